@@ -1,0 +1,163 @@
+"""The network: its channels and its traffic, checked once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from markov_downlink._support import limits
+from markov_downlink._support.arrays import Bools, Floats, numbers, per_user, require_each
+from markov_downlink._support.errors import InputError, one_of, whole_number
+
+ARRIVAL_PROCESSES = ("bernoulli", "batch", "poisson")
+
+
+class Network:
+    """N users, each behind a Markov ON/OFF channel. Its arrays are read-only.
+
+    Any argument that takes a value for each user also takes one number for all.
+
+    Args:
+        p01: probability that an OFF channel turns ON, in (0, 1].
+        p10: probability that an ON channel turns OFF, in (0, 1].
+        arrival_rates: mean packets a slot. None saturates the network: every user always has
+            a packet.
+        n_users: needed only if no other argument is a list. Two by default.
+        arrivals: "bernoulli", "poisson", or "batch": Binomial(max_batch, rate / max_batch).
+        max_batch: the paper's A_max, for batch arrivals.
+        weights: each user's weight in the reward, 1 by default.
+        initial_queues: packets waiting at the start, none by default.
+        names: the users' labels in reports.
+        traces: a 0/1 sequence for each user, replayed as the true channel. Beliefs still
+            follow p01 and p10.
+    """
+
+    def __init__(
+        self,
+        p01: ArrayLike,
+        p10: ArrayLike,
+        arrival_rates: ArrayLike | None = None,
+        *,
+        n_users: int | None = None,
+        arrivals: str = "bernoulli",
+        max_batch: int | None = None,
+        weights: ArrayLike = 1.0,
+        initial_queues: ArrayLike = 0,
+        names: Sequence[str] | None = None,
+        traces: Sequence[ArrayLike] | None = None,
+    ) -> None:
+        self.n_users = count_users(n_users, p01, p10, arrival_rates, weights, initial_queues, names)
+        self.p01 = _probabilities("p01", p01, self.n_users)
+        self.p10 = _probabilities("p10", p10, self.n_users)
+        self.arrivals = one_of("arrival process", arrivals, ARRIVAL_PROCESSES)
+        self.max_batch = _max_batch(arrivals, max_batch)
+        self.arrival_rates = None if arrival_rates is None else self._rates(arrival_rates)
+        self.weights = per_user("weights", weights, self.n_users)
+        if not self.weights.any():
+            raise InputError("weights are all 0: give at least one user a positive weight")
+        self.initial_queues = self._queues(initial_queues).astype(np.int64)
+        self.names = _names(names, self.n_users)
+        self.traces = None if traces is None else _traces(traces, self.n_users)
+        for array in (self.p01, self.p10, self.arrival_rates, self.weights, self.initial_queues):
+            if array is not None:
+                array.flags.writeable = False
+
+    @property
+    def saturated(self) -> bool:
+        return self.arrival_rates is None
+
+    @property
+    def stationary(self) -> Floats:
+        """π, the share of slots in which each channel is ON."""
+        return self.p01 / (self.p01 + self.p10)
+
+    def replace(self, **changes: Any) -> "Network":
+        """A copy with some arguments changed. `arrival_rates=None` saturates it."""
+        if changes.get("arrival_rates", 0) is None:
+            changes.setdefault("initial_queues", 0)
+        return Network(**{**vars(self), **changes})
+
+    def __repr__(self) -> str:
+        rates = None if self.arrival_rates is None else self.arrival_rates.tolist()
+        return f"Network(p01={self.p01.tolist()}, p10={self.p10.tolist()}, arrival_rates={rates})"
+
+    def _rates(self, given: ArrayLike) -> Floats:
+        rates = per_user("arrival_rates", given, self.n_users)
+        most = {"bernoulli": 1, "batch": self.max_batch}.get(self.arrivals) or np.inf
+        mend = f"{self.arrivals} arrivals bring at most {most} a slot; use arrivals='poisson'"
+        require_each("arrival_rates", rates, rates <= most, mend)
+        most = limits.MAX_ARRIVAL_RATE
+        require_each("arrival_rates", rates, rates <= most, f"the limit is {most} packets a slot")
+        return rates
+
+    def _queues(self, given: ArrayLike) -> Floats:
+        queues = per_user("initial_queues", given, self.n_users)
+        valid = (queues == np.floor(queues)) & (queues <= limits.MAX_INITIAL_QUEUE)
+        mend = f"give a whole number up to {limits.MAX_INITIAL_QUEUE:,}"
+        require_each("initial_queues", queues, valid, mend)
+        if self.saturated and queues.any():
+            raise InputError("a saturated network has no queues: drop initial_queues")
+        return queues
+
+
+def require_positive_correlation(network: Network, purpose: str) -> None:
+    """The paper assumes p01 + p10 <= 1 throughout."""
+    total = network.p01 + network.p10
+    if np.any(total > 1 + 1e-12):
+        user = int(np.argmax(total > 1 + 1e-12))
+        raise InputError(
+            f"{purpose} needs p01 + p10 <= 1, but channel {user} is negatively correlated: "
+            f"{network.p01[user]:.6g} + {network.p10[user]:.6g} = {total[user]:.6g}"
+        )
+
+
+def count_users(n_users: int | None, *values: object) -> int:
+    """`n_users` if given, else the length of the first list among `values`, else two."""
+    if n_users is None:
+        lists = (
+            len(value)
+            for value in values
+            if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)
+        )
+        n_users = next((length for length in lists if length), 2)
+    return whole_number("n_users", n_users, 1, limits.MAX_USERS)
+
+
+def _probabilities(name: str, given: ArrayLike, n_users: int) -> Floats:
+    values = numbers(name, given)
+    require_each(name, values, (values > 0) & (values <= 1), "give a probability in (0, 1]")
+    return per_user(name, values, n_users)
+
+
+def _max_batch(arrivals: str, max_batch: int | None) -> int | None:
+    if arrivals != "batch":
+        if max_batch is not None:
+            raise InputError(f"max_batch is {max_batch!r}, but it needs arrivals='batch'")
+        return None
+    if max_batch is None:
+        raise InputError("arrivals='batch' needs max_batch, the most packets in one slot")
+    return whole_number("max_batch", max_batch, 1, limits.MAX_BATCH)
+
+
+def _names(names: Sequence[str] | None, n_users: int) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"user {user}" for user in range(n_users))
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"names is {names!r}: give a list of strings")
+    if len(names) != n_users:
+        raise InputError(f"names has {len(names)} values for {n_users} users: give one each")
+    return tuple(names)
+
+
+def _traces(traces: Sequence[ArrayLike], n_users: int) -> tuple[Bools, ...]:
+    if not isinstance(traces, list | tuple | np.ndarray) or len(traces) != n_users:
+        raise InputError(f"traces must hold one 0/1 sequence for each of the {n_users} users")
+    checked = []
+    for user, trace in enumerate(traces):
+        given = np.asarray(trace)
+        if given.ndim != 1 or given.size == 0 or not np.all((given == 0) | (given == 1)):
+            raise InputError(f"traces[{user}] must be a flat, non-empty sequence of 0 and 1")
+        checked.append(given.astype(np.bool_))
+        checked[-1].flags.writeable = False
+    return tuple(checked)

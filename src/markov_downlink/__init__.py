@@ -1,0 +1,1 @@
+"""Scheduling over hidden Markov ON/OFF channels."""

@@ -1,0 +1,47 @@
+"""Array types, and the reading of one number per user."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markov_downlink._support.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Array = NDArray[Any]
+
+
+def numbers(name: str, values: object) -> Floats:
+    """A fresh array from one finite number or a flat list of them."""
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        given = np.asarray(None)
+    hides_bool = isinstance(values, list | tuple) and any(isinstance(v, bool) for v in values)
+    if given.dtype.kind not in "iuf" or given.ndim > 1 or given.size == 0 or hides_bool:
+        shown = " ".join(repr(values).split())[:80]
+        raise InputError(f"{name} is {shown}: give a number or a flat list of numbers")
+    array = np.array(given, dtype=np.float64)
+    require_each(name, array, np.isfinite(array), "give a finite number")
+    return array
+
+
+def per_user(name: str, values: object, n_users: int) -> Floats:
+    """One non-negative number for each user. A single number stands for all of them."""
+    array = numbers(name, values)
+    if array.ndim == 1 and array.size != n_users:
+        raise InputError(
+            f"{name} has {array.size} values for {n_users} users: give one each, or one number"
+        )
+    require_each(name, array, array >= 0, "it cannot be negative")
+    return np.full(n_users, array)
+
+
+def require_each(name: str, values: Floats, valid: Bools, mend: str) -> None:
+    """Refuse the first value that is not `valid`."""
+    if not np.all(valid):
+        user = int(np.argmin(valid))
+        where = f"{name}[{user}]" if values.ndim else name
+        raise InputError(f"{where} is {values.flat[user]:.10g}: {mend}")

@@ -1,0 +1,70 @@
+"""The error for bad input, and the checks that raise it."""
+
+import difflib
+import importlib.util
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+import numpy as np
+
+_EXTRAS = {
+    "rl": ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"),
+    "cluster": ("distributed",),
+}
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the value and the mend."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(name), choices, n=1)
+    hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
+    return InputError(f"unknown {kind} {name!r}: {hint} from {', '.join(choices)}")
+
+
+def one_of(kind: str, name: object, known: Iterable[str]) -> str:
+    choices = list(known)
+    if not isinstance(name, str) or name not in choices:
+        raise unknown(kind, name, choices)
+    return name
+
+
+def whole_number(name: str, value: object, low: int = 0, high: int = 2**63 - 1) -> int:
+    """`value` as an int in [low, high]. A float such as 1e6 passes, a bool does not."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} is {value!r}: give a whole number")
+    if int(value) < low:
+        raise InputError(f"{name} is {value}: give at least {low:,}")
+    if int(value) > high:
+        raise InputError(f"{name} is {int(value):,}: the limit is {high:,}")
+    return int(value)
+
+
+def positive_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} is {value!r}: give a finite number above 0")
+    return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}: give true or false")
+    return bool(value)
+
+
+def has_extra(extra: str) -> bool:
+    return all(importlib.util.find_spec(module) for module in _EXTRAS[extra])
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    if not has_extra(extra):
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra: install markov-downlink[{extra}], "
+            f"in a checkout with pip install '.[{extra}]'"
+        )

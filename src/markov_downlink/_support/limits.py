@@ -1,0 +1,10 @@
+"""Sizes past which input is refused, before anything is allocated."""
+
+MAX_USERS = 65_536
+MAX_ENVS = 1_048_576
+MAX_ENV_USERS = 2**24  # envs × users, about 2 GB of state
+MAX_RUNS = 10_000
+MAX_SLOTS = 10**13
+MAX_ARRIVAL_RATE = 100
+MAX_BATCH = 1_000
+MAX_INITIAL_QUEUE = 10**9

@@ -1,0 +1,20 @@
+"""The reference networks, saturated, and a strategy for random ones."""
+
+from hypothesis import strategies as st
+
+from markov_downlink.envs._network import Network
+
+PAPER = Network(0.2, 0.2, n_users=2)
+SYM3 = Network(0.2, 0.2, n_users=3)
+BURSTY4 = Network(0.05, 0.05, n_users=4)
+MIXED3 = Network([0.1, 0.2, 0.3], [0.1, 0.3, 0.15])
+MIXED8 = Network(
+    [0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.1, 0.05], [0.05, 0.2, 0.1, 0.3, 0.1, 0.2, 0.05, 0.15]
+)
+
+
+@st.composite
+def random_networks(draw, min_users=1, max_users=6, low=0.02, high=0.5):
+    n_users = draw(st.integers(min_users, max_users))
+    probabilities = st.lists(st.floats(low, high), min_size=n_users, max_size=n_users)
+    return Network(draw(probabilities), draw(probabilities))
