@@ -1,0 +1,60 @@
+"""Arrivals: which slots bring packets, and how many."""
+
+import numpy as np
+
+from markov_downlink._support.arrays import Floats
+from markov_downlink._support.jit import inlined, out_of_line
+from markov_downlink.envs._network import Network
+from markov_downlink.envs._random import Word, uniform, uniforms_below
+from markov_downlink.envs._state import Link
+
+
+@out_of_line
+def arrival_block(link: Link, block: int) -> Word:
+    """A bit for each slot of the block: does at least one packet arrive?"""
+    return uniforms_below(link.arrival_key, block, link.any_arrival, link.any_arrival)[0]
+
+
+@inlined
+def batch_size(link: Link, batch_cdf: Floats, user: int, slot: int) -> int:
+    """The packets in a slot that has any."""
+    size = 1
+    if batch_cdf.shape[1]:
+        level = uniform(link.batch_key, slot)
+        while level >= batch_cdf[user, size - 1]:
+            size += 1
+    return size
+
+
+def arrival_pmf(network: Network) -> Floats:
+    """P(k packets in a slot), a row for each user. Poisson's tail is cut below 1e-18."""
+    if network.arrival_rates is None:
+        return np.ones((network.n_users, 1))
+    rates = network.arrival_rates[:, None]
+    if network.arrivals == "bernoulli":
+        return np.hstack([1 - rates, rates])
+    most = network.max_batch or int(rates.max() + 10 * np.sqrt(rates.max()) + 15)
+    counts = np.arange(most + 1)
+    log_factorial = np.cumsum(np.log(np.maximum(counts, 1)))
+    if network.arrivals == "poisson":
+        log_pmf = _log_power(rates, counts) - rates - log_factorial
+    else:
+        log_choices = log_factorial[-1] - log_factorial - log_factorial[::-1]
+        share = rates / most
+        log_pmf = log_choices + _log_power(share, counts) + _log_power(1 - share, most - counts)
+    pmf: Floats = np.exp(log_pmf)
+    return pmf
+
+
+def arrival_tables(network: Network) -> tuple[Floats, Floats]:
+    """Each user's chance of any arrival in a slot, and `State.batch_cdf`."""
+    cumulative = np.cumsum(arrival_pmf(network)[:, 1:], axis=1)
+    if cumulative.shape[1] <= 1:
+        return cumulative.sum(axis=1), np.empty((network.n_users, 0))
+    total = cumulative[:, -1:]
+    return total[:, 0], np.divide(cumulative, total, np.ones_like(cumulative), where=total > 0)
+
+
+def _log_power(base: Floats, exponent: np.ndarray) -> Floats:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(exponent == 0, 0.0, exponent * np.log(base))

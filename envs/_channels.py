@@ -1,0 +1,73 @@
+"""The true channel states, computed a block of slots at a time and only when looked at."""
+
+from markov_downlink._support.arrays import Array
+from markov_downlink._support.jit import inlined, out_of_line
+from markov_downlink.envs._random import (
+    ALL_BITS,
+    BLOCK_SHIFT,
+    BLOCK_SLOTS,
+    ONE,
+    TOP_BIT,
+    ZERO,
+    Word,
+    spread,
+    uniforms_below,
+)
+from markov_downlink.envs._state import Link, State
+
+
+@inlined
+def channel_is_on(state: State, env: int, user: int, slot: int) -> bool:
+    """For each user, `slot` must never decrease within an episode."""
+    link = state.links[Word(env * state.n_users + user)]
+    if link.channel_block != slot >> BLOCK_SHIFT:
+        if state.trace.size:
+            start, stop = state.trace_bounds[user], state.trace_bounds[user + 1]
+            link.channel_bits = _replayed_block(link, state.trace[start:stop], slot)
+        else:
+            link.channel_bits = _markov_block(link, slot)
+        link.channel_block = slot >> BLOCK_SHIFT
+    return bool((link.channel_bits >> Word(slot & (BLOCK_SLOTS - 1))) & ONE)
+
+
+@out_of_line
+def _markov_block(link: Link, slot: int) -> Word:
+    """The states in the block of `slot`, right from that slot on."""
+    block = slot >> BLOCK_SHIFT
+    states, inherits = _block_after_off(link, block)
+    # Look back only until the chain has forgotten its past, or a known state is reached.
+    pending = inherits & (ALL_BITS << Word(slot & (BLOCK_SLOTS - 1)))
+    while pending and block - 1 != link.channel_block:
+        block -= 1
+        earlier, earlier_inherits = _block_after_off(link, block)
+        states ^= pending & spread(earlier >> TOP_BIT)
+        pending &= spread(earlier_inherits >> TOP_BIT)
+    return Word(states ^ (pending & spread(link.channel_bits >> TOP_BIT)))
+
+
+@inlined
+def _block_after_off(link: Link, block: int) -> tuple[Word, Word]:
+    """A block's states if the slot before it was OFF, and those that flip if it was ON.
+
+    A slot is ON if its uniform is below P01 after OFF, or below P11 after ON. That is
+    state = states ^ (inherits & previous state), and such maps compose in six doublings.
+    """
+    states, after_on = uniforms_below(link.channel_key, block, link.on_after_off, link.on_after_on)
+    inherits = states ^ after_on
+    for doubling in range(BLOCK_SHIFT):
+        reach = Word(1 << doubling)
+        states ^= inherits & (states << reach)
+        inherits &= ~(~inherits << reach)
+    return states, inherits
+
+
+@out_of_line
+def _replayed_block(link: Link, trace: Array, slot: int) -> Word:
+    """A replay's key says where in the trace it starts. It wraps round at the end."""
+    length = Word(trace.size)
+    position = (link.channel_key % length + Word(slot & -BLOCK_SLOTS)) % length
+    states = ZERO
+    for bit in range(BLOCK_SLOTS):
+        states |= Word(trace[position]) << Word(bit)
+        position = position + ONE if position + ONE < length else ZERO
+    return states

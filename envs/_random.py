@@ -1,0 +1,91 @@
+"""Counter-based randomness: draw number i of a stream is a pure function of its key and i.
+
+So a path never depends on the actions, and any stretch of it can be computed without the rest.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import overload
+
+from markov_downlink._support.arrays import Array, Floats
+from markov_downlink._support.errors import whole_number
+from markov_downlink._support.jit import inlined
+
+Word = np.uint64
+
+# A block is the 64 slots that one word covers, a bit each.
+BLOCK_SHIFT = 6
+BLOCK_SLOTS = 1 << BLOCK_SHIFT
+ZERO, ONE, ALL_BITS = Word(0), Word(1), Word(2**64 - 1)
+TOP_BIT = Word(63)
+
+
+@inlined
+def draw(key: Word, index: int) -> Word:
+    """Output number `index` of SplitMix64 (Steele, Lea and Flood, 2014) seeded with `key`."""
+    bits = key + Word(index + 1) * Word(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> Word(30))) * Word(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> Word(27))) * Word(0x94D049BB133111EB)
+    return bits ^ (bits >> Word(31))
+
+
+@inlined
+def uniform(key: Word, index: int) -> float:
+    return float(np.int64(draw(key, index) >> Word(11))) * 2.0**-53
+
+
+@inlined
+def uniforms_below(key: Word, block: int, first: Word, second: Word) -> tuple[Word, Word]:
+    """Which of a block's 64 uniforms lie below `first`, and which below `second`.
+
+    Each draw gives one more binary digit of all 64 uniforms. A comparison is settled by the
+    first digit that differs from the threshold's, so about eight draws serve the whole block.
+    """
+    below_first = below_second = ZERO
+    open_first = open_second = ALL_BITS
+    index = block << BLOCK_SHIFT
+    while open_first | open_second:
+        digits = draw(key, index)
+        first_digit, second_digit = spread(first >> TOP_BIT), spread(second >> TOP_BIT)
+        below_first |= open_first & first_digit & ~digits
+        below_second |= open_second & second_digit & ~digits
+        open_first &= ~(digits ^ first_digit)
+        open_second &= ~(digits ^ second_digit)
+        first <<= ONE
+        second <<= ONE
+        index += 1
+    return below_first, below_second
+
+
+@inlined
+def spread(bit: Word) -> Word:
+    """A word of 64 copies of `bit`."""
+    return ZERO - bit
+
+
+def lowest_bit(word: Word) -> int:
+    """The position of the lowest set bit."""
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+def _lowest_bit_instruction(word: Any) -> Any:
+    return lambda word: np.int64(trailing_zeros(word))
+
+
+overload(lowest_bit)(_lowest_bit_instruction)
+
+
+def thresholds(probabilities: Floats) -> Array:
+    """Probabilities as 64 binary digits after the point."""
+    certain = probabilities >= 1
+    return np.where(
+        certain, ALL_BITS, np.ldexp(np.where(certain, 0, probabilities), 64).astype(Word)
+    )
+
+
+def key_from_seed(seed: int | None, *stream: int) -> Word:
+    """A key for `seed`; fresh entropy for None. Each `stream` gives an unrelated one."""
+    entropy = None if seed is None else whole_number("seed", seed, 0, 2**128)
+    return Word(np.random.SeedSequence(entropy, spawn_key=stream).generate_state(1, Word)[0])

@@ -1,0 +1,157 @@
+"""Owns the state of a batch of networks, and starts their episodes."""
+
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from markov_downlink._support import limits
+from markov_downlink._support.arrays import Array, Bools, Floats, Ints
+from markov_downlink._support.errors import InputError, whole_number
+from markov_downlink._support.jit import inlined, kernel
+from markov_downlink.envs._arrivals import arrival_tables
+from markov_downlink.envs._channels import channel_is_on
+from markov_downlink.envs._network import Network
+from markov_downlink.envs._random import ALL_BITS, ZERO, Word, draw, thresholds, uniform
+from markov_downlink.envs._state import LINK, NO_FEEDBACK, State, zeros_apart
+
+# Gives an episode's network from a seed. All that it gives must differ only in p01, p10 and
+# the rates of Bernoulli arrivals.
+DrawNetwork = Callable[[int], Network]
+
+
+class _Stream(IntEnum):
+    CHANNEL = 0
+    FIRST_STATE = 1
+    ARRIVAL = 2
+    BATCH = 3
+    TRACE_OFFSET = 4
+    NETWORK = 5
+
+
+class Simulator:
+    """Episode i of env e depends on `keys[e]` and i alone."""
+
+    def __init__(self, network: Network | DrawNetwork, n_envs: int = 1) -> None:
+        self.draw_network = None if isinstance(network, Network) else network
+        first = network if isinstance(network, Network) else network(0)
+        self.n_envs = whole_number("num_envs", n_envs, 1, limits.MAX_ENVS)
+        self.n_users = first.n_users
+        if self.n_envs * self.n_users > limits.MAX_ENV_USERS:
+            raise InputError(
+                f"{self.n_envs:,} envs of {self.n_users:,} users pass the limit of "
+                f"{limits.MAX_ENV_USERS:,} users in all: use fewer envs"
+            )
+        self.clock = 0
+        self.keys = np.zeros(self.n_envs, Word)
+        self.episodes = np.zeros(self.n_envs, np.int64)
+        self.networks = [first] * self.n_envs
+        self.state = _allocate(first, self.n_envs)
+        self.parameters = {
+            name: np.zeros((self.n_envs, self.n_users)) for name in ("arrival_rates", "p01", "p10")
+        }
+        self._install(first, slice(None))
+
+    def seed(self, envs: Sequence[int] | slice, keys: Sequence[Word], episode: int = 0) -> None:
+        self.keys[envs] = keys
+        self.episodes[envs] = episode
+
+    def reset(self, envs: Ints | None = None) -> None:
+        """Start the next episode of each of `envs`, or of all."""
+        envs = np.arange(self.n_envs) if envs is None else envs
+        if self.draw_network is not None:
+            for env in envs:
+                seed = int(_network_seed(self.keys[env], self.episodes[env]))
+                self.networks[env] = self.draw_network(seed)
+                self._install(self.networks[env], slice(env, env + 1))
+        first = self.networks[0]
+        queues = np.ones(self.n_users, np.int64) if first.saturated else first.initial_queues.copy()
+        p10 = self.parameters["p10"].reshape(-1)
+        _start_episodes(self.state, self.clock, envs, self.keys, self.episodes, p10, queues)
+        self.episodes[envs] += 1
+
+    def channel_states(self) -> Bools:
+        """The true states in the coming slot, a row for each env."""
+        states = np.empty((self.n_envs, self.n_users), np.bool_)
+        _look_at_channels(self.state, self.clock, states)
+        return states
+
+    def _install(self, network: Network, envs: slice) -> None:
+        def rows(flat: Array) -> Array:
+            return flat.reshape(self.n_envs, self.n_users)[envs]
+
+        links, p11 = rows(self.state.links), 1 - network.p10
+        links["on_after_off"] = thresholds(network.p01)
+        links["on_after_on"] = thresholds(p11)
+        links["any_arrival"] = thresholds(arrival_tables(network)[0])
+        rows(self.state.p01)[:] = network.p01
+        rows(self.state.correlation)[:] = p11 - network.p01
+        for name, values in self.parameters.items():
+            values[envs] = 0 if getattr(network, name) is None else getattr(network, name)
+
+
+def _allocate(network: Network, n_envs: int) -> State:
+    size = n_envs * network.n_users
+    traces = network.traces or ()
+    return State(
+        n_users=network.n_users,
+        saturated=network.saturated,
+        starts=zeros_apart(n_envs, np.int64),
+        links=zeros_apart(size, LINK),
+        queues=zeros_apart(size, np.int64),
+        arrival_bits=zeros_apart(size, Word),
+        belief=zeros_apart(size, np.float64),
+        ack=zeros_apart(size, np.int8),
+        last_used=zeros_apart(size, np.int64),
+        p01=zeros_apart(size, np.float64),
+        correlation=zeros_apart(size, np.float64),
+        weights=network.weights.copy(),
+        batch_cdf=arrival_tables(network)[1],
+        trace=np.concatenate([np.empty(0, np.bool_), *traces]),
+        trace_bounds=np.cumsum([0, *(trace.size for trace in traces)], dtype=np.int64),
+    )
+
+
+@inlined
+def _stream_key(episode_key: Word, stream: _Stream, user: int) -> Word:
+    return draw(draw(episode_key, stream.value), user)
+
+
+@kernel
+def _network_seed(key: Word, episode: int) -> Word:
+    return _stream_key(draw(key, episode), _Stream.NETWORK, 0)
+
+
+@kernel
+def _start_episodes(
+    state: State, clock: int, envs: Ints, keys: Array, episodes: Ints, p10: Floats, queues: Ints
+) -> None:
+    for env in envs:
+        key = draw(keys[env], episodes[env])
+        state.starts[env] = clock
+        for user in range(state.n_users):
+            entry = env * state.n_users + user
+            stationary = state.p01[entry] / (state.p01[entry] + p10[entry])
+            link = state.links[entry]
+            if state.trace.size:
+                # One offset for all users keeps simultaneous measurements together.
+                link.channel_key = _stream_key(key, _Stream.TRACE_OFFSET, 0)
+            else:
+                link.channel_key = _stream_key(key, _Stream.CHANNEL, user)
+            link.arrival_key = _stream_key(key, _Stream.ARRIVAL, user)
+            link.batch_key = _stream_key(key, _Stream.BATCH, user)
+            # The slot before the first is stationary, so all are.
+            was_on = uniform(_stream_key(key, _Stream.FIRST_STATE, user), 0) < stationary
+            link.channel_block = -1
+            link.channel_bits = ALL_BITS if was_on else ZERO
+            state.queues[entry] = queues[user]
+            state.belief[entry] = stationary
+            state.ack[entry] = NO_FEEDBACK
+            state.last_used[entry] = clock - 1
+
+
+@kernel
+def _look_at_channels(state: State, clock: int, states: Bools) -> None:
+    for env in range(state.starts.size):
+        for user in range(state.n_users):
+            states[env, user] = channel_is_on(state, env, user, clock - state.starts[env])

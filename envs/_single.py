@@ -1,0 +1,133 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from markov_downlink._support.errors import InputError, one_of, whole_number
+from markov_downlink._support.jit import without_dispatch
+from markov_downlink.envs._interface import Interface, Observation
+from markov_downlink.envs._network import Network
+from markov_downlink.envs._random import key_from_seed
+from markov_downlink.envs._simulator import DrawNetwork, Simulator
+from markov_downlink.envs._step import step_one
+
+_INT8, _INT64, _FLOAT32 = np.dtype(np.int8), np.dtype(np.int64), np.dtype(np.float32)
+
+
+class MarkovDownlinkEnv(gym.Env[Observation, Any]):
+    """A base station serves N users over Markov ON/OFF channels that it cannot measure.
+
+    In each slot it sends to one user, and gets an ACK if that channel is ON. A data packet
+    leaves its queue on ACK. Then arrivals join, beliefs update and the channels move. For one
+    seed, channels and arrivals do not depend on the actions.
+
+    ## Observations
+
+    A `Dict` of arrays of shape `(N,)`. The true channel state is not among them.
+
+    | key    | dtype   | meaning                                                          |
+    |--------|---------|------------------------------------------------------------------|
+    | ack    | int8    | the user's last feedback: 1 ACK, -1 NACK, 0 none yet             |
+    | age    | int64   | slots since it was last used; 1 after its slot, and at the start |
+    | belief | float32 | ω, the probability that its channel is ON in the coming slot     |
+    | queues | int64   | packets waiting; always 1 in a saturated network                 |
+
+    An env that draws its network at each reset adds `arrival_rates`, `p01` and `p10`.
+
+    ## Actions
+
+    `Discrete(2N + 1)`: n sends data to user n, N + n sends it a dummy packet, and 2N idles.
+    Data for an empty queue acts as a dummy.
+
+    ## Rewards
+
+    With the network's weights w, and the queues U that the slot leaves:
+
+    - "delivered": w of the user whose packet was delivered, or 0;
+    - "backlog": -Σ w U;
+    - "drift": the fall of Σ w U² / 2 over the slot.
+
+    ## Start
+
+    Channels are stationary. Queues are empty, unless the network has `initial_queues`.
+
+    ## End
+
+    Never. `gym.make` truncates after `max_episode_steps`, 1,000 unless given.
+
+    ## Arguments
+
+    `gym.make` takes the keys of a scenario (`p01`, `p10`, `n_users`, `arrival_rates`, `load`,
+    `saturated`, `weights` and so on) and builds `network` from them. It passes on:
+
+    - reward: "delivered", "backlog" or "drift".
+    - data_only: the action space is `Discrete(N)`, data packets alone.
+    - hide_belief: the observation has no `belief`.
+    - flat: the observation is one float32 `Box`: the arrays end to end, keys in alphabetical order.
+    - reveal_state: `info["channel_state"]` holds the states in which the slot was played.
+    - render_mode: "ansi", "rgb_array" or "human".
+    """
+
+    metadata: dict[str, Any] = {"render_modes": [], "render_fps": 10}  # noqa: RUF012
+
+    def __init__(
+        self, network: Network | DrawNetwork, render_mode: str | None = None, **options: Any
+    ) -> None:
+        if render_mode is not None:
+            one_of("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._simulator = Simulator(network)
+        self._interface = Interface(self._simulator, **options)
+        self._step_kernel: Any = None
+        self._has_reset = False
+        self.observation_space = self._interface.observation_space()
+        self.action_space = gym.spaces.Discrete(self._interface.n_actions)
+
+    @property
+    def network(self) -> Network:
+        """The network of the current episode."""
+        return self._simulator.networks[0]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        if options:
+            raise InputError(f"reset takes no options, and got {sorted(options)}")
+        seed = None if seed is None else whole_number("seed", seed, 0, 2**128)
+        super().reset(seed=seed)
+        if seed is None and not self._has_reset:
+            seed = int(self.np_random.integers(2**63))
+        if seed is not None:
+            self._simulator.seed([0], [key_from_seed(seed)])
+        self._simulator.reset()
+        self._has_reset = True
+        return self._interface.observe(), {}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        simulator, interface = self._simulator, self._interface
+        if type(action) not in (int, np.int64) or not 0 <= action < interface.n_actions:
+            action = interface.actions(action, 1)[0]
+        step_kernel = self._step_kernel or self._load_step_kernel()
+        info = {"channel_state": simulator.channel_states()[0]} if interface.reveal_state else {}
+        n_users = simulator.n_users
+        ack, age = np.empty(n_users, _INT8), np.empty(n_users, _INT64)
+        belief, queues = np.empty(n_users, _FLOAT32), np.empty(n_users, _INT64)
+        reward = step_kernel(
+            simulator.state, simulator.clock, interface.reward, action, ack, age, belief, queues
+        )
+        simulator.clock += 1
+        arrays = {"ack": ack, "age": age, "belief": belief, "queues": queues}
+        observation = arrays if interface.is_plain else interface.present(arrays)
+        return observation, reward, False, False, info
+
+    def _load_step_kernel(self) -> Any:
+        if not self._has_reset:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        outputs = (np.empty(1, dtype) for dtype in (_INT8, _INT64, _FLOAT32, _INT64))
+        self._step_kernel = without_dispatch(step_one, self._simulator.state, 0, 0, 0, *outputs)
+        return self._step_kernel
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_step_kernel": None}

@@ -1,0 +1,57 @@
+"""What the kernels know of a batch of networks."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Array, Floats, Ints
+
+ACK, NACK, NO_FEEDBACK = 1, -1, 0
+
+# One record of LINK: a user's random streams, and the block of its channel last looked at.
+Link = Any
+LINK = np.dtype(
+    (
+        np.record,
+        [
+            ("channel_bits", np.uint64),
+            ("channel_block", np.int64),
+            ("channel_key", np.uint64),
+            ("on_after_off", np.uint64),
+            ("on_after_on", np.uint64),
+            ("arrival_key", np.uint64),
+            ("any_arrival", np.uint64),
+            ("batch_key", np.uint64),
+        ],
+    )
+)
+
+
+class State(NamedTuple):
+    """User n of env e is entry `e * n_users + n`, so one flat loop moves a whole batch.
+
+    All envs share one clock. Env e is in slot `clock - starts[e]` of its episode.
+    """
+
+    n_users: int
+    saturated: bool
+    starts: Ints
+    links: Array
+    queues: Ints
+    arrival_bits: Array  # this slot's bit is the lowest
+    belief: Floats
+    ack: Array
+    last_used: Ints  # on the shared clock
+    p01: Floats
+    correlation: Floats  # p11 - p01
+    # The rest is the same for every env, and has one entry for each user.
+    weights: Floats
+    batch_cdf: Floats  # P(size <= k + 1 | size >= 1); no columns for Bernoulli arrivals
+    trace: Array  # all traces end to end; empty for Markov channels
+    trace_bounds: Ints
+
+
+def zeros_apart(size: int, dtype: Any) -> Array:
+    """Zeros that share no cache line with another array, which another thread may be writing."""
+    margin = -(-128 // np.dtype(dtype).itemsize)
+    return np.zeros(size + 2 * margin, dtype)[margin:-margin]

@@ -1,0 +1,169 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from markov_downlink._support.arrays import Array, Bools, Floats, Ints
+from markov_downlink._support.errors import InputError, unknown, whole_number
+from markov_downlink.envs._interface import Interface, Observation, select
+from markov_downlink.envs._network import Network
+from markov_downlink.envs._random import Word, key_from_seed
+from markov_downlink.envs._simulator import DrawNetwork, Simulator
+from markov_downlink.envs._step import step_all
+
+_NEVER = 2**62
+
+
+class MarkovDownlinkVectorEnv(VectorEnv[Observation, Any, Array]):
+    """Many `MarkovDownlinkEnv`s stepped by one kernel.
+
+    It returns what `SyncVectorEnv` over single envs would, for the same seed and actions.
+
+    Args:
+        network: as for the single env, as are all further options.
+        num_envs: the size of the batch.
+        max_episode_steps: the slots after which an episode is truncated; None or -1 for never.
+        autoreset_mode: an `AutoresetMode`, or its value such as "SameStep".
+    """
+
+    def __init__(
+        self,
+        network: Network | DrawNetwork,
+        num_envs: int = 1,
+        max_episode_steps: int | None = 1000,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError("the native vector env does not render: use vectorization_mode='sync'")
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            modes = [mode.value for mode in AutoresetMode]
+            raise unknown("autoreset_mode", autoreset_mode, modes) from None
+        self._episode_slots = (
+            _NEVER
+            if max_episode_steps in (None, -1)
+            else whole_number("max_episode_steps", max_episode_steps, 1, _NEVER)
+        )
+        self._simulator = Simulator(network, num_envs)
+        self._interface = Interface(self._simulator, **options)
+        self._has_reset = False
+        self._first_end = _NEVER  # the clock at which the oldest episode is over
+        self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
+        self.num_envs = self._simulator.n_envs
+        self.single_observation_space = self._interface.observation_space()
+        self.single_action_space = gym.spaces.Discrete(self._interface.n_actions)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def networks(self) -> tuple[Network, ...]:
+        """Each env's network in its current episode."""
+        return tuple(self._simulator.networks)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Env i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` resets only some."""
+        keys = self._keys(seed, envs := self._envs_to_reset(options or {}))
+        if isinstance(seed, Integral):
+            super().reset(seed=int(seed))
+        self._simulator.seed(list(keys), list(keys.values()))
+        self._restart(envs)
+        self._has_reset = True
+        return self._interface.observe(self.num_envs), {}
+
+    def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
+        if not self._has_reset:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        simulator, interface = self._simulator, self._interface
+        actions = interface.actions(actions, self.num_envs)
+        waiting = self._ended() if simulator.clock >= self._first_end else None
+        if waiting is not None and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(
+                f"env {np.argmax(waiting)} is truncated and autoreset is disabled: "
+                "call reset(options={'reset_mask': truncated})"
+            )
+        states = simulator.channel_states() if interface.reveal_state else None
+        rewards = np.empty(self.num_envs)
+        step_all(simulator.state, simulator.clock, interface.reward, actions, rewards)
+        simulator.clock += 1
+        if waiting is not None:
+            # Their slot was played with the rest, and is thrown away.
+            self._restart(np.flatnonzero(waiting))
+            rewards[waiting] = 0
+        truncated = self._ended()
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and simulator.clock >= self._first_end:
+            info = self._final_info(states, truncated) | _state_info(states, ~truncated)
+            self._restart(np.flatnonzero(truncated))
+        else:
+            info = _state_info(states, None if waiting is None else ~waiting)
+        terminated = np.zeros(self.num_envs, np.bool_)
+        return interface.observe(self.num_envs), rewards, terminated, truncated, info
+
+    def _ended(self) -> Bools:
+        if self._simulator.clock < self._first_end:
+            return np.zeros(self.num_envs, np.bool_)
+        return self._simulator.clock - self._simulator.state.starts >= self._episode_slots
+
+    def _restart(self, envs: Ints) -> None:
+        self._simulator.reset(envs)
+        self._first_end = int(self._simulator.state.starts.min()) + self._episode_slots
+
+    def _final_info(self, states: Bools | None, ended: Bools) -> dict[str, Any]:
+        observations = self._interface.observe(self.num_envs)
+        final = np.full(self.num_envs, None, object)
+        for env in np.flatnonzero(ended):
+            final[env] = select(observations, env)
+        return {
+            "final_obs": final,
+            "_final_obs": ended.copy(),
+            "final_info": _state_info(states, ended),
+            "_final_info": ended.copy(),
+        }
+
+    def _envs_to_reset(self, options: dict[str, Any]) -> Ints:
+        for key in options.keys() - {"reset_mask"}:
+            raise unknown("reset option", key, ["reset_mask"])
+        if "reset_mask" not in options:
+            return np.arange(self.num_envs)
+        mask = np.asarray(options["reset_mask"])
+        if mask.dtype != np.bool_ or mask.shape != (self.num_envs,):
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, one for each env")
+        if not self._has_reset and not mask.all():
+            raise gym.error.ResetNeeded("reset every env once before using reset_mask")
+        return np.flatnonzero(mask)
+
+    def _keys(self, seed: Any, envs: Ints) -> dict[int, Word]:
+        """New keys for those of `envs` that get a seed, or never had one."""
+        if seed is None:
+            seed = [None] * self.num_envs
+        elif not isinstance(seed, list | tuple | np.ndarray):
+            first = whole_number("seed", seed, 0, 2**128)
+            seed = range(first, first + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise InputError(f"got {len(seed)} seeds for {self.num_envs} envs: give one each")
+        return {
+            env: key_from_seed(seed[env])
+            for env in envs.tolist()
+            if seed[env] is not None or not self._has_reset
+        }
+
+
+def _state_info(states: Bools | None, present: Bools | None) -> dict[str, Any]:
+    """Gymnasium's batched form of `channel_state`, for the envs that are `present`, or all."""
+    if states is None or (present is not None and not present.any()):
+        return {}
+    present = np.ones(len(states), np.bool_) if present is None else present.copy()
+    return {"channel_state": states & present[:, None], "_channel_state": present}
