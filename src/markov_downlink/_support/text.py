@@ -1,0 +1,132 @@
+"""The one place that decodes users' text files."""
+
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from markov_downlink._support.errors import InputError
+
+MAX_TOML_BYTES = 16 * 2**20
+
+FilePath = str | os.PathLike[str]
+
+# The UTF-32 marks come first, because one of them starts with a UTF-16 mark.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CONTAINERS = {
+    b"PK\x03\x04": "a workbook or zip archive: save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
+    b"\x1f\x8b": "compressed with gzip: unpack it",
+}
+_TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
+_TOML_HINTS = {
+    "[“”„‘’]": "use straight quotes",
+    "[\xa0\u2009\u200b\u202f]": "replace the no-break or invisible space by a plain one",
+    r'"[^"]*\\': "write paths with / or in 'single quotes'",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"=\s*-?\d+,\d": "write decimals with a point, and lists in [brackets]",
+    r"[=\[,]\s*\.\d": "write 0.5 and not .5",
+    r"^\s*\w+\s*:": "write key = value",
+    r"=\s*(?!true|false)[A-Za-z]": "put text in quotes",
+}
+
+
+def read_text(path: FilePath, max_bytes: int) -> str:
+    """The file's text with "\\n" line ends, from UTF-8, UTF-16 or UTF-32."""
+    data = _read_bytes(Path(path), max_bytes)
+    for signature, kind in _CONTAINERS.items():
+        if data.startswith(signature):
+            raise InputError(f"{path} is {kind}")
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding == "utf-8" and b"\0" in data:
+            raise _not_text(path) from None
+        before = error.object[: error.start].decode(error.encoding, "replace")
+        cause = f"byte 0x{error.object[error.start]:02x} is not {error.encoding.upper()}"
+        raise error_at(path, before.count("\n") + 1, f"{cause}: save the file as UTF-8") from None
+    if "\0" in text:
+        raise _not_text(path)
+    if "\r" in text:
+        # Python's csv module on Windows writes "\r\r\n" unless told otherwise.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_toml(path: FilePath) -> dict[str, Any]:
+    text = read_text(path, MAX_TOML_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: its lists are nested too deeply; give flat ones") from None
+    except ValueError as error:
+        raise _toml_error(path, text, str(error)) from None
+
+
+def error_at(path: FilePath, line: int, cause: str) -> InputError:
+    """The error for a fault in one line of a file. Lines count from 1."""
+    return InputError(f"{path}, line {line}: {cause}")
+
+
+def excerpt(text: str) -> str:
+    """Part of a user's file, quoted and short enough for a message."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    too_large = InputError(f"{path} is larger than the limit of {max_bytes:,} bytes: shorten it")
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder: give a file")
+        if path.stat().st_size > max_bytes:
+            raise too_large
+        with path.open("rb") as file:
+            # A pipe has no size to check beforehand.
+            data = file.read() if path.is_file() else file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist: check the path") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    if len(data) > max_bytes:
+        raise too_large
+    return data
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero beside nearly every letter and digit.
+    even, odd = data[:200:2], data[1:200:2]
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if high.count(0) > len(high) / 2 and 0 not in low:
+            return encoding
+    return "utf-8"
+
+
+def _not_text(path: FilePath) -> InputError:
+    return InputError(f"{path} is a binary file: give a text file")
+
+
+def _toml_error(path: FilePath, text: str, message: str) -> InputError:
+    place = _TOML_PLACE.fullmatch(message)
+    if place is None:
+        return InputError(f"{path} is not valid TOML: {message}")
+    lines = text.rstrip().split("\n")
+    number = min(int(place[2] or len(lines)), len(lines))
+    line = lines[number - 1].strip(" \t")
+    if place[1].startswith("Cannot overwrite"):
+        mend = "give each key once"
+    else:
+        hints = (hint for pattern, hint in _TOML_HINTS.items() if re.search(pattern, line))
+        mend = next(hints, "check its quotes, commas and brackets")
+    return error_at(path, number, f"{excerpt(line)} is not valid TOML ({place[1]}): {mend}")
