@@ -13,6 +13,8 @@ from markov_downlink.envs._step import Reward, observe
 
 Observation = Any  # a dict of arrays, or one flat array
 
+OPTIONS = ("reward", "data_only", "hide_belief", "flat", "reveal_state")
+
 # No run is long enough to reach it, and float32 holds it exactly.
 _LARGEST_COUNT = 2**53
 _FIELDS: dict[str, tuple[int, int, Any]] = {

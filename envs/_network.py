@@ -101,11 +101,15 @@ class Network:
         return queues
 
 
-def require_positive_correlation(network: Network, purpose: str) -> None:
+def is_positively_correlated(network: Network) -> bool:
     """The paper assumes p01 + p10 <= 1 throughout."""
-    total = network.p01 + network.p10
-    if np.any(total > 1 + 1e-12):
-        user = int(np.argmax(total > 1 + 1e-12))
+    return bool(np.all(network.p01 + network.p10 <= 1 + 1e-12))
+
+
+def require_positive_correlation(network: Network, purpose: str) -> None:
+    if not is_positively_correlated(network):
+        total = network.p01 + network.p10
+        user = int(np.argmax(total))
         raise InputError(
             f"{purpose} needs p01 + p10 <= 1, but channel {user} is negatively correlated: "
             f"{network.p01[user]:.6g} + {network.p10[user]:.6g} = {total[user]:.6g}"

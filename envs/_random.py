@@ -74,7 +74,7 @@ def _lowest_bit_instruction(word: Any) -> Any:
     return lambda word: np.int64(trailing_zeros(word))
 
 
-overload(lowest_bit)(_lowest_bit_instruction)
+overload(lowest_bit, strict=False)(_lowest_bit_instruction)
 
 
 def thresholds(probabilities: Floats) -> Array:

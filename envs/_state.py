@@ -23,7 +23,8 @@ LINK = np.dtype(
             ("any_arrival", np.uint64),
             ("batch_key", np.uint64),
         ],
-    )
+    ),
+    align=True,
 )
 
 

@@ -38,3 +38,11 @@ def check_format_version(source: object, found: object, newest: int) -> None:
             f"{source} has format version {found}, and this release reads up to {newest}: "
             "upgrade markov-downlink"
         )
+
+
+def require_empty_folder(folder: Path, mend: str) -> None:
+    """Refuse to write among a user's files. Hidden ones, such as a crash leaves, do not count."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, not a folder: {mend}")
+    if folder.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
+        raise InputError(f"{folder} already holds other files: {mend}")

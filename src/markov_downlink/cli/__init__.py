@@ -1,1 +1,48 @@
-"""The `markov-downlink` command."""
+"""The `markov-downlink` command. Each command imports its work late, so `--help` is quick."""
+
+import sys
+
+import typer
+
+from markov_downlink.cli import _evaluate, _list, _train
+
+__all__ = ["main"]
+
+_app = typer.Typer(
+    help="Scheduling over hidden Markov ON/OFF channels: bounds, baselines and learned agents.",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_app.command("evaluate")(_evaluate.evaluate)
+_app.command("train")(_train.train)
+_app.command("list")(_list.list_names)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits 2 on bad input, 130 on Ctrl-C, and 1 if the work itself fails."""
+    from markov_downlink._support.errors import InputError
+    from markov_downlink._support.progress import showing_progress
+
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        with showing_progress():
+            code = _app(arguments or ["--help"], "markov-downlink", standalone_mode=False)
+    except InputError as error:
+        code = _fail(str(error), 2)
+    except (KeyboardInterrupt, typer.Abort):
+        code = 130
+    except OSError as error:
+        code = _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+    except Exception as error:
+        # A usage error. Typer's versions disagree on where its class lives.
+        if not hasattr(error, "format_message"):
+            raise
+        code = _fail(f"{error.format_message()} See --help.", 2)
+    sys.exit(code or 0)
+
+
+def _fail(message: str, code: int) -> int:
+    print(f"error: {' '.join(message.splitlines())}", file=sys.stderr)
+    return code

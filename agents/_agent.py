@@ -1,0 +1,136 @@
+"""A trained agent and its file: safetensors, with a JSON description in the header.
+
+Reading one unpickles nothing and needs no torch.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+from safetensors import SafetensorError, safe_open
+
+from markov_downlink._support.arrays import Array
+from markov_downlink._support.errors import InputError, one_of, whole_number
+from markov_downlink._support.files import check_format_version, write_atomically
+from markov_downlink.agents._features import FEATURES
+from markov_downlink.agents._flat import LSTM_FEATURES, MLP_FEATURES, FlatPolicy, flat_shapes
+from markov_downlink.agents._scorer import SHAPES, ScorerPolicy
+from markov_downlink.baselines._policy import Policy
+from markov_downlink.envs._network import Network
+
+FORMAT_VERSION = 1
+AGENT_FILE = "agent.safetensors"
+PRETRAINED = Path(__file__).with_name("pretrained.safetensors")
+ARCHITECTURES = {"shared-scorer": FEATURES, "mlp": MLP_FEATURES, "lstm": LSTM_FEATURES}
+# A shared scorer may bring a second set of weights, for saturated networks.
+SATURATED_PREFIX = "saturated."
+
+_HEADER_KEY = "markov_downlink"
+_MAX_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Agent:
+    weights: Mapping[str, Array]
+    description: dict[str, Any]
+
+    def policy(self, network: Network, name: str) -> Policy:
+        architecture = self.description["architecture"]
+        if architecture == "shared-scorer":
+            special = with_prefix(self.weights, SATURATED_PREFIX) if network.saturated else {}
+            return ScorerPolicy(
+                network, name, special or self.weights, self.description["handover"]
+            )
+        if self.description["n_users"] != network.n_users:
+            raise InputError(
+                f"{name} fits only {self.description['n_users']} users, and this network has "
+                f"{network.n_users}: agents of ppo and dqn fit any number"
+            )
+        return FlatPolicy(network, name, self.weights, recurrent=architecture == "lstm")
+
+    def save(self, path: Path) -> None:
+        write_tensors(path, self.weights, self.description)
+
+
+def make_agent(
+    architecture: str, n_users: int, weights: Mapping[str, Array], **provenance: Any
+) -> Agent:
+    description = {
+        "format_version": FORMAT_VERSION,
+        "architecture": architecture,
+        "features": list(ARCHITECTURES[architecture]),
+        "n_users": None if architecture == "shared-scorer" else n_users,
+        "handover": None,
+    }
+    return Agent(weights, description | provenance)
+
+
+def load_agent(path: Path) -> Agent:
+    """From an agent's file, or the folder of its training run."""
+    if path.is_dir():
+        path = path / AGENT_FILE
+    elif path.suffix == ".json":
+        path = path.with_suffix(".safetensors")
+    agent = Agent(*read_tensors(path, FORMAT_VERSION))
+    try:
+        _check(agent)
+    except KeyError as error:
+        raise InputError(f"{path} is not an agent: it has no {error}; give {AGENT_FILE}") from error
+    except InputError as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+    return agent
+
+
+def with_prefix(tensors: Mapping[str, Array], prefix: str) -> dict[str, Array]:
+    return {
+        key.removeprefix(prefix): value for key, value in tensors.items() if key.startswith(prefix)
+    }
+
+
+def write_tensors(path: Path, tensors: Mapping[str, Array], description: dict[str, Any]) -> None:
+    contiguous = {key: np.array(value, order="C") for key, value in tensors.items()}
+    header = {_HEADER_KEY: json.dumps(description, allow_nan=False)}
+    write_atomically(path, safetensors.numpy.save(contiguous, header))
+
+
+def read_tensors(path: Path, newest_version: int) -> tuple[dict[str, Array], dict[str, Any]]:
+    if path.suffix == ".zip":
+        raise InputError(
+            f"{path} is an SB3 pickle, which this command does not open: load it in Python, "
+            "and pass the model to markov_downlink.evaluate"
+        )
+    if not path.is_file():
+        raise InputError(f"{path} does not exist: give the folder or file that train wrote")
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"{path} is larger than the limit of {_MAX_BYTES:,} bytes")
+    try:
+        with safe_open(path, "numpy") as file:
+            description = json.loads((file.metadata() or {})[_HEADER_KEY])
+            check_format_version(path, description["format_version"], newest_version)
+            return {key: file.get_tensor(key) for key in file.keys()}, description  # noqa: SIM118
+    except (SafetensorError, KeyError, TypeError, json.JSONDecodeError) as error:
+        raise InputError(f"{path} is not a whole file written by train ({error})") from error
+
+
+def _check(agent: Agent) -> None:
+    """Kernels trust these shapes."""
+    description = agent.description
+    architecture = one_of("architecture", description["architecture"], ARCHITECTURES)
+    if description["features"] != list(ARCHITECTURES[architecture]):
+        raise InputError("it was trained on features that this release does not have")
+    if description["handover"] is not None:
+        whole_number("handover", description["handover"])
+    shapes: dict[str, tuple[int, ...]] = dict(SHAPES)
+    if architecture != "shared-scorer":
+        shapes = flat_shapes(
+            whole_number("n_users", description["n_users"], 1), architecture == "lstm"
+        )
+    elif with_prefix(agent.weights, SATURATED_PREFIX):
+        shapes |= {SATURATED_PREFIX + key: shape for key, shape in SHAPES.items()}
+    for key, shape in shapes.items():
+        if agent.weights[key].shape != shape or not np.isfinite(agent.weights[key]).all():
+            raise InputError(f"{key} must be finite numbers of shape {shape}")

@@ -1,0 +1,77 @@
+"""`VecEnv` wrappers that show a learner its features."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+from markov_downlink._support.arrays import Array
+from markov_downlink._support.errors import InputError
+from markov_downlink.agents._features import N_FEATURES, fill_features
+from markov_downlink.agents._flat import LSTM_FEATURES, fill_lstm_features
+from markov_downlink.baselines._index import Statistics, statistics_of
+from markov_downlink.baselines._observations import as_mapping, read_observation
+from markov_downlink.envs._network import Network
+
+
+class _Features(VecEnvWrapper):
+    def __init__(self, venv: VecEnv) -> None:
+        self._network: Network = venv.get_attr("network", 0)[0]
+        n_users = self._network.n_users
+        space = spaces.Box(-50, 50, self._shape(n_users), np.float32)
+        super().__init__(venv, space, spaces.Discrete(n_users))
+
+    def reset(self) -> VecEnvObs:
+        return self.features(self.venv.reset())
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        for env in np.flatnonzero(dones):
+            infos[env]["terminal_observation"] = self.features(infos[env]["terminal_observation"])[
+                0
+            ]
+        return self.features(observations), rewards, dones, infos
+
+    def features(self, observations: Any) -> Array:
+        """A batch of features from the env's own observations."""
+        raise NotImplementedError
+
+    def _shape(self, n_users: int) -> tuple[int, ...]:
+        raise NotImplementedError
+
+
+class UserFeatures(_Features):
+    """Observations for `SharedScorerPolicy`: a row of features for each user. Actions send data."""
+
+    def _shape(self, n_users: int) -> tuple[int, ...]:
+        return n_users, N_FEATURES
+
+    def features(self, observations: Any) -> Array:
+        arrays = as_mapping(observations, self._network.n_users)
+        if "p01" in arrays and "belief" not in arrays:
+            raise InputError("UserFeatures on random networks needs beliefs: drop hide_belief")
+        batch = read_observation(arrays, self._network)
+        known = {
+            key: np.full(batch.ack.shape, arrays.get(key, values), np.float64)
+            for key, values in statistics_of(self._network)._asdict().items()
+        }
+        out = np.zeros((*batch.ack.shape, N_FEATURES), np.float32)
+        workspace = np.empty(out.shape[1], np.int64), np.empty(out.shape[1])
+        seen = batch.ack, -batch.age, batch.belief, batch.queues
+        fill_features(Statistics(**known), *seen, *workspace, out)
+        return out
+
+
+class FeedbackFeatures(_Features):
+    """Observations for a recurrent learner: the last slot's feedback, and scaled queues."""
+
+    def _shape(self, n_users: int) -> tuple[int, ...]:
+        return (len(LSTM_FEATURES) * n_users,)
+
+    def features(self, observations: Any) -> Array:
+        batch = read_observation(observations, self._network)
+        out = np.empty((len(batch.ack), *self._shape(self._network.n_users)), np.float32)
+        fill_lstm_features(batch.ack, -batch.age, batch.belief, batch.queues, out)
+        return out

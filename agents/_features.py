@@ -1,0 +1,178 @@
+"""What the shared scorer is shown of each user. Training and rollouts use the same code.
+
+Stored agents depend on these values. A change needs a new name in FEATURES, with the old
+function kept for the agents that list the old one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.jit import inlined, kernel
+from markov_downlink.baselines._index import Statistics, user_of
+from markov_downlink.baselines._view import View, belief_of
+from markov_downlink.baselines._whittle import whittle_index
+
+# w is the weight over the largest, W the Whittle index, and "best" the highest among candidates.
+FEATURES = (
+    "candidate",
+    "belief",
+    "w W",
+    "w W / best",
+    "w belief / (p10 + belief)",
+    "belief - pi",
+    "pi",
+    "p01",
+    "p10",
+    "w",
+    "rate / pi",
+    "log(1 + U)",
+    "1 / (1 + U)",
+    "U / (1 + max U)",
+    "U p10",
+    "U belief / best",
+    "log(1 + sum U)",
+    "1 / (1 + users waiting)",
+    "best w W",
+    "sum rate / pi",
+    "sum rate",
+    "1 / N",
+)
+N_FEATURES = len(FEATURES)
+CANDIDATE = FEATURES.index("candidate")
+
+_LOG_TABLE = np.log1p(np.arange(2048))
+
+
+class Constants(NamedTuple):
+    """Of the whole network."""
+
+    top_weight: float
+    blind_load: float
+    total_rate: float
+
+
+class Context(NamedTuple):
+    """Of all users in this slot. The candidates are the users with a packet, or else all."""
+
+    n_candidates: int
+    n_waiting: int
+    backlog: int
+    longest: int
+    best_index: float
+    best_product: float
+
+
+@inlined
+def constants_of(known: Statistics) -> Constants:
+    top_weight = blind_load = total_rate = 0.0
+    for user in range(known.p01.size):
+        top_weight = max(top_weight, known.weights[user])
+        blind_load += known.arrival_rates[user] * (1 + known.p10[user] / known.p01[user])
+        total_rate += known.arrival_rates[user]
+    return Constants(top_weight, blind_load, total_rate)
+
+
+@inlined
+def survey(
+    known: Statistics, constants: Constants, view: View, candidates: Ints, indices: Floats
+) -> Context:
+    """List the candidates, and fill in their weighted Whittle indices."""
+    n_waiting = backlog = longest = 0
+    for user in range(view.queues.size):
+        candidates[n_waiting] = user
+        n_waiting += view.queues[user] > 0
+        backlog += view.queues[user]
+        longest = max(longest, view.queues[user])
+    if n_waiting == 0:
+        for user in range(view.queues.size):
+            candidates[user] = user
+    n_candidates = n_waiting if n_waiting else view.queues.size
+    best_index = best_product = 1e-12
+    for position in range(n_candidates):
+        user = candidates[position]
+        seen = user_of(known, view, user)
+        index = whittle_index(seen.belief, seen.age, seen.p01, seen.p10)
+        # The closed form can leave [0, 1] on a negatively correlated channel.
+        indices[user] = (min(index, 1.0) if index > 0 else 0.0) * seen.weight / constants.top_weight
+        best_index = max(best_index, indices[user])
+        best_product = max(best_product, seen.queue * belief_of(view, user))
+    return Context(n_candidates, n_waiting, backlog, longest, best_index, best_product)
+
+
+@inlined
+def write_features(
+    known: Statistics,
+    constants: Constants,
+    view: View,
+    context: Context,
+    user: int,
+    index: float,
+    out: Array,
+) -> None:
+    """One candidate's FEATURES, each scaled to about [-1, 1]."""
+    seen = user_of(known, view, user)
+    belief, queue, p01, p10 = seen.belief, seen.queue, seen.p01, seen.p10
+    stationary, weight = p01 / (p01 + p10), seen.weight / constants.top_weight
+    out[0] = 1
+    out[1] = _centred(belief)
+    out[2] = _centred(index)
+    out[3] = _centred(index / context.best_index)
+    out[4] = _centred(weight * belief / (p10 + belief))
+    out[5] = 2 * (belief - stationary)
+    out[6] = _centred(stationary)
+    out[7] = _squashed(p01, 0.15)
+    out[8] = _squashed(p10, 0.15)
+    out[9] = weight - 1
+    out[10] = _squashed(seen.arrival_rate, 0.15 * stationary)
+    out[11] = _log1p(queue) / 2 - 1
+    out[12] = 4 / (1 + queue) - 1
+    out[13] = _centred(queue / (1 + context.longest))
+    out[14] = _squashed(queue * p10, 1.0)
+    out[15] = _centred(queue * belief / context.best_product)
+    out[16] = _log1p(context.backlog) / 3 - 1
+    out[17] = 4 / (1 + context.n_waiting) - 1
+    out[18] = _centred(context.best_index)
+    out[19] = min(constants.blind_load, 3.0) - 1
+    out[20] = _centred(min(constants.total_rate, 1.0))
+    out[21] = 4 / view.queues.size - 1
+
+
+@kernel
+def fill_features(
+    known: Statistics,
+    ack: Array,
+    last_used: Ints,
+    belief: Floats,
+    queues: Ints,
+    candidates: Ints,
+    indices: Floats,
+    out: Array,
+) -> None:
+    """For a batch: each array of `known` has a row for each env. `out` starts as zeros."""
+    for row in range(len(out)):
+        own = Statistics(
+            known.p01[row], known.p10[row], known.arrival_rates[row], known.weights[row]
+        )
+        view = View(0, ack[row], last_used[row], belief[row], queues[row])
+        constants = constants_of(own)
+        context = survey(own, constants, view, candidates, indices)
+        for user in candidates[: context.n_candidates]:
+            write_features(own, constants, view, context, user, indices[user], out[row, user])
+
+
+@inlined
+def _centred(share: float) -> float:
+    return 2 * share - 1
+
+
+@inlined
+def _squashed(value: float, middle: float) -> float:
+    return (value - middle) / (value + middle)
+
+
+@inlined
+def _log1p(count: int) -> float:
+    value: float = _LOG_TABLE[count] if count < _LOG_TABLE.size else np.log1p(count)
+    return value

@@ -1,0 +1,164 @@
+"""Stock SB3 networks, compiled: tanh layers over all users at once, after an LSTM or not.
+
+Their weights fit only the number of users that they were trained on.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Array, Ints
+from markov_downlink._support.jit import inlined, inlined_fused, kernel
+from markov_downlink.baselines._policy import MEMORY_START, Policy, Rule
+from markov_downlink.baselines._view import View, age_of
+from markov_downlink.envs._network import Network
+from markov_downlink.envs._state import zeros_apart
+
+WIDTH = 64
+MLP_FEATURES = ("ack", "age", "belief", "queues")
+# No belief, no age and no channel statistics: the LSTM must keep track by itself.
+LSTM_FEATURES = ("feedback in the last slot", "U > 0", "log(1 + U)", "U / (1 + max U)")
+
+
+def flat_shapes(n_users: int, recurrent: bool) -> dict[str, tuple[int, ...]]:
+    """The LSTM's four gates are one layer, over its inputs and then its last output."""
+    n_inputs = len(LSTM_FEATURES if recurrent else MLP_FEATURES) * n_users
+    first = (4 * WIDTH, n_inputs + WIDTH) if recurrent else (WIDTH, n_inputs)
+    shapes = {"first": first, "second": (WIDTH, WIDTH), "score": (n_users, WIDTH)}
+    return {
+        key: value
+        for layer, shape in shapes.items()
+        for key, value in ((f"{layer}.weight", shape), (f"{layer}.bias", shape[:1]))
+    }
+
+
+class _Layer(NamedTuple):
+    weight: Array
+    bias: Array
+    out: Array  # workspace
+
+
+class _Parameters(NamedTuple):
+    first: _Layer
+    second: _Layer
+    score: _Layer
+    inputs: Array  # workspace
+
+
+class FlatPolicy(Policy):
+    def __init__(
+        self, network: Network, name: str, weights: Mapping[str, Array], recurrent: bool
+    ) -> None:
+        super().__init__(network)
+        self.name, self._recurrent = name, recurrent
+        self._weights = {
+            key: np.array(value, np.float32, order="C") for key, value in weights.items()
+        }
+
+    def _rule(self) -> Rule:
+        return _lstm if self._recurrent else _mlp
+
+    def _parameters(self) -> _Parameters:
+        def layer(name: str) -> _Layer:
+            bias = self._weights[f"{name}.bias"]
+            return _Layer(self._weights[f"{name}.weight"], bias, zeros_apart(bias.size, np.float32))
+
+        inputs = zeros_apart(self._weights["first.weight"].shape[1], np.float32)
+        return _Parameters(layer("first"), layer("second"), layer("score"), inputs)
+
+    def _first_memory(self, age: Ints, queues: Ints) -> Ints:
+        """Room for the LSTM's output and cell, two float32 to a word."""
+        return np.zeros(WIDTH * self._recurrent, np.int64)
+
+
+@kernel
+def fill_lstm_features(
+    ack: Array, last_used: Ints, belief: Array, queues: Ints, out: Array
+) -> None:
+    for row in range(len(out)):
+        _write_lstm_features(View(0, ack[row], last_used[row], belief[row], queues[row]), out[row])
+
+
+@inlined
+def _write_lstm_features(view: View, out: Array) -> None:
+    n_users, longest = view.queues.size, 0
+    for queue in view.queues:
+        longest = max(longest, queue)
+    for user in range(n_users):
+        queue = view.queues[user]
+        out[user] = view.ack[user] * (age_of(view, user) == 1)
+        out[n_users + user] = queue > 0
+        out[2 * n_users + user] = np.log1p(queue) / 3
+        out[3 * n_users + user] = queue / (1 + longest)
+
+
+@inlined
+def _mlp(parameters: _Parameters, view: View, memory: Ints) -> int:
+    n_users, inputs, hidden = view.queues.size, parameters.inputs, parameters.first.out
+    for user in range(n_users):
+        inputs[user] = view.ack[user]
+        inputs[n_users + user] = age_of(view, user)
+        inputs[2 * n_users + user] = view.belief[user]
+        inputs[3 * n_users + user] = view.queues[user]
+    _apply(parameters.first, inputs)
+    _apply_tanh(hidden)
+    return _head(parameters, hidden)
+
+
+@inlined
+def _lstm(parameters: _Parameters, view: View, memory: Ints) -> int:
+    kept = memory[MEMORY_START:].view(np.float32)
+    output, cell, inputs, gates = (
+        kept[:WIDTH],
+        kept[WIDTH:],
+        parameters.inputs,
+        parameters.first.out,
+    )
+    _write_lstm_features(view, inputs)
+    for unit in range(WIDTH):
+        inputs[inputs.size - WIDTH + unit] = output[unit]
+    _apply(parameters.first, inputs)
+    for unit in range(WIDTH):
+        # torch's order: input, forget, cell, output.
+        admitted = _sigmoid(gates[unit]) * _tanh(gates[2 * WIDTH + unit])
+        cell[unit] = _sigmoid(gates[WIDTH + unit]) * cell[unit] + admitted
+        output[unit] = _sigmoid(gates[3 * WIDTH + unit]) * _tanh(cell[unit])
+    return _head(parameters, output)
+
+
+@inlined
+def _head(parameters: _Parameters, hidden: Array) -> int:
+    _apply(parameters.second, hidden)
+    _apply_tanh(parameters.second.out)
+    _apply(parameters.score, parameters.second.out)
+    scores, best = parameters.score.out, 0
+    for user in range(scores.size):
+        best = user if scores[user] > scores[best] else best
+    return best
+
+
+@inlined_fused
+def _apply(layer: _Layer, inputs: Array) -> None:
+    for unit in range(layer.out.size):
+        total = layer.bias[unit]
+        for source in range(inputs.size):
+            total += layer.weight[unit, source] * inputs[source]
+        layer.out[unit] = total
+
+
+@inlined
+def _apply_tanh(values: Array) -> None:
+    for unit in range(values.size):
+        values[unit] = _tanh(values[unit])
+
+
+@inlined
+def _sigmoid(value: np.float32) -> np.float32:
+    return np.float32(1 / (1 + np.exp(min(-value, np.float32(80)))))
+
+
+@inlined
+def _tanh(value: np.float32) -> np.float32:
+    """Through exp, which is several times quicker than the C library's tanh."""
+    return np.float32(2 * _sigmoid(value + value) - 1)

@@ -1,0 +1,129 @@
+"""The shared scorer, compiled: one small network scores each user, and the best is served."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.jit import inlined, inlined_fused
+from markov_downlink.agents._features import (
+    N_FEATURES,
+    Constants,
+    constants_of,
+    survey,
+    write_features,
+)
+from markov_downlink.baselines._index import Statistics, statistics_of
+from markov_downlink.baselines._maxweight import maxweight
+from markov_downlink.baselines._policy import Policy, Rule
+from markov_downlink.baselines._view import View
+from markov_downlink.envs._network import Network
+from markov_downlink.envs._state import zeros_apart
+
+# Fixed widths let LLVM unroll each layer and keep its sums in registers.
+FIRST, SECOND = 32, 16
+# As torch stores them: a row for each output.
+SHAPES = {
+    "first.weight": (FIRST, N_FEATURES),
+    "first.bias": (FIRST,),
+    "second.weight": (SECOND, FIRST),
+    "second.bias": (SECOND,),
+    "score.weight": (1, SECOND),
+}
+
+
+class _Layers(NamedTuple):
+    """Flat, a row for each input, and the biases as one more row."""
+
+    first: Array
+    second: Array
+    score: Array
+
+
+class _Parameters(NamedTuple):
+    known: Statistics
+    constants: Constants
+    layers: _Layers
+    handover: int
+    # Workspace
+    candidates: Ints
+    indices: Floats
+    features: Array
+    first_out: Array
+    second_out: Array
+
+
+class ScorerPolicy(Policy):
+    """A learned policy whose weights fit any number of users.
+
+    While any queue is longer than `handover`, MaxWeight decides instead.
+    """
+
+    def __init__(
+        self, network: Network, name: str, weights: Mapping[str, Array], handover: int | None = None
+    ) -> None:
+        super().__init__(network)
+        self.name = name
+        self._handover = 2**62 if handover is None else handover
+        first, second = (
+            np.vstack([weights[f"{layer}.weight"].T, weights[f"{layer}.bias"]])
+            for layer in ("first", "second")
+        )
+        matrices = (first, second, weights["score.weight"])
+        self._layers = _Layers(*(matrix.astype(np.float32).ravel() for matrix in matrices))
+
+    def _rule(self) -> Rule:
+        return _best_scored
+
+    def _parameters(self) -> _Parameters:
+        known, n_users = statistics_of(self.network), self.network.n_users
+        return _Parameters(
+            known,
+            constants_of(known),
+            self._layers,
+            self._handover,
+            zeros_apart(n_users, np.int64),
+            zeros_apart(n_users, np.float64),
+            *(zeros_apart(width, np.float32) for width in (N_FEATURES, FIRST, SECOND)),
+        )
+
+
+@inlined
+def _best_scored(parameters: _Parameters, view: View, memory: Ints) -> int:
+    known, constants, indices = parameters.known, parameters.constants, parameters.indices
+    context = survey(known, constants, view, parameters.candidates, indices)
+    if context.longest > parameters.handover:
+        return maxweight(known, view, memory)
+    best: int = parameters.candidates[0]
+    if context.n_candidates > 1:
+        best_score = np.float32(-np.inf)
+        for position in range(context.n_candidates):
+            user = parameters.candidates[position]
+            write_features(
+                known, constants, view, context, user, indices[user], parameters.features
+            )
+            score = _score(parameters)
+            best = user if score > best_score else best
+            best_score = max(best_score, score)
+    return best
+
+
+@inlined_fused
+def _score(parameters: _Parameters) -> np.float32:
+    layers = parameters.layers
+    _relu_layer(layers.first, parameters.features, N_FEATURES, parameters.first_out, FIRST)
+    _relu_layer(layers.second, parameters.first_out, FIRST, parameters.second_out, SECOND)
+    score = np.float32(0)
+    for unit in range(SECOND):
+        score += layers.score[unit] * parameters.second_out[unit]
+    return score
+
+
+@inlined_fused
+def _relu_layer(matrix: Array, inputs: Array, n_inputs: int, outputs: Array, width: int) -> None:
+    for unit in range(width):
+        total = matrix[n_inputs * width + unit]
+        for source in range(n_inputs):
+            total += matrix[source * width + unit] * inputs[source]
+        outputs[unit] = max(total, np.float32(0))

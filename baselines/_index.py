@@ -1,0 +1,124 @@
+"""Index policies: score each user by itself, and send data to the best."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.errors import InputError
+from markov_downlink._support.jit import inlined
+from markov_downlink.baselines._policy import Policy, Rule
+from markov_downlink.baselines._view import View, age_of, belief_of
+from markov_downlink.envs._network import Network
+
+_NEVER = 2**63 - 1
+
+
+class User(NamedTuple):
+    """What an index may know of one user. `arrival_rate` is 0 in a saturated network."""
+
+    queue: int
+    belief: float
+    ack: int
+    age: int
+    p01: float
+    p10: float
+    arrival_rate: float
+    weight: float
+
+
+class Statistics(NamedTuple):
+    p01: Floats
+    p10: Floats
+    arrival_rates: Floats
+    weights: Floats
+
+
+Index = Callable[[User], float]
+
+
+class IndexPolicy(Policy):
+    def _parameters(self) -> Statistics:
+        return statistics_of(self.network)
+
+
+def statistics_of(network: Network) -> Statistics:
+    rates = np.zeros(network.n_users) if network.arrival_rates is None else network.arrival_rates
+    arrays = (network.p01, network.p10, rates, network.weights)
+    return Statistics(*(array.copy() for array in arrays))
+
+
+@inlined
+def user_of(known: Statistics, view: View, user: int) -> User:
+    return User(
+        view.queues[user],
+        belief_of(view, user),
+        view.ack[user],
+        age_of(view, user),
+        known.p01[user],
+        known.p10[user],
+        known.arrival_rates[user],
+        known.weights[user],
+    )
+
+
+@inlined
+def highest(index: Index, known: Statistics, view: View) -> int:
+    """The user with the highest index, least recently used on ties. -1 if any index is NaN."""
+    best, best_score, best_last_used = 0, -np.inf, _NEVER
+    any_nan = False
+    for user in range(view.queues.size):
+        score = np.float64(index(user_of(known, view, user)))
+        last_used = view.last_used[user]
+        better = (score > best_score) | ((score == best_score) & (last_used < best_last_used))
+        best = user if better else best
+        best_last_used = last_used if better else best_last_used
+        best_score = max(best_score, score)
+        any_nan |= score != score
+    return -1 if any_nan else best
+
+
+@inlined
+def waiting_first(user: User, score: float) -> float:
+    """Rank a score in [0, ∞) so that users with a packet come first, each group in order."""
+    return score if user.queue > 0 else -1 / (1 + score)
+
+
+def index_policy(index: Callable[[User], float]) -> type[Policy]:
+    """Turn a function that scores one user into a policy that runs at compiled speed.
+
+    The function gets a `User`, and may use what numba compiles: arithmetic, `math`, `if`.
+    The user with the highest score is served, the least recently used on ties.
+
+    >>> @index_policy
+    ... def patient(user):
+    ...     return user.queue * user.belief**2
+    >>> evaluate("mixed3", [patient, "maxweight"])
+    """
+    compiled = numba.njit(error_model="numpy")(index)
+    try:
+        compiled(User(1, 0.5, np.int8(1), 1, 0.2, 0.2, 0.1, 1.0))  # type: ignore[arg-type]
+    except numba.core.errors.NumbaError as error:
+        lines = [line for line in str(error).splitlines() if line.strip()]
+        raise InputError(
+            f"{index.__name__} cannot be compiled ({' '.join(lines[1:2] or lines)}): use "
+            f"arithmetic and math on user.{', user.'.join(User._fields)}"
+        ) from error
+
+    def choose(known: Statistics, view: View, memory: Ints) -> int:
+        return highest(compiled, known, view)
+
+    # Belonging to the user's module keeps it out of our kernel cache.
+    choose.__module__ = index.__module__ or "__main__"
+    rule: Any = inlined(choose)
+
+    class UserIndexPolicy(IndexPolicy):
+        name = index.__name__
+
+        def _rule(self) -> Rule:
+            return rule  # type: ignore[no-any-return]
+
+    UserIndexPolicy.__doc__ = index.__doc__
+    return UserIndexPolicy

@@ -1,0 +1,76 @@
+"""Reads any form of the env's observation, single or batched, into arrays for a kernel."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.errors import InputError
+from markov_downlink.envs._network import Network
+from markov_downlink.envs._state import ACK, NO_FEEDBACK
+
+# The flat forms, by the number of arrays in them.
+FLAT_KEYS = {
+    3: ("ack", "age", "queues"),
+    4: ("ack", "age", "belief", "queues"),
+    6: ("ack", "age", "arrival_rates", "p01", "p10", "queues"),
+    7: ("ack", "age", "arrival_rates", "belief", "p01", "p10", "queues"),
+}
+
+
+class Batch(NamedTuple):
+    """A row for each observation. The arrays are copies."""
+
+    is_batched: bool
+    ack: Array
+    age: Ints
+    belief: Floats
+    queues: Ints
+
+
+def read_observation(observation: Any, network: Network) -> Batch:
+    """A hidden belief is worked out from the feedback and the network's statistics."""
+    arrays = as_mapping(observation, network.n_users)
+    ack, age, queues = (
+        np.array(arrays[key], dtype, order="C", ndmin=2)
+        for key, dtype in (("ack", np.int8), ("age", np.int64), ("queues", np.int64))
+    )
+    if "belief" in arrays:
+        belief = np.array(arrays["belief"], np.float64, order="C", ndmin=2)
+    else:
+        stationary = network.stationary
+        surprise = np.where(ack == NO_FEEDBACK, 0, (ack == ACK) - stationary)
+        belief = stationary + surprise * (1 - network.p01 - network.p10) ** age
+    if not (
+        belief.min() >= -1e-9 and belief.max() <= 1 + 1e-9 and min(age.min(), queues.min()) >= 0
+    ):
+        raise InputError("the observation is outside the env's space: pass it on unscaled")
+    return Batch(arrays["ack"].ndim == 2, ack, age, belief, queues)
+
+
+def as_mapping(observation: Any, n_users: int) -> dict[str, Array]:
+    """The observation's arrays by key, all of shape (n_users,) or all (rows, n_users)."""
+    if isinstance(observation, tuple):
+        raise InputError("got a tuple, not an observation: write observation, info = env.reset()")
+    if isinstance(observation, Mapping):
+        arrays = {key: np.asarray(values) for key, values in observation.items()}
+    else:
+        flat = np.atleast_1d(observation)
+        count, rest = divmod(flat.shape[-1], n_users)
+        if rest or count not in FLAT_KEYS:
+            raise InputError(
+                f"a flat observation of {n_users} users cannot have shape {flat.shape}"
+            )
+        arrays = dict(zip(FLAT_KEYS[count], np.split(flat, count, axis=-1), strict=True))
+    for key in FLAT_KEYS[3]:
+        if key not in arrays:
+            raise InputError(f"the observation has no {key!r}: pass the env's own")
+    shape = arrays["ack"].shape
+    for key, values in arrays.items():
+        if values.shape != shape or shape[-1:] != (n_users,) or len(shape) > 2 or not values.size:
+            raise InputError(
+                f"observation[{key!r}] has shape {values.shape}, but this policy is for "
+                f"{n_users} users: build it from the env that it runs on"
+            )
+    return arrays

@@ -1,0 +1,60 @@
+"""QRR, as the paper gives it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.errors import InputError
+from markov_downlink._support.jit import inlined
+from markov_downlink.baselines._policy import Rule
+from markov_downlink.baselines._qrr_choice import Chooser, choose_members, gain_table, make_chooser
+from markov_downlink.baselines._rounds import Channels, RoundPolicy, bring_to_back, faithful_visit
+from markov_downlink.baselines._view import View
+from markov_downlink.envs._network import Network
+from markov_downlink.envs._state import zeros_apart
+
+
+class QrrParameters(NamedTuple):
+    channels: Channels
+    chooser: Chooser
+    arrival_rates: Floats
+
+
+class QRR(RoundPolicy):
+    """The paper's queue-dependent round robin, stable inside the inner bound (Theorem 3).
+
+    Past that bound its score turns negative, it picks one-user rounds, and its throughput
+    falls to about π.
+    """
+
+    name = "qrr"
+
+    def __init__(self, network: Network, seed: int | None = 0) -> None:
+        super().__init__(network, seed)
+        if network.saturated:
+            raise InputError(
+                f"{self.name} needs queues and arrival rates, and this network is saturated: "
+                "use rr or randrr"
+            )
+        self._gains = gain_table(network)
+
+    def _rule(self) -> Rule:
+        return _qrr
+
+    def _parameters(self) -> QrrParameters:
+        rates = zeros_apart(self.network.n_users, np.float64)
+        rates[:] = self.network.arrival_rates
+        return QrrParameters(self._channels(), make_chooser(self._gains), rates)
+
+
+@inlined
+def best_round(parameters: QrrParameters, view: View, memory: Ints) -> int:
+    members = parameters.channels.members
+    choose_members(parameters.chooser, view.queues, parameters.arrival_rates, members)
+    return bring_to_back(members, parameters.channels.held, memory)
+
+
+@inlined
+def _qrr(parameters: QrrParameters, view: View, memory: Ints) -> int:
+    return faithful_visit(best_round, parameters, view, memory)

@@ -1,0 +1,52 @@
+"""QRR for arrival rates that are not known."""
+
+import numpy as np
+
+from markov_downlink._support.arrays import Ints
+from markov_downlink._support.jit import inlined
+from markov_downlink.baselines._policy import Rule
+from markov_downlink.baselines._qrr import QRR, QrrParameters, best_round
+from markov_downlink.baselines._rounds import faithful_visit, rest_of, visited_user
+from markov_downlink.baselines._view import View
+from markov_downlink.envs._state import ACK
+
+# Places in the rest of memory.
+_SLOTS = 0
+_PACKET_IN_FLIGHT = 1
+_DELIVERED = 2  # for each user, less what it started with
+
+
+class OnlineQRR(QRR):
+    """QRR with each arrival rate estimated as the packets seen so far over the slots so far."""
+
+    name = "qrr-online"
+
+    def _rule(self) -> Rule:
+        return _qrr_online
+
+    def _parameters(self) -> QrrParameters:
+        parameters = super()._parameters()
+        parameters.arrival_rates[:] = np.nan  # written before each round
+        return parameters
+
+    def _first_memory(self, age: Ints, queues: Ints) -> Ints:
+        return np.concatenate([super()._first_memory(age, queues), [0, False], -queues])
+
+
+@inlined
+def _round_from_estimates(parameters: QrrParameters, view: View, memory: Ints) -> int:
+    counts = rest_of(memory, view.queues.size)
+    for user in range(view.queues.size):
+        arrived = counts[_DELIVERED + user] + view.queues[user]
+        parameters.arrival_rates[user] = arrived / max(counts[_SLOTS], 1)
+    return best_round(parameters, view, memory)
+
+
+@inlined
+def _qrr_online(parameters: QrrParameters, view: View, memory: Ints) -> int:
+    counts, user = rest_of(memory, view.queues.size), visited_user(memory)
+    counts[_DELIVERED + user] += counts[_PACKET_IN_FLIGHT] & (view.ack[user] == ACK)
+    action = faithful_visit(_round_from_estimates, parameters, view, memory)
+    counts[_PACKET_IN_FLIGHT] = action < view.queues.size and view.queues[action] > 0
+    counts[_SLOTS] += 1
+    return action

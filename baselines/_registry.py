@@ -1,0 +1,28 @@
+"""The baselines by name."""
+
+from markov_downlink.baselines._genie import Genie
+from markov_downlink.baselines._maxweight import MaxWeight
+from markov_downlink.baselines._myopic import Myopic
+from markov_downlink.baselines._policy import Policy
+from markov_downlink.baselines._qrr import QRR
+from markov_downlink.baselines._qrr_data import DataQRR
+from markov_downlink.baselines._qrr_online import OnlineQRR
+from markov_downlink.baselines._randrr import RandRR
+from markov_downlink.baselines._rr import RoundRobin
+from markov_downlink.baselines._uniform import Uniform
+from markov_downlink.baselines._whittle import QueueWhittle, Whittle
+
+_POLICIES: tuple[type[Policy], ...] = (
+    RoundRobin,
+    RandRR,
+    QRR,
+    OnlineQRR,
+    DataQRR,
+    Myopic,
+    Uniform,
+    Whittle,
+    MaxWeight,
+    QueueWhittle,
+    Genie,
+)
+BASELINES = {policy.name: policy for policy in _POLICIES}

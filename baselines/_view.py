@@ -1,0 +1,28 @@
+"""What a policy's rule may see: the observation, and nothing of the true channel state."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.jit import inlined
+
+
+class View(NamedTuple):
+    clock: int
+    ack: Array
+    last_used: Ints
+    belief: Floats
+    queues: Ints
+
+
+@inlined
+def belief_of(view: View, user: int) -> float:
+    """ω as an observation holds it, so that `predict` and a rollout choose alike."""
+    return np.float64(np.float32(view.belief[user]))
+
+
+@inlined
+def age_of(view: View, user: int) -> int:
+    age: int = view.clock - view.last_used[user]
+    return age

@@ -1,0 +1,141 @@
+"""Runs policies on common random numbers."""
+
+import os
+from collections.abc import Mapping
+from itertools import combinations
+from typing import Any
+
+from markov_downlink._support import limits
+from markov_downlink._support.errors import InputError, whole_number
+from markov_downlink._support.progress import showing_progress, task
+from markov_downlink.baselines._policy import Policy
+from markov_downlink.envs._network import Network
+from markov_downlink.evaluation._builtin import ScenarioLike, load_scenario
+from markov_downlink.evaluation._foreign import ForeignPolicy
+from markov_downlink.evaluation._policies import runnable
+from markov_downlink.evaluation._results import Evaluation
+from markov_downlink.evaluation._rollout import WINDOWS, Plan, roll_out
+from markov_downlink.evaluation._statistics import MAX_USERS_PLACED, Sample, can_be_placed
+
+
+def evaluate(
+    scenario: ScenarioLike,
+    policies: Any,
+    *,
+    slots: int = 200_000,
+    runs: int = 8,
+    seed: int = 0,
+    warmup: int | None = None,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Evaluation:
+    """Measure policies on the same channel and arrival paths.
+
+    Args:
+        scenario: a built-in name, a file, a `Scenario` or a `Network`.
+        policies: one policy, a list, or a dict by label. A policy is a name, the path of an
+            agent, the result of `index_policy`, an object with SB3's `predict`, or a function
+            from an observation to an action.
+        slots: measured in each run, after the warm-up.
+        runs: independent runs. Run r is episode r of an env seeded with `seed`.
+        seed: of the channels, the arrivals and the baselines' coins.
+        warmup: slots played first and not measured; a tenth of `slots` by default.
+        jobs: threads, one for each core by default. The results do not depend on it.
+        progress: show a bar on standard error.
+    """
+    scenario = load_scenario(scenario)
+    network = scenario.network
+    plan = make_plan(network, slots, runs, seed, warmup)
+    jobs = count_jobs(jobs)
+    with showing_progress(progress):
+        ready = _by_label(policies, network)
+        samples = [sample(label, policy, network, plan, jobs) for label, policy in ready.items()]
+    solved = (one for one in samples if getattr(ready[one.name], "_is_optimal", False))
+    optimal = next(solved, None)
+    return Evaluation(
+        scenario=scenario.name,
+        network=describe(network),
+        slots=plan.slots,
+        warmup=plan.warmup,
+        runs=plan.runs,
+        seed=plan.seed,
+        results=[one.result(optimal) for one in samples],
+        differences=[later.minus(earlier) for earlier, later in combinations(samples, 2)],
+        notes=_notes(network),
+    )
+
+
+def sample(
+    label: str, policy: Policy | ForeignPolicy, network: Network, plan: Plan, jobs: int
+) -> Sample:
+    with task(label, plan.runs * (plan.warmup + plan.slots)) as advance:
+        measured = roll_out(policy, network, plan, jobs, advance)
+    return Sample(label, isinstance(policy, Policy) and policy._sees_state, measured, network, plan)
+
+
+def make_plan(network: Network, slots: int, runs: int, seed: int, warmup: int | None) -> Plan:
+    slots = whole_number("slots", slots, WINDOWS, limits.MAX_SLOTS)
+    most_runs = min(limits.MAX_RUNS, limits.MAX_ENV_USERS // WINDOWS // network.n_users)
+    return Plan(
+        slots=slots,
+        warmup=whole_number(
+            "warmup", slots // 10 if warmup is None else warmup, 0, limits.MAX_SLOTS
+        ),
+        runs=whole_number("runs", runs, 1, most_runs),
+        seed=whole_number("seed", seed),
+    )
+
+
+def count_jobs(jobs: int | None) -> int:
+    if jobs is not None:
+        return whole_number("jobs", jobs, 1, limits.MAX_JOBS)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def describe(network: Network) -> dict[str, Any]:
+    """The network as JSON. A trace is too long for that, and is only noted."""
+    rates = network.arrival_rates
+    return {
+        "names": list(network.names),
+        "p01": network.p01.tolist(),
+        "p10": network.p10.tolist(),
+        "arrival_rates": None if rates is None else rates.tolist(),
+        "arrivals": network.arrivals,
+        "max_batch": network.max_batch,
+        "weights": network.weights.tolist(),
+        "initial_queues": network.initial_queues.tolist(),
+        "replays_traces": network.traces is not None,
+    }
+
+
+def _by_label(policies: Any, network: Network) -> dict[str, Policy | ForeignPolicy]:
+    """Build them all first, so that a wrong name costs no run."""
+    if isinstance(policies, Mapping):
+        ready = {str(label): runnable(policy, network) for label, policy in policies.items()}
+    else:
+        ready = {}
+        for given in policies if isinstance(policies, list | tuple) else [policies]:
+            policy = runnable(given, network)
+            label, copies = policy.name, 1
+            while label in ready:
+                copies += 1
+                label = f"{policy.name} #{copies}"
+            ready[label] = policy
+    if not ready:
+        raise InputError("no policies to evaluate: name at least one")
+    return ready
+
+
+def _notes(network: Network) -> list[str]:
+    notes = []
+    if network.traces is not None:
+        notes.append(
+            "The channels replay traces. Bounds are only the fitted Markov model's prediction, "
+            "and a policy may lie outside them."
+        )
+    if not can_be_placed(network):
+        notes.append(
+            "Policies are placed against the bounds only if p01 + p10 <= 1 on every channel, "
+            f"and for up to {MAX_USERS_PLACED} users."
+        )
+    return notes

@@ -1,0 +1,55 @@
+"""What all pictures share. They are built without pyplot, so they need no display."""
+
+import io
+from collections.abc import Iterable
+from typing import Any
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+_MARKERS = "osD^v<>PXph*"
+_DOTS_PER_INCH = 130
+# A policy keeps its colour and marker from picture to picture.
+_USUAL_ORDER = (
+    *("qrr", "maxweight", "myopic", "pretrained", "queue-whittle", "randrr", "whittle", "genie"),
+    *("rr", "optimal", "qrr-online", "qrr-data", "random"),
+)
+
+
+def new_figure(width: float = 8.0, height: float = 5.0) -> tuple[Figure, Axes]:
+    figure = Figure((width, height), layout="constrained")
+    return figure, tidy(figure.add_subplot())
+
+
+def tidy(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25, linewidth=0.6)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def plain(label: str) -> str:
+    """A user's text, which matplotlib must neither typeset as maths nor drop from a legend."""
+    escaped = label.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def policy_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """`color` and `marker` for each label."""
+    order, styles = list(_USUAL_ORDER), {}
+    for label in labels:
+        name = label.split(" (")[0]
+        if name not in order:
+            order.append(name)
+        position = order.index(name)
+        palette = colormaps["tab10"] if position < 10 else colormaps["Dark2"]
+        colour = "black" if position == len(_USUAL_ORDER) else palette(position % palette.N)
+        styles[label] = {"color": colour, "marker": _MARKERS[position % len(_MARKERS)]}
+    return styles
+
+
+def png_bytes(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    return image.getvalue()

@@ -1,0 +1,55 @@
+"""The distribution of networks behind `MarkovOnOffDownlink-Random-v0`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from markov_downlink._support import limits
+from markov_downlink._support.arrays import numbers
+from markov_downlink._support.errors import InputError, flag, whole_number
+from markov_downlink.bounds import InnerBound
+from markov_downlink.envs._network import Network
+
+RANDOM = "random"
+
+
+@dataclass(frozen=True)
+class RandomNetworks:
+    """Draws channels, a direction and a load from a seed.
+
+    p01 and p10 are uniform on `probability_range` in half of the networks and log-uniform in
+    the rest; one network in eight has identical channels. The direction is Dirichlet, with a
+    concentration that is log-uniform from 1 (very unequal) to 30. The load is uniform.
+    """
+
+    n_users: int = 8
+    probability_range: tuple[float, float] = (0.02, 0.45)
+    load_range: tuple[float, float] = (0.5, 0.97)
+    saturated: bool = False
+
+    def __post_init__(self) -> None:
+        whole_number("n_users", self.n_users, 1, limits.MAX_USERS)
+        flag("saturated", self.saturated)
+        _check_range("probability_range", self.probability_range, 0.5)
+        _check_range("load_range", self.load_range, 1.5)
+
+    def __call__(self, seed: int) -> Network:
+        generator = np.random.default_rng(seed)
+        low, high = self.probability_range
+        levels = generator.random((2, int(self.n_users)))
+        if generator.random() < 1 / 8:
+            levels[:] = levels[:, :1]
+        is_uniform = generator.random() < 1 / 2
+        p01, p10 = low + (high - low) * levels if is_uniform else low * (high / low) ** levels
+        network = Network(p01, p10)
+        if self.saturated:
+            return network
+        direction = generator.gamma(30 ** generator.random(), size=network.n_users)
+        rates = generator.uniform(*self.load_range) * InnerBound(network).boundary(direction)
+        return network.replace(arrival_rates=np.minimum(rates, 1))
+
+
+def _check_range(name: str, given: object, most: float) -> None:
+    ends = numbers(name, given)
+    if ends.shape != (2,) or not 0 < ends[0] <= ends[1] <= most:
+        raise InputError(f"{name} is {given!r}: give (low, high) with 0 < low <= high <= {most}")

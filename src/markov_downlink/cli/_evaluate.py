@@ -1,0 +1,36 @@
+"""`markov-downlink evaluate`."""
+
+from typing import Annotated
+
+import typer
+
+from markov_downlink.cli import _options as options
+
+
+def evaluate(
+    scenario: options.ScenarioArgument,
+    policy: Annotated[
+        list[str], typer.Option(help="A name (see `list`) or an agent's path. Repeat it for more.")
+    ],
+    slots: options.SlotsOption = 200_000,
+    runs: options.RunsOption = 8,
+    seed: options.SeedOption = 0,
+    warmup: Annotated[
+        int | None, options.count_option("Slots played first; a tenth of --slots by default.")
+    ] = None,
+    load: options.LoadOption = None,
+    saturated: options.SaturatedOption = False,
+    jobs: options.JobsOption = None,
+    json: options.JsonOption = False,
+) -> None:
+    """Measure policies on common random numbers."""
+    from markov_downlink.evaluation._builtin import load_scenario
+    from markov_downlink.evaluation._evaluate import evaluate as run
+    from markov_downlink.evaluation._tables import evaluation_text
+
+    loaded = load_scenario(scenario, load=load, saturated=saturated or None)
+    evaluation = run(loaded, policy, slots=slots, runs=runs, seed=seed, warmup=warmup, jobs=jobs)
+    if json:
+        options.print_json(evaluation.to_dict())
+    else:
+        print(evaluation_text(evaluation, details=True))

@@ -1,0 +1,16 @@
+"""`markov-downlink list`."""
+
+from markov_downlink._registration import ENV_IDS
+from markov_downlink.cli import _options as options
+
+
+def list_names(json: options.JsonOption = False) -> None:
+    """List the built-in scenarios, the policies and the Gymnasium ids."""
+    from markov_downlink.evaluation._builtin import BUILT_IN
+    from markov_downlink.evaluation._policies import POLICY_NAMES
+
+    names = {"scenarios": list(BUILT_IN), "policies": list(POLICY_NAMES), "envs": list(ENV_IDS)}
+    if json:
+        options.print_json(names)
+    else:
+        print("\n\n".join("\n  ".join([f"{kind}:", *items]) for kind, items in names.items()))
