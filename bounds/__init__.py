@@ -1,1 +1,16 @@
-"""bounds"""
+"""Theory: the regions of rate vectors that a network can carry, and its exact optimum."""
+
+from markov_downlink.bounds._heuristic import HeuristicRegion
+from markov_downlink.bounds._inner import InnerBound, Mixture
+from markov_downlink.bounds._polytopes import BlindRegion, IdealRegion, OuterBound
+from markov_downlink.bounds._relaxed import RelaxedBound
+
+__all__ = [
+    "BlindRegion",
+    "HeuristicRegion",
+    "IdealRegion",
+    "InnerBound",
+    "Mixture",
+    "OuterBound",
+    "RelaxedBound",
+]

@@ -1,0 +1,51 @@
+"""Calling HiGHS, and the time-sharing program that several regions share."""
+
+import threading
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Floats
+
+_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+class Reach(NamedTuple):
+    total: float
+    normal: Floats  # of the face that is met, scaled so that normal · shares = 1
+
+
+def minimise(costs: Floats, **program: Any) -> Any:
+    """scipy's `linprog`, in a thread of its own: HiGHS would not notice Ctrl-C until it is done."""
+    from scipy import optimize
+
+    linprog: Any = optimize.linprog
+    outcome: Future[Any] = Future()
+
+    def solve() -> None:
+        try:
+            outcome.set_result(linprog(costs, **program, options=_TOLERANCES))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=solve, daemon=True).start()
+    solved = outcome.result()
+    if not solved.success:
+        raise ArithmeticError(f"a linear program failed: {solved.message}")
+    return solved
+
+
+def reach_of_hull(corners: Floats, shares: Floats) -> Reach:
+    """The largest total for which a mixture of `corners`, one a row, covers total × shares.
+
+    Each user must have a corner that serves it.
+    """
+    best = corners.max(axis=0)
+    needs = shares / best
+    solved = minimise(np.ones(len(corners)), A_ub=-(corners / best).T, b_ub=-needs / needs.max())
+    times = np.maximum(solved.x, 0) * needs.max()
+    # Whatever the solver's tolerance left unserved is charged too, so the total is achievable.
+    shortfall = np.maximum(shares - times @ corners, 0)
+    normal = np.maximum(-solved.ineqlin.marginals, 0) / best
+    return Reach(float(1 / (times.sum() + np.sum(shortfall / best))), normal / (normal @ shares))

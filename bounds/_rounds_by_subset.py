@@ -1,0 +1,158 @@
+"""The inner bound's linear program for few users, generating one subset at each simplex pivot.
+
+HiGHS, as scipy offers it, would start afresh for each new column, at milliseconds a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Bools, Floats, Ints
+from markov_downlink._support.jit import inlined, inlined_fused, kernel
+from markov_downlink.bounds._plan import RELATIVE_GAP, Plan
+
+_SMALLEST_PIVOT = 1e-9
+_STEPS_PER_USER = 200
+# The simplex's own prices zigzag. Pricing near the best ones so far saves two pivots in three.
+_SMOOTHING = 0.9
+
+
+class _Simplex(NamedTuple):
+    gains: Floats
+    demand: Floats
+    subsets: Bools  # the basis, a row for each column of the program
+    rounds: Floats
+    inverse: Floats
+    prices: Floats
+    best_prices: Floats
+    ranking: Ints  # for each size M, the users with the M dearest first
+    trial_prices: Floats
+    worth: Floats
+    column: Floats
+    change: Floats
+
+
+def plan_by_subset(gains: Floats, demand: Floats, steps_per_user: int = _STEPS_PER_USER) -> Plan:
+    n_users, scale = demand.size, gains[-1]
+    simplex = _Simplex(
+        gains / scale,
+        demand / scale,
+        np.eye(n_users, dtype=np.bool_),
+        demand / gains[0],
+        np.diag(scale / gains[0]),
+        scale / gains[0],
+        np.ones(n_users),
+        np.tile(np.arange(n_users), (n_users, 1)),
+        *np.empty((4, n_users)),
+    )
+    floor = _solve(simplex, steps_per_user * n_users)
+    used = simplex.rounds > 0
+    return Plan(simplex.subsets[used], simplex.rounds[used], floor)
+
+
+@kernel
+def _solve(simplex: _Simplex, steps: int) -> float:
+    """Pivot until the basis is optimal, and return the best lower bound on the visits."""
+    trial, best = simplex.trial_prices, simplex.best_prices
+    floor, smoothing = _dot(best, simplex.demand), _SMOOTHING
+    for _ in range(steps):
+        if _dot(simplex.prices, simplex.demand) <= floor * (1 + RELATIVE_GAP):
+            break
+        for user in range(trial.size):
+            trial[user] = smoothing * best[user] + (1 - smoothing) * simplex.prices[user]
+        size, per_visit = _best_round(simplex)
+        if _dot(trial, simplex.demand) > floor * per_visit:
+            floor = _dot(trial, simplex.demand) / per_visit
+            for user in range(trial.size):
+                best[user] = trial[user] / per_visit
+        simplex.column.fill(0.0)
+        for user in simplex.ranking[size - 1, :size]:
+            simplex.column[user] = simplex.gains[size - 1, user]
+        profit = _dot(simplex.prices, simplex.column) - size
+        if profit > size * RELATIVE_GAP / 2:
+            _pivot(simplex, profit)
+            smoothing = _SMOOTHING
+        else:
+            smoothing = max(smoothing - 0.25, 0.0)
+    return floor
+
+
+@inlined
+def _best_round(simplex: _Simplex) -> tuple[int, float]:
+    """The size whose best subset earns most for each visit at the trial prices, and how much."""
+    prices, by_price = simplex.trial_prices, simplex.ranking[-1]
+    for place in range(1, prices.size):
+        while place and prices[by_price[place - 1]] < prices[by_price[place]]:
+            by_price[place - 1], by_price[place] = by_price[place], by_price[place - 1]
+            place -= 1
+    best_size, best_return, top_prices = 1, 0.0, 0.0
+    for size in range(1, prices.size + 1):
+        # No gain is above 1, so this caps the return of this size and of all larger ones.
+        top_prices += max(prices[by_price[size - 1]], 0.0)
+        if top_prices <= best_return * size:
+            break
+        per_visit = _dearest(simplex, size) / size
+        if per_visit > best_return:
+            best_size, best_return = size, per_visit
+    return best_size, best_return
+
+
+@inlined
+def _dearest(simplex: _Simplex, size: int) -> float:
+    """Rank the `size` dearest visits first, by Hoare's selection, and return their worth."""
+    users, worth = simplex.ranking[size - 1], simplex.worth
+    for place in range(users.size):
+        worth[place] = simplex.trial_prices[users[place]] * simplex.gains[size - 1, users[place]]
+    low, high = 0, users.size - 1
+    while low < high:
+        middle, left, right = worth[size - 1], low, high
+        while left <= right:
+            while worth[left] > middle:
+                left += 1
+            while worth[right] < middle:
+                right -= 1
+            if left <= right:
+                worth[left], worth[right] = worth[right], worth[left]
+                users[left], users[right] = users[right], users[left]
+                left, right = left + 1, right - 1
+        low = left if right < size - 1 else low
+        high = right if size - 1 < left else high
+    return float(worth[:size].sum())
+
+
+@inlined
+def _pivot(simplex: _Simplex, profit: float) -> None:
+    """Bring the column into the basis."""
+    inverse, rounds = simplex.inverse, simplex.rounds
+    column, change = simplex.column, simplex.change
+    leaving, step = 0, np.inf
+    for row in range(rounds.size):
+        change[row] = _dot(inverse[row], column)
+        if change[row] > _SMALLEST_PIVOT:
+            room = rounds[row] / change[row]
+            if room < step or (room == step and change[row] > change[leaving]):
+                leaving, step = row, room
+    for user in range(rounds.size):
+        inverse[leaving, user] /= change[leaving]
+    _subtract(simplex.prices, profit, inverse[leaving])
+    for row in range(rounds.size):
+        if row != leaving and change[row] != 0:
+            _subtract(inverse[row], change[row], inverse[leaving])
+            rounds[row] = max(rounds[row] - step * change[row], 0.0)
+    rounds[leaving] = step
+    for user in range(rounds.size):
+        simplex.subsets[leaving, user] = column[user] > 0
+
+
+@inlined_fused
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for index in range(left.size):
+        total += left[index] * right[index]
+    return total
+
+
+@inlined
+def _subtract(target: Floats, factor: float, source: Floats) -> None:
+    for index in range(target.size):
+        target[index] -= factor * source[index]
