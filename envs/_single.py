@@ -10,6 +10,7 @@ from markov_downlink._support.jit import without_dispatch
 from markov_downlink.envs._interface import Interface, Observation
 from markov_downlink.envs._network import Network
 from markov_downlink.envs._random import key_from_seed
+from markov_downlink.envs._render import RENDER_FPS, RENDER_MODES, Renderer
 from markov_downlink.envs._simulator import DrawNetwork, Simulator
 from markov_downlink.envs._step import step_one
 
@@ -70,7 +71,10 @@ class MarkovDownlinkEnv(gym.Env[Observation, Any]):
     - render_mode: "ansi", "rgb_array" or "human".
     """
 
-    metadata: dict[str, Any] = {"render_modes": [], "render_fps": 10}  # noqa: RUF012
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+    }
 
     def __init__(
         self, network: Network | DrawNetwork, render_mode: str | None = None, **options: Any
@@ -80,6 +84,7 @@ class MarkovDownlinkEnv(gym.Env[Observation, Any]):
         self.render_mode = render_mode
         self._simulator = Simulator(network)
         self._interface = Interface(self._simulator, **options)
+        self._renderer = Renderer(render_mode, self._simulator) if render_mode else None
         self._step_kernel: Any = None
         self._has_reset = False
         self.observation_space = self._interface.observation_space()
@@ -103,6 +108,8 @@ class MarkovDownlinkEnv(gym.Env[Observation, Any]):
             self._simulator.seed([0], [key_from_seed(seed)])
         self._simulator.reset()
         self._has_reset = True
+        if self._renderer:
+            self._renderer.restart()
         return self._interface.observe(), {}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -122,11 +129,21 @@ class MarkovDownlinkEnv(gym.Env[Observation, Any]):
         observation = arrays if interface.is_plain else interface.present(arrays)
         return observation, reward, False, False, info
 
+    def render(self) -> Any:
+        """The latest slots: true channel states, beliefs, feedback and queues."""
+        return self._renderer.render() if self._renderer else None
+
+    def close(self) -> None:
+        if self._renderer:
+            self._renderer.close()
+
     def _load_step_kernel(self) -> Any:
         if not self._has_reset:
             raise gym.error.ResetNeeded("call reset() before step()")
         outputs = (np.empty(1, dtype) for dtype in (_INT8, _INT64, _FLOAT32, _INT64))
         self._step_kernel = without_dispatch(step_one, self._simulator.state, 0, 0, 0, *outputs)
+        if self._renderer:
+            self._step_kernel = self._renderer.recording(self._step_kernel)
         return self._step_kernel
 
     def __getstate__(self) -> dict[str, Any]:

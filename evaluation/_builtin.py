@@ -25,6 +25,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
         "load": 0.9,
     },
     "large64": {"p01": [p01 for p01 in _GRID for _ in _GRID], "p10": _GRID * 8, "load": 0.9},
+    "rayleigh": {"doppler": [0.01, 0.02, 0.04], "threshold_db": -2.0, "load": 0.9},
 }
 
 
@@ -42,7 +43,9 @@ def load_scenario(scenario: ScenarioLike = "paper", **changes: Any) -> Scenario:
         raise InputError(f"scenario is {scenario!r}: give a built-in name, a path or a Network")
     if isinstance(scenario, str) and scenario in BUILT_IN:
         settings = BUILT_IN[scenario]
-        if scenario == "paper":
+        if scenario == "paper" and changes.get("traces") is not None:
+            settings = {"load": 0.9}  # only the files know how many users there are
+        elif scenario == "paper":
             n_users = count_users(changes.get("n_users"), *changes.values())
             settings = settings | {"arrival_rates": _PAPER_TRAFFIC / n_users}
         return make_scenario(scenario, **overridden(settings, changes))

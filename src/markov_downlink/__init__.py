@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from markov_downlink.evaluation._evaluate import evaluate
     from markov_downlink.evaluation._loads import stable_load
     from markov_downlink.evaluation._policies import make_policy
+    from markov_downlink.evaluation._trace_fit import fit_traces
     from markov_downlink.evaluation._train import train
 
 __version__ = "0.1.0"
@@ -24,6 +25,7 @@ __all__ = [
     "InputError",
     "Network",
     "evaluate",
+    "fit_traces",
     "index_policy",
     "load_scenario",
     "make_policy",
@@ -35,6 +37,7 @@ _HOMES = {
     "InputError": "_support.errors",
     "Network": "envs",
     "evaluate": "evaluation._evaluate",
+    "fit_traces": "evaluation._trace_fit",
     "index_policy": "baselines",
     "load_scenario": "evaluation._builtin",
     "make_policy": "evaluation._policies",

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from markov_downlink.cli import _evaluate, _list, _train
+from markov_downlink.cli import _evaluate, _fit, _list, _train
 
 __all__ = ["main"]
 
@@ -17,6 +17,7 @@ _app = typer.Typer(
 )
 _app.command("evaluate")(_evaluate.evaluate)
 _app.command("train")(_train.train)
+_app.command("fit")(_fit.fit)
 _app.command("list")(_list.list_names)
 
 

@@ -1,0 +1,80 @@
+"""Smooth shapes and text on a Pillow image, many times faster than a matplotlib figure."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from numpy.typing import ArrayLike
+from PIL import Image, ImageDraw, ImageFont
+
+from markov_downlink._support.arrays import Array
+
+# Pillow does not smooth lines, so shapes are drawn this much larger and then reduced.
+_OVERSAMPLING = 2
+
+
+class Canvas:
+    def __init__(self, width: int, height: int, colour: str) -> None:
+        self._image = Image.new("RGB", (width * _OVERSAMPLING, height * _OVERSAMPLING), colour)
+        self._draw = ImageDraw.Draw(self._image)
+        self._texts: list[tuple[str, tuple[int, int], Image.Image]] = []
+
+    def box(self, left: float, top: float, width: float, height: float, colour: str) -> None:
+        x, y, right, bottom = (
+            round(edge * _OVERSAMPLING) for edge in (left, top, left + width, top + height)
+        )
+        if right > x and bottom > y:
+            self._draw.rectangle((x, y, right - 1, bottom - 1), colour)
+
+    def line(self, xs: ArrayLike, ys: ArrayLike, colour: str, width: float) -> None:
+        self._draw.line(_points(xs, ys), colour, round(width * _OVERSAMPLING))
+
+    def polygon(self, xs: ArrayLike, ys: ArrayLike, colour: str) -> None:
+        self._draw.polygon(_points(xs, ys), colour)
+
+    def disc(self, x: float, y: float, radius: float, colour: str) -> None:
+        self._draw.ellipse(_points([x - radius, x + radius], [y - radius, y + radius]), colour)
+
+    def text(
+        self, x: float, y: float, text: str, size: int, colour: str, align: float = 0.0
+    ) -> float:
+        """Centred on `y`; `align` is 0 for left and 1 for right. Returns the text's width."""
+        mask = _lettering(text, size)
+        corner = round(x - align * mask.width), round(y - mask.height / 2)
+        self._texts.append((colour, corner, mask))
+        return mask.width
+
+    def pixels(self) -> Array:
+        image = self._image.reduce(_OVERSAMPLING)
+        for colour, corner, mask in self._texts:
+            image.paste(colour, corner, mask)
+        return np.array(image)
+
+
+@functools.lru_cache(maxsize=512)
+def shortened(text: str, size: int, width: int) -> str:
+    """`text`, cut with an ellipsis if it is wider than `width`."""
+    kept = text[:width]
+    while kept and _font(size).getlength(kept if kept == text else f"{kept}…") > width:
+        kept = kept[:-1]
+    return text if kept == text else f"{kept}…"
+
+
+def _points(xs: ArrayLike, ys: ArrayLike) -> Sequence[float]:
+    points: list[float] = (np.array([xs, ys]).T.ravel() * _OVERSAMPLING).tolist()
+    return points
+
+
+@functools.cache
+def _font(size: int) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), size)
+
+
+@functools.lru_cache(maxsize=2048)
+def _lettering(text: str, size: int) -> Image.Image:
+    font = _font(size)
+    mask = Image.new("L", (int(font.getlength(text)) + 1, sum(font.getmetrics())))
+    ImageDraw.Draw(mask).text((0, 0), text, 255, font)
+    return mask

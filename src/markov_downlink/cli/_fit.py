@@ -1,0 +1,85 @@
+"""`markov-downlink fit`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from markov_downlink._support.errors import InputError
+from markov_downlink.cli import _options as options
+
+
+def fit(
+    traces: Annotated[
+        list[Path],
+        typer.Argument(metavar="TRACE...", help="0/1 tables, signal logs or Mahimahi traces."),
+    ],
+    column: Annotated[
+        list[str] | None,
+        typer.Option(help="A column to read; all but index and time by default. Repeat for more."),
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(help="ON from this signal value, or this many packets (default: the median)."),
+    ] = None,
+    slot_ms: Annotated[
+        float | None, typer.Option(help="Slot length of Mahimahi traces; 100 by default.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Write a scenario to this .toml file.")] = None,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="That scenario replays the traces, not the chains.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the autocorrelation in this .png file.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
+    json: options.JsonOption = False,
+) -> None:
+    """Fit Markov chains to measured channels, and say how well they fit."""
+    from markov_downlink._support.files import write_atomically
+    from markov_downlink.evaluation._trace_export import model_scenario_text, replay_scenario_text
+    from markov_downlink.evaluation._trace_fit import fit_traces
+    from markov_downlink.evaluation._trace_summary import fits_document, fits_text
+
+    if replay and out is None:
+        raise InputError("--replay says what kind of scenario to write: add --out FILE.toml")
+    _check_output("--out", out, ".toml", force)
+    _check_output("--plot", plot, ".png", force)
+    reading: dict[str, Any] = {
+        "columns": column or None,
+        "threshold": threshold,
+        "slot_ms": slot_ms,
+    }
+    fits = fit_traces(traces, **reading)
+    files: dict[Path, str | bytes] = {}
+    if out and replay:
+        files[out] = replay_scenario_text(traces, reading, out.parent)
+    elif out:
+        files[out] = model_scenario_text(fits)
+    if plot:
+        from markov_downlink.evaluation._figures import png_bytes
+        from markov_downlink.evaluation._trace_plot import autocorrelation_figure
+
+        files[plot] = png_bytes(autocorrelation_figure(fits))
+    for path in files:
+        if path.exists() and any(map(path.samefile, traces)):
+            raise InputError(f"{path} is one of the traces: write to another file")
+    if json:
+        options.print_json(fits_document(fits))
+    else:
+        print(fits_text(fits))
+    for path, content in files.items():
+        write_atomically(path, content)
+        print(f"Wrote {path}", file=sys.stderr)
+    if not files and not json:
+        print("Add --out FILE.toml for a scenario, --plot FILE.png for a plot.", file=sys.stderr)
+
+
+def _check_output(option: str, path: Path | None, suffix: str, force: bool) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() != suffix or path.is_dir():
+        raise InputError(f"{option} is {path}: give a file whose name ends in {suffix}")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists: give another {option}, or --force to replace it")
