@@ -6,7 +6,7 @@ from markov_downlink._support.arrays import Ints
 from markov_downlink._support.jit import inlined
 from markov_downlink.baselines._policy import Rule
 from markov_downlink.baselines._qrr import QRR, QrrParameters, best_round
-from markov_downlink.baselines._rounds import faithful_visit, rest_of, visited_user
+from markov_downlink.baselines._rounds import end_of_order, faithful_visit, visited_user
 from markov_downlink.baselines._view import View
 from markov_downlink.envs._state import ACK
 
@@ -35,7 +35,7 @@ class OnlineQRR(QRR):
 
 @inlined
 def _round_from_estimates(parameters: QrrParameters, view: View, memory: Ints) -> int:
-    counts = rest_of(memory, view.queues.size)
+    counts = memory[end_of_order(view) :]
     for user in range(view.queues.size):
         arrived = counts[_DELIVERED + user] + view.queues[user]
         parameters.arrival_rates[user] = arrived / max(counts[_SLOTS], 1)
@@ -44,7 +44,7 @@ def _round_from_estimates(parameters: QrrParameters, view: View, memory: Ints) -
 
 @inlined
 def _qrr_online(parameters: QrrParameters, view: View, memory: Ints) -> int:
-    counts, user = rest_of(memory, view.queues.size), visited_user(memory)
+    counts, user = memory[end_of_order(view) :], visited_user(memory)
     counts[_DELIVERED + user] += counts[_PACKET_IN_FLIGHT] & (view.ack[user] == ACK)
     action = faithful_visit(_round_from_estimates, parameters, view, memory)
     counts[_PACKET_IN_FLIGHT] = action < view.queues.size and view.queues[action] > 0

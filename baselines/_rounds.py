@@ -53,9 +53,9 @@ class RoundPolicy(Policy):
 
 
 @inlined
-def rest_of(memory: Ints, n_users: int) -> Ints:
-    """The memory that the rounds do not use."""
-    return memory[_ORDER + n_users :]
+def end_of_order(view: View) -> int:
+    """Where the memory that the rounds do not use begins."""
+    return _ORDER + view.queues.size
 
 
 @inlined
