@@ -77,7 +77,7 @@ def _export_lstm(state: Tensors) -> Tensors:
     }
 
 
-_PPO = {"n_steps": 32, "batch_size": 1024, "n_epochs": 3, "gae_lambda": 0.9}
+_PPO = {"n_steps": 32, "batch_size": 1024, "n_epochs": 2, "gae_lambda": 0.9}
 
 ALGORITHMS = {
     "ppo": Algorithm(

@@ -1,6 +1,6 @@
 """The permutation-equivariant networks, as SB3 policies. Their weights fit any number of users."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from gymnasium import spaces
@@ -16,8 +16,23 @@ from markov_downlink.agents._scorer import FIRST, SECOND
 _RULED_OUT = -1e9
 
 
+class Candidates(NamedTuple):
+    """The users of a batch that may be served. Leaving out the rest saves most of the work."""
+
+    features: Tensor  # a row for each candidate
+    positions: Tensor  # of each, in the flattened mask
+    mask: Tensor  # (batch, users)
+
+    @classmethod
+    def of(cls, observations: Tensor) -> "Candidates":
+        rows = observations.reshape(-1, N_FEATURES)
+        mask = rows[:, CANDIDATE] != 0
+        positions = mask.nonzero().squeeze(1)
+        return cls(rows.index_select(0, positions), positions, mask.view(len(observations), -1))
+
+
 class Scorer(nn.Module):
-    """Scores each user with the same weights. `agents/_scorer.py` is its compiled form."""
+    """Scores each user with the same weights. `_scorer.py` is its compiled form."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -27,9 +42,10 @@ class Scorer(nn.Module):
         for layer, gain in ((self.first, 2**0.5), (self.second, 2**0.5), (self.score, 0.01)):
             ActorCriticPolicy.init_weights(layer, gain)
 
-    def forward(self, users: Tensor) -> Tensor:
-        scores: Tensor = self.score(self.second(self.first(users).relu_()).relu_()).squeeze(-1)
-        return scores.masked_fill(users[..., CANDIDATE] == 0, _RULED_OUT)
+    def forward(self, users: Candidates) -> Tensor:
+        scores: Tensor = self.score(self.second(self.first(users.features).relu_()).relu_())
+        everyone = scores.new_full((users.mask.numel(),), _RULED_OUT)
+        return everyone.scatter(0, users.positions, scores.squeeze(1)).view_as(users.mask)
 
 
 class PooledValue(nn.Module):
@@ -40,11 +56,12 @@ class PooledValue(nn.Module):
         self.each = nn.Linear(N_FEATURES, FIRST)
         self.pooled = nn.Sequential(nn.Linear(FIRST, 64), nn.ReLU(), nn.Linear(64, 1))
 
-    def forward(self, users: Tensor) -> Tensor:
-        is_candidate = users[..., CANDIDATE].unsqueeze(-2)
-        pooled = (is_candidate / is_candidate.sum(-1, keepdim=True)) @ self.each(users).relu_()
+    def forward(self, users: Candidates) -> Tensor:
+        each = self.each(users.features).relu_()
+        batch, n_users = users.mask.shape
+        sums = each.new_zeros(batch, FIRST).index_add(0, users.positions // n_users, each)
         # Discounted returns run to tens of packets; the scale spares the weights growing there.
-        value: Tensor = 10 * self.pooled(pooled.squeeze(-2))
+        value: Tensor = 10 * self.pooled(sums / users.mask.sum(1, keepdim=True))
         return value
 
 
@@ -53,14 +70,15 @@ class _ActorAndCritic(nn.Module):
         super().__init__()
         self.scorer, self.value = Scorer(), PooledValue()
 
-    def forward(self, flat: Tensor) -> tuple[Tensor, Tensor]:
-        return self.forward_actor(flat), self.forward_critic(flat)
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        users = Candidates.of(observations)
+        return self.scorer(users), self.value(users)
 
-    def forward_actor(self, flat: Tensor) -> Tensor:
-        return self.scorer.forward(flat.unflatten(-1, (-1, N_FEATURES)))
+    def forward_actor(self, observations: Tensor) -> Tensor:
+        return self.scorer.forward(Candidates.of(observations))
 
-    def forward_critic(self, flat: Tensor) -> Tensor:
-        return self.value.forward(flat.unflatten(-1, (-1, N_FEATURES)))
+    def forward_critic(self, observations: Tensor) -> Tensor:
+        return self.value.forward(Candidates.of(observations))
 
 
 class SharedScorerPolicy(ActorCriticPolicy):
@@ -79,7 +97,7 @@ class SharedScorerPolicy(ActorCriticPolicy):
 
 
 class _SharedQNetwork(QNetwork):
-    """Duelling: the pooled value, plus each user's score below the best."""
+    """Duelling: the pooled value, less how far each user's score is below the best."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -88,13 +106,11 @@ class _SharedQNetwork(QNetwork):
         self.scorer, self.value = Scorer(), PooledValue()
 
     def forward(self, obs: PyTorchObs) -> Tensor:
-        users = torch.as_tensor(obs, dtype=torch.float32)
+        users = Candidates.of(torch.as_tensor(obs, dtype=torch.float32))
         scores = self.scorer.forward(users)
-        # Exploration may send to a ruled-out user. Its target is clipped by the Huber loss, and
-        # the mask lets no gradient through.
-        advantages = scores - scores.max(-1, keepdim=True).values
-        values = self.value.forward(users) + advantages
-        return values.masked_fill(users[..., CANDIDATE] == 0, _RULED_OUT)
+        values = self.value.forward(users) + scores - scores.max(1, keepdim=True).values
+        # Exploration may pick a user that is ruled out. No gradient must come of that.
+        return values.masked_fill(~users.mask, _RULED_OUT)
 
 
 class SharedScorerDQNPolicy(DQNPolicy):
