@@ -37,15 +37,20 @@ class HeuristicRegion(Region):
 
     @functools.cached_property
     def _corners(self) -> Floats:
-        channels = list(zip(self.network.p01, self.network.p10, strict=True))
-        subsets = list(itertools.product([False, True], repeat=len(channels)))[1:]
-        corners = np.zeros((len(subsets), len(channels)))
-        with task("Heuristic region", len(subsets)) as advance:
-            for corner, subset in zip(corners, subsets, strict=True):
-                members = tuple(itertools.compress(channels, subset))
-                corner[list(subset)] = plain_round_robin(members)
-                advance(1)
-        return corners
+        return round_robin_corners(self.network)
+
+
+def round_robin_corners(network: Network) -> Floats:
+    """The throughput of plain round robin, a row for each subset of the users."""
+    channels = list(zip(network.p01, network.p10, strict=True))
+    subsets = list(itertools.product([False, True], repeat=len(channels)))[1:]
+    corners = np.zeros((len(subsets), len(channels)))
+    with task("Heuristic region", len(subsets)) as advance:
+        for corner, subset in zip(corners, subsets, strict=True):
+            members = tuple(itertools.compress(channels, subset))
+            corner[list(subset)] = plain_round_robin(members)
+            advance(1)
+    return corners
 
 
 @functools.lru_cache(maxsize=2**MAX_HEURISTIC_USERS)

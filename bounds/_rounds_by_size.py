@@ -13,7 +13,7 @@ from markov_downlink.bounds._linear_programs import minimise
 from markov_downlink.bounds._plan import RELATIVE_GAP, Plan
 
 # Work is counted in visit variables times users, not in seconds, so that results repeat.
-_WORK_LIMIT = 3 * 10**7
+_WORK_LIMIT = 15 * 10**6
 _NEW_SIZES = 4
 
 

@@ -1,0 +1,191 @@
+"""Value iteration on the truncated belief MDP. What it returns holds whenever it stops."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.errors import InputError
+from markov_downlink._support.jit import kernel
+from markov_downlink._support.progress import Advance
+from markov_downlink.bounds._belief_states import LEAST_DEPTH, BeliefStates, count_states
+from markov_downlink.envs._network import Network
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MAX_EXACT_USERS = 4
+
+_MAX_STATES = 1_500_000
+_MAX_DEPTH = 2_000
+_FIRST_STATES_PER_USER = 5  # to the power of the users
+_GROWTH = 4
+# Below 1, so that a periodic policy converges too.
+_STEP = 0.9
+# What a sweep costs besides its states, counted in states.
+_SWEEP_OVERHEAD = 3_000
+
+
+class Budget:
+    """The work left, in state updates. Seconds would make results differ from run to run."""
+
+    def __init__(self, work: float, advance: Advance) -> None:
+        self.left, self._advance = work, advance
+
+    def sweeps(self, n_states: int) -> Iterator[None]:
+        """One turn for each sweep, at least one, until half of what is left is spent."""
+        reserve = self.left / 2
+        while True:
+            self.left -= n_states + _SWEEP_OVERHEAD
+            self._advance(1)
+            yield
+            if self.left <= reserve:
+                return
+
+
+class BeliefSolver:
+    """Maximises weighted throughput at one truncation. Each solve starts from the one before."""
+
+    def __init__(self, network: Network, depths: Ints, budget: Budget) -> None:
+        self.states = BeliefStates(network, depths)
+        self.actions = np.zeros(self.states.size, np.uint8)
+        self._values = np.zeros(self.states.size)
+        self._budget = budget
+
+    def pessimistic(self, weights: Floats, tolerance: float) -> tuple[float, float]:
+        """Bounds on the pessimistic model's optimum. `actions` then earns at least the lower."""
+        return self._iterate(self._values, self.actions, weights, tolerance, revealing=False)
+
+    def optimistic(self, weights: Floats, tolerance: float) -> float:
+        """A weighted throughput that no policy exceeds in the real network."""
+        values, actions = self._values.copy(), self.actions.copy()
+        self.states.reveal(values)
+        return self._iterate(values, actions, weights, tolerance, revealing=True)[1]
+
+    def throughput(self, tolerance: float) -> Floats:
+        """A rate vector that is achievable in the real network, by following `actions`."""
+        members, chain = self._recurrent_chain()
+        served = self.actions[members]
+        expected = self.states.belief[members].T * np.eye(self.states.network.n_users)[:, served]
+        expected = np.ascontiguousarray(expected)
+        # Averaging over a step of the chain keeps the stationary mean, which the least entry bounds.
+        for _ in self._budget.sweeps(2 * members.size):
+            if np.ptp(expected, axis=1).sum() <= tolerance:
+                break
+            for row in expected:
+                row[:] = chain @ row
+        rates: Floats = expected.min(axis=1)
+        return rates
+
+    def tail_shares(self) -> Floats:
+        """Roughly the share of slots that `actions` spends at each user's oldest NACK and ACK."""
+        members, chain = self._recurrent_chain()
+        occupancy, forward = np.full(members.size, 1 / members.size), chain.T
+        for _ in range(4 * self.states.layout.depths.max()):
+            occupancy = forward @ occupancy
+        return np.array(
+            [
+                occupancy @ (nodes[:, None] == self.states.oldest_nodes(user))
+                for user, nodes in enumerate(self.states.nodes[members].T)
+            ]
+        )
+
+    def _iterate(
+        self, values: Floats, actions: Array, weights: Floats, tolerance: float, revealing: bool
+    ) -> tuple[float, float]:
+        """The optimum lies between the least and the largest change of a sweep (Odoni, 1969)."""
+        states, change = self.states, np.empty_like(values)
+        for _ in self._budget.sweeps(states.size):
+            _sweep(states.belief, states.successor, weights, values, change, actions)
+            if revealing:
+                states.reveal(change)
+            low, high = float(change.min()), float(change.max())
+            if high - low <= tolerance:
+                break
+            _move(values, change, low)
+        return low, high
+
+    def _recurrent_chain(self) -> tuple[Ints, "csr_array"]:
+        """A closed class of states under `actions`, and its chain, slowed down by `_STEP`."""
+        from scipy import sparse
+        from scipy.sparse import csgraph
+
+        size = self.states.size
+        taken = np.arange(size), self.actions
+        on, after_nack = self.states.belief[taken], self.states.successor[taken].astype(np.int32)
+        targets = np.column_stack([after_nack, after_nack + 1])
+        chances = np.column_stack([1 - on, on]).ravel()
+        rows = np.arange(0, 2 * size + 1, 2, dtype=np.int32)
+        chain = sparse.csr_array((chances, targets.ravel(), rows), shape=(size, size))
+        count, labels = csgraph.connected_components(chain, connection="strong")
+        is_left = np.zeros(count, np.bool_)
+        is_left[labels[np.any(labels[targets] != labels[:, None], axis=1)]] = True
+        members = np.flatnonzero(labels == np.argmin(is_left))
+        lazy = _STEP * chain[members][:, members] + (1 - _STEP) * sparse.eye_array(members.size)
+        return members, sparse.csr_array(lazy)
+
+
+def ever_deeper(network: Network, budget: Budget) -> Iterator[BeliefSolver]:
+    """Solvers of growing size, each deeper where the policy of the one before was cut short."""
+    n_users = network.n_users
+    depths = np.full((n_users, 2), LEAST_DEPTH)
+    tail_shares = np.tile([1, 0.01], (n_users, 1))
+    room = max(8 * _FIRST_STATES_PER_USER**n_users, count_states(depths))
+    while True:
+        deeper = _deepened(network, depths, tail_shares, room)
+        solver = BeliefSolver(network, deeper, budget)
+        yield solver
+        # A level takes some hundreds of sweeps.
+        affordable = min(_MAX_STATES, budget.left / 500 - _SWEEP_OVERHEAD)
+        if affordable < 1.3 * room or deeper.max() >= _MAX_DEPTH:
+            return
+        depths, tail_shares = deeper, solver.tail_shares()
+        room = int(min(room * _GROWTH, affordable))
+
+
+def require_few_users(n_users: int, purpose: str, instead: str) -> None:
+    if n_users > MAX_EXACT_USERS:
+        raise InputError(
+            f"{purpose} takes at most {MAX_EXACT_USERS} users, and got {n_users}: use {instead}"
+        )
+
+
+def _deepened(network: Network, depths: Ints, tail_shares: Floats, room: int) -> Ints:
+    """Add one age at a time, where it removes most error for the states that it adds."""
+    change = (network.p01 + network.p10)[:, None]
+    # An ACK passes its last node in one slot, where a NACK stays. And a tail that this policy
+    # avoids may still tempt the optimistic one.
+    exposure = (tail_shares + np.array([0.02, 0.001])) / np.hstack([change**0, change])
+    memory = np.clip(1 - change, 1e-3, 1)
+    depths = depths.copy()
+    while count_states(depths) < room and depths.max() < _MAX_DEPTH:
+        benefit = np.log(exposure * change * depths.sum(axis=1)[:, None]) + depths * np.log(memory)
+        depths.flat[np.argmax(benefit)] += 1
+    return depths
+
+
+@kernel
+def _sweep(
+    belief: Floats,
+    successor: Array,
+    weights: Floats,
+    values: Floats,
+    change: Floats,
+    actions: Array,
+) -> None:
+    for state in range(values.size):
+        best, best_user = -np.inf, 0
+        for user in range(weights.size):
+            after = successor[state, user]
+            nack, ack = values[after], values[after + np.uint32(1)]
+            worth = nack + belief[state, user] * (weights[user] + ack - nack)
+            best_user = user if worth > best else best_user
+            best = max(best, worth)
+        change[state], actions[state] = best - values[state], best_user
+
+
+@kernel
+def _move(values: Floats, change: Floats, gain: float) -> None:
+    for state in range(values.size):
+        values[state] += _STEP * (change[state] - gain)
