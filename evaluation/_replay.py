@@ -112,6 +112,11 @@ def trace_entries(entries: object) -> list[Any]:
         listed = list(listed)
     if not isinstance(listed, list | tuple) or not listed:
         raise InputError(f"traces is {entries!r}: give a list of files")
+    for position, entry in enumerate(listed):
+        for key in entry if isinstance(entry, dict) else ():
+            if key not in _TRACE_KEYS:
+                problem = f"traces[{position}]: {unknown('key', key, _TRACE_KEYS)}"
+                raise InputError(f"{problem}. A scenario's own keys go above [[traces]]")
     return [{"file": entry} if isinstance(entry, str | os.PathLike) else entry for entry in listed]
 
 
@@ -124,10 +129,6 @@ def _read(position: int, entry: Any) -> list[Trace]:
             raise InputError(f"{where} is {entry!r}: give a file, or a sequence of 0 and 1")
         require_each(where, states, (states == 0) | (states == 1), "give 0 or 1")
         return [Trace(f"user {position}", where, states.astype(np.int8), "0/1 values")]
-    for key in entry:
-        if key not in _TRACE_KEYS:
-            problem = unknown("key", key, _TRACE_KEYS)
-            raise InputError(f"{where}: {problem}. A scenario's own keys go above [[traces]]")
     options = dict(entry)
     file = options.pop("file", None)
     if not isinstance(file, str | os.PathLike):

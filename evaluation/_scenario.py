@@ -10,7 +10,7 @@ from markov_downlink._support.errors import InputError, flag, positive_number, u
 from markov_downlink.bounds import InnerBound
 from markov_downlink.envs._network import Network, count_users, require_positive_correlation
 from markov_downlink.evaluation._replay import Replay, fading_channels, measured_channels
-from markov_downlink.evaluation._trace_fit import NEGATIVE, usable_chain
+from markov_downlink.evaluation._trace_fit import is_clearly_negative, usable_chain
 
 TRAFFIC_KEYS = ("arrival_rates", "load", "saturated")
 _NETWORK_KEYS = ("n_users", "arrivals", "max_batch", "weights", "initial_queues", "names")
@@ -39,7 +39,7 @@ class Scenario:
         """With arrivals at `load` times the inner bound's boundary along the direction."""
         load = positive_number("load", load)
         for fit in self.replay.fits if self.replay else ():
-            if NEGATIVE in fit.flags:
+            if is_clearly_negative(fit):
                 raise InputError(
                     f"load is a share of the inner bound, which the negatively correlated channel "
                     f"{fit.name!r} lacks: give arrival_rates or saturated, or leave it out"

@@ -43,7 +43,7 @@ def read_traces(
     threshold: float | None = None,
     slot_ms: float | None = None,
 ) -> list[Trace]:
-    wanted = [columns] if isinstance(columns, str) else columns or []
+    wanted = [columns] if isinstance(columns, str) else [] if columns is None else columns
     if not isinstance(wanted, list | tuple) or not all(isinstance(name, str) for name in wanted):
         raise InputError(f"columns is {columns!r}: give a list of column names")
     if threshold is not None and numbers("threshold", threshold).ndim:
@@ -78,7 +78,9 @@ def _is_mahimahi(table: Table) -> bool:
         return True
     values = next(read_blocks(table, table.columns))[0][0]
     steps = np.diff(values)
-    return bool(np.any(values > 1) and np.sum(steps > 0) > 10 * np.sum(steps < 0))
+    # A signal may rise for a while too, so under a header it takes longer to convince.
+    fewest_rises = 10 * np.sum(steps < 0) + (100 if table.columns[0].name else 0)
+    return bool(np.any(values > 1) and np.sum(steps > 0) > fewest_rises)
 
 
 def _read_mahimahi(table: Table, threshold: float | None, slot_ms: float) -> Trace:
@@ -92,9 +94,9 @@ def _read_mahimahi(table: Table, threshold: float | None, slot_ms: float) -> Tra
     mend = f"that is over {MAX_TRACE_SLOTS // 8:,} slots; count from 0, or use longer slots"
     _require(table, column, offsets, stamps < slot_ms * (MAX_TRACE_SLOTS // 8), mend)
     packets = np.bincount((stamps / slot_ms).astype(np.int64))
-    least = float(np.median(packets)) if threshold is None else threshold
+    least = max(float(np.median(packets)), 1) if threshold is None else threshold
     reading = f"slots of {slot_ms:g} ms, ON from {least:g} packets"
-    reading += " (the median)" if threshold is None else ""
+    reading += " (the median)" if threshold is None and least > 1 else ""
     return Trace(table.path.stem, str(table.path), (packets >= least).astype(np.int8), reading)
 
 

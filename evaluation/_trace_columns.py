@@ -16,6 +16,8 @@ from markov_downlink.evaluation._trace_layout import (
 )
 
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
+_TIME_OF_DAY = re.compile(r"(?<![\w:])\d\d?:\d\d(:\d\d)?(?![\w:])")
+_HINTS_AT_TIME = re.compile(r"time|elapsed|epoch|sec|clock", re.IGNORECASE)
 
 
 def choose_columns(
@@ -35,8 +37,9 @@ def choose_columns(
         _require_clear_choice(table, channels, is_signal)
     for column in channels:
         _require_clear_commas(table, column)
-    # A row counter runs on through a gap that a time shows.
-    clock = max(clocks, key=lambda c: (_tells_time(c), len(set(c.sample))), default=None)
+    clock = max(clocks, key=_merit_as_clock, default=None)
+    if clock and clock.kind == Cell.TEXT:
+        clock = clock._replace(kind=Cell.STAMP)
     return channels, clock, ignored
 
 
@@ -58,7 +61,15 @@ def _is_text(column: Column) -> bool:
 
 
 def _tells_time(column: Column) -> bool:
+    if column.kind == Cell.TEXT and all(map(_TIME_OF_DAY.search, column.sample)):
+        return True
     return column.kind == Cell.STAMP or names_time(column.name)
+
+
+def _merit_as_clock(column: Column) -> tuple[bool, bool, int]:
+    """A row counter comes last, for it runs on through a gap that a time shows."""
+    is_time = _tells_time(column) or bool(_HINTS_AT_TIME.search(column.name))
+    return is_time, column.kind != Cell.TEXT, len(set(column.sample))
 
 
 def _is_clock(column: Column, is_signal: bool) -> bool:
@@ -75,7 +86,8 @@ def _is_clock(column: Column, is_signal: bool) -> bool:
         return True
     if is_signal:
         # A position or a byte count rises too, so the name must agree.
-        return bool(rises) and names_counter(column.name)
+        is_named = names_counter(column.name) or _HINTS_AT_TIME.search(column.name)
+        return bool(rises and is_named and np.all(steps >= 0))
     return bool(rises and np.all(steps >= 0)) or (bool(column.name) and names_counter(column.name))
 
 

@@ -9,10 +9,8 @@ from typing import Any
 from markov_downlink.evaluation._replay import DEFAULT_FIT_SHARE, measured_channels, remarks
 from markov_downlink.evaluation._scenario_file import FORMAT_VERSION
 from markov_downlink.evaluation._trace_fit import (
-    CONSTANT,
-    NEGATIVE,
-    ONE_WAY,
     ChannelFit,
+    is_clearly_negative,
     usable_chain,
 )
 
@@ -38,7 +36,7 @@ def replay_scenario_text(files: Sequence[Path], options: dict[str, Any], folder:
 
 def _traffic(fits: list[ChannelFit]) -> dict[str, Any]:
     """A load is a share of the inner bound, which says nothing useful of such channels."""
-    is_odd = any({CONSTANT, ONE_WAY, NEGATIVE} & set(fit.flags) for fit in fits)
+    is_odd = any(not fit.p01 or not fit.p10 or is_clearly_negative(fit) for fit in fits)
     return {"saturated": True} if is_odd else {"load": 0.9}
 
 

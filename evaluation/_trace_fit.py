@@ -21,6 +21,7 @@ from markov_downlink.evaluation._trace import (
 CONSTANT, ONE_WAY, MEMORYLESS = "constant", "one-way", "memoryless"
 NEGATIVE, NOT_MARKOV = "negatively correlated", "not Markov"
 
+_WORDS_IN_CACHE = 4000
 _Z95 = NormalDist().inv_cdf(0.975)
 # A misfit must pass both: chance, over all lags at once, and a size that matters.
 _MISFIT_ERRORS, _MISFIT_SIZE = 4.0, 0.05
@@ -116,6 +117,10 @@ def fit_channel(trace: Trace) -> ChannelFit:
     )
 
 
+def is_clearly_negative(fit: ChannelFit) -> bool:
+    return NEGATIVE in fit.flags and MEMORYLESS not in fit.flags
+
+
 def usable_chain(fit: ChannelFit) -> tuple[float, float, str | None]:
     """The p01 and p10 for a scenario, with a remark if they are not the fit's or restrict it."""
     (stays_off, turns_on), (turns_off, stays_on) = fit.transitions
@@ -125,10 +130,10 @@ def usable_chain(fit: ChannelFit) -> tuple[float, float, str | None]:
         p10 = (turns_off + 0.5) / (turns_off + stays_on + 1)
         remark = f"is {fit.flags[0]}, so half a transition of each kind was added to its fit"
         return p01, p10, f"{fit.name!r} {remark}"
-    if NEGATIVE in fit.flags:
+    if is_clearly_negative(fit):
         remark = "is negatively correlated, so the paper's policies and bounds do not apply"
         return fit.p01, fit.p10, f"{fit.name!r} {remark}"
-    if fit.p01 + fit.p10 > 1:
+    if NEGATIVE in fit.flags:
         on = (turns_on + stays_on) / (stays_off + turns_on + turns_off + stays_on)
         remark = "has p01 + p10 above 1 by no more than chance, and is taken as memoryless"
         return on, 1 - on, f"{fit.name!r} {remark}"
@@ -137,13 +142,14 @@ def usable_chain(fit: ChannelFit) -> tuple[float, float, str | None]:
 
 def _count_pairs(states: Array) -> Ints:
     """Entry [lag, i, j] counts slots in state i that have state j that many slots later."""
-    masks = [_packed(states == state) for state in (0, 1)]
-    pairs = np.empty((MAX_LAG + 1, 2, 2), np.int64)
-    for lag in range(MAX_LAG + 1):
-        for second, mask in enumerate(masks):
-            later = mask[:-1] >> lag | mask[1:] << 1 << (63 - lag)
-            for first in (0, 1):
-                pairs[lag, first, second] = np.bitwise_count(masks[first][:-1] & later).sum()
+    masks = np.stack([_packed(states == state) for state in (0, 1)])
+    pairs = np.zeros((MAX_LAG + 1, 2, 2), np.int64)
+    for start in range(0, masks.shape[1] - 1, _WORDS_IN_CACHE):
+        block = masks[:, start : start + _WORDS_IN_CACHE + 1]
+        now, following = block[:, :-1], block[:, 1:] << 1
+        for lag in range(MAX_LAG + 1):
+            later = now >> lag | following << (63 - lag)
+            pairs[lag] += np.bitwise_count(now[:, None] & later).sum(axis=2, dtype=np.uint32)
     return pairs
 
 
@@ -174,7 +180,7 @@ def _flags(p01: float, p10: float, measured: list[float | None], n_pairs: list[i
     # Pearson's test of independence between neighbouring slots.
     if abs(measured[1] or 0) * math.sqrt(n_pairs[1]) <= _Z95:
         flags.append(MEMORYLESS)
-    elif memory < 0:
+    if memory < -1e-12:
         flags.append(NEGATIVE)
     # Bartlett's variance at long lags, widened for the skew of a channel that is seldom ON or OFF.
     spread = math.sqrt((1 + memory**2) / max(1 - memory**2, 1e-12))

@@ -22,6 +22,7 @@ _LONGEST_LINE = 2**22
 _SEPARATORS = "\t;|, "
 _NO_SEPARATOR = "\0"
 _TYPOGRAPHY = {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
+_DAMAGED_NUMBER = re.compile(r"#[A-Z/0]+[!?]|\+?(?i:inf|infinity)|[－．０-９]+")
 _COUNTER_NAME = re.compile(r"index|idx|id|n|no|nr|row|seq|sample|step|unnamed0|")
 _TIME_NAME = re.compile(r"(t|ts|slot|timeslot|time|timestamp|date|datetime)(s|sec|ms|us|ns|utc)?")
 
@@ -133,7 +134,7 @@ def _separator(lines: list[str], wanted: Sequence[str]) -> str:
         return _NO_SEPARATOR  # one column, whose commas are decimal marks
     later = lines[len(lines) // 2 :]
     for separator in _SEPARATORS:
-        if sum(any(_split(line, separator)[1:]) for line in later) > len(later) / 2:
+        if sum(any(_split(line, separator)[1:]) for line in later) >= len(later) / 2:
             return separator
     # One column may still have a separator after it.
     return next((mark for mark in _SEPARATORS if lines[-1].endswith(mark)), _NO_SEPARATOR)
@@ -166,7 +167,7 @@ def _first_data_row(path: Path, rows: list[_Row]) -> int:
     def readable_share(row: _Row) -> float:
         """Columns that hold text in most rows say nothing either way."""
         readable = [
-            kind != Cell.TEXT
+            kind != Cell.TEXT or bool(_DAMAGED_NUMBER.fullmatch(row.cells[index]))
             for index, kind in enumerate(row.kinds)
             if row.cells[index] and texts[index] <= len(later) / 2
         ]

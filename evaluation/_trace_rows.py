@@ -48,17 +48,17 @@ def read_blocks(table: Table, columns: list[Column]) -> Iterator[tuple[Floats, I
             if n_rows:
                 yield values[:, :n_rows], offsets[:n_rows]
             if fault != _Fault.NONE:
-                raise _error(table, end, fault)
+                raise _error(table, columns, end, fault)
             advance(end - at)
             at = end
 
 
-def _error(table: Table, offset: int, fault: int) -> InputError:
+def _error(table: Table, columns: list[Column], offset: int, fault: int) -> InputError:
     if fault == _Fault.WIDTH:
         line = excerpt(table.line_at(offset))
         cause = f"{line} does not have the table's {len(table.columns)} columns"
         return table.error(offset, f"{cause}: complete or remove the line")
-    column = table.columns[fault]
+    column = next(column for column in columns if column.position == fault)
     if column.kind == Cell.STAMP:
         mend = "write times like 2024-12-31 23:59:59"
     else:
@@ -89,7 +89,9 @@ def _read_rows(
             at += 1
             if byte_at(data, at - 1) == _NEWLINE:
                 break
-        if n_filled and not is_comment:
+        # Alone on its line, "" is a missing value and not a blank row.
+        is_blank = n_filled == 0 and not (width == 1 and byte_at(data, offsets[row]) == _QUOTE)
+        if not is_blank and not is_comment:
             if n_cells < width or n_filled > width:
                 fault = _Fault.WIDTH.value
             if fault != _Fault.NONE.value:

@@ -18,7 +18,7 @@ _LAG_SHOWN = 10
 _MEANINGS = {
     CONSTANT: "it never changes state, so there is nothing to fit",
     ONE_WAY: "it turns only ON or only OFF, so one probability is 0 or unknown",
-    MEMORYLESS: "a slot tells no more of the next than chance would, so feedback gains nothing",
+    MEMORYLESS: "neighbouring slots are no more alike, or unlike, than chance would make them",
     NEGATIVE: "p01 + p10 > 1, so the paper's policies and bounds do not apply",
     NOT_MARKOV: "the chain misses the measured autocorrelation; the intervals may be too narrow",
 }

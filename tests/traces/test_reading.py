@@ -1,0 +1,172 @@
+import contextlib
+from datetime import UTC, datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from markov_downlink import InputError, fit_traces
+from markov_downlink.evaluation._trace import read_traces
+from markov_downlink.evaluation._trace_cells import Cell, classify
+
+TABLE = "index,a,b\n10,0,1\n11,1,1\n12,1,0\n13,0,0\n"
+STATES = [[0, 1, 1, 0], [1, 1, 0, 0]]
+
+
+def states(path, **options):
+    return [trace.states.tolist() for trace in read_traces(path, **options)]
+
+
+SAVED_AS = {
+    "clean": TABLE,
+    "Excel's Unicode text": TABLE.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "semicolons, decimal commas": "t;a;b\n0,1;0,0;1,0\n0,2;1,0;1,0\n0,3;1,0;0,0\n0,4;0,0;0,0",
+    "aligned with spaces": "slot   a  b\n   9   0  1\n  10   1  1 \n  11   1  0\n  12   0  0\n",
+    "blank rows": TABLE.replace("\n", "\n\n  \n,,\n"),
+    "title": f"Drive 3, Cork\nExported,2024-01-01\n\n{TABLE}",
+    "padded title": f"Drive 3,,\n,,\n{TABLE}",
+    "declared separator": "sep=;\n" + TABLE.replace(",", ";"),
+    "units": TABLE.replace("b\n", "b\n[s],[on],[on]\n"),
+    "comments": "# made by hand\n" + TABLE.replace("12,", "# later\n12,"),
+    "words": "a,b\noff,TRUE\nOn,true\nON,False\nOFF,no\n",
+    "quotes": '"a", "b"\n"0", "1"\n"1", "1"\n"1", "0"\n"0", "0"\n',
+    "trailing separator": TABLE.replace("\n", ",\n"),
+    "savetxt": "# a b\n0.0e+00 1.0e+00\n1.0e+00 1.0e+00\n1.0e+00 0.0e+00\n0.0e+00 0.0e+00\n",
+    "pandas": ",a,b\n0,0,1\n1,1,1\n2,1,0\n3,0,0\n",
+    "clock last": "a,b,when\n0,1,9:59:58\n1,1,9:59:59\n1,0,10:00:00\n0,0,10:00:01\n",
+    "text column": 'a,note,b\n0,"x, ""y""",1\n1,ok,1\n1,,0\n0,ok,0\n',
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_files_as_people_save_them(saved, form):
+    path = saved(SAVED_AS[form])
+    assert states(path) == STATES
+    assert [trace.name for trace in read_traces(path)] == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1\n1,1\n1,0\n0,0\n",
+        "My title\n0,1\n1,1\n1,0\n0,0\n",
+        "1,0,1\n2,1,1\n3,1,0\n4,0,0\n",
+        ",0,1\n0,0,1\n1,1,1\n2,1,0\n3,0,0\n",
+        "time,11,12\n0,0,1\n1,1,1\n2,1,0\n3,0,0\n",
+        "t,n\n0,1\n1,1\n1,0\n0,0\n",
+    ],
+)
+def test_headers_that_are_absent_or_look_like_data(saved, text):
+    assert states(saved(text)) == STATES
+
+
+def test_signal_log_with_missing_values_repeats_and_gaps(saved):
+    rows = ["58,9", "58,2", "59,−7.5", "60,5", "61,-", "62,6", "65,6", "66,4.9"]
+    start = datetime(2019, 12, 31, 23, 59)
+    lines = [
+        f"{start + timedelta(seconds=int(row[:2])):%Y.%m.%d_%H.%M.%S},5G{row[2:]}" for row in rows
+    ]
+    path = saved("\n".join(["Timestamp,Mode,SNR", *lines]))
+    assert states(path, columns="snr", threshold=5) == [[0, 0, 1, -1, 1, -1, -1, 1, 0]]
+    assert fit_traces(path, threshold=5)[0].transitions == [[1, 1], [1, 0]]
+
+
+@pytest.mark.parametrize("name", ["time", "elapsed_s"])
+def test_a_time_shows_a_gap_that_the_index_hides_in_spite_of_jitter(saved, name):
+    path = saved(f"index,{name},a\n1,0.00,0\n2,0.11,0\n3,0.20,0\n4,0.41,1\n5,0.50,1\n")
+    assert states(path) == states(path, columns="a", threshold=1) == [[0, 0, 0, -1, 1, 1]]
+
+
+def test_one_column_with_decimal_commas(saved):
+    assert states(saved("SNR\n3,5\n3,25\n4\n"), columns="SNR", threshold=3.5) == [[1, 0, 1]]
+
+
+def test_one_column_as_pandas_writes_a_missing_value(saved):
+    assert states(saved('a\n1\n""\n0\n\n0\n')) == [[1, -1, 0, 0]]
+
+
+def test_a_short_rising_signal_is_not_taken_for_packets(saved):
+    assert states(saved("cqi\n3\n5\n9\n"), threshold=5) == [[0, 1, 1]]
+
+
+def test_a_value_equal_to_the_threshold_is_on_however_it_is_written(saved):
+    for value in np.arange(-99, 99, 7) / 10:
+        assert states(saved(f"snr\n{value:.18e}\n-50\n"), threshold=value) == [[1, 0]]
+
+
+@pytest.mark.parametrize("name", ["link.down", "link"])
+def test_mahimahi(saved, name):
+    path = saved("0\n5\n99\n100\n300\n300\n410\n450\n", name)  # 3, 1, 0, 2 and 2 packets
+    assert states(path) == [[1, 0, 0, 1, 1]]
+    assert states(path, threshold=1) == [[1, 1, 0, 1, 1]]
+    assert states(path, threshold=3, slot_ms=200) == [[1, 0, 0]]
+    assert states(path, slot_ms=50) == [[1, 1, 1, 0, 0, 0, 1, 0, 1, 1]]
+    assert states(path, slot_ms=10)[0].count(1) == 6  # the median is 0, and empty slots stay OFF
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("", {}, "is empty"),
+        ("a,b\n", {}, "no rows"),
+        ("a,b\n0,1\n\n1,2\n", {}, "line 4: b is '2'.*threshold"),
+        ("a,b\n0,x\n1,1\n1,0\n", {}, "line 2: b is 'x'"),
+        ("a\n#DIV/0!\n1\n0\n", {}, "line 2: a is '#DIV/0!'"),
+        ("a,b\n0,1\n1,1\n1", {}, "line 4: '1' does not have"),
+        ("a,b\n0,1\n1,1\n1,0,1\n", {}, "line 4: '1,0,1' does not have"),
+        ("a,b\n0,1\n1,1\na,b\n1,0\n0,0\n", {}, "line 4: a is 'a'"),
+        ("t,a\n1,0\n3,1\n2,1\n", {}, "line 4: t is '2'.*sort"),
+        ("t,a\n1,0\n,1\n3,1\n", {}, "line 3: t is ''"),
+        ("t,a\n5,0\n5,1\n", {}, "t never advances"),
+        ("at,a\n1/2/2024 9:00:00,0\n1/2/2024 9:00:01,1\n", {}, "line 2: at is.*write times"),
+        ("t,snr\n1,3,5\n2,4,5\n", {"threshold": 4}, "line 1: .*decimal commas"),
+        ("t;snr\n1;1,234\n2;2,500\n", {"threshold": 4}, "line 2: .*decimals or thousands"),
+        ("cqi,snr\n7,3\n5,4\n", {"threshold": 4}, "name the column.*cqi, snr"),
+        (TABLE, {"columns": "aa"}, "did you mean 'a'"),
+        (TABLE, {"columns": ["a", "A"]}, "name each once"),
+        (TABLE, {"columns": 0}, "columns is 0"),
+        (TABLE, {"slot_ms": 10}, "not a Mahimahi trace"),
+        (TABLE, {"threshold": float("nan")}, "threshold is nan"),
+        ("a,b\n0,\n1,\n", {}, "'b' has no two measured slots"),
+        ("0\n7\n99999999999999\n", {}, "line 3: .*count from 0"),
+        ("0\n7.5\n9\n", {}, "line 2: .*whole milliseconds"),
+    ],
+)
+def test_bad_files_get_line_and_cause(saved, text, options, message):
+    with pytest.raises(InputError, match=message) as caught:
+        fit_traces(saved(text), **options)
+    assert "\n" not in str(caught.value)
+
+
+def test_a_file_of_many_blocks(saved):
+    expected = np.random.default_rng(0).integers(2, size=(9000, 31))
+    text = "".join(f"{row},{','.join(map(str, cells))}\n" for row, cells in enumerate(expected))
+    assert states(saved(text)) == expected.T.tolist()
+    with pytest.raises(InputError, match="line 9001: column 2 is '7'"):
+        read_traces(saved(f"{text}9000{',7' * 31}\n"))
+
+
+@given(st.floats(-1e30, 1e30).filter(lambda x: x == 0 or abs(x) > 1e-30), st.sampled_from("efgE"))
+def test_numbers_agree_with_python(value, style):
+    text = format(value, style)
+    for written in (text, text.replace(".", ",")):
+        assert classify(written) == (Cell.NUMBER, pytest.approx(float(text), rel=1e-14, abs=0))
+
+
+@given(st.datetimes(datetime(1971, 1, 1), datetime(2200, 1, 1)), st.integers(-720, 720))
+def test_stamps_agree_with_python(moment, offset):
+    for zone in (UTC, timezone(timedelta(minutes=offset))):
+        stamp = moment.replace(tzinfo=zone)
+        expected = (Cell.STAMP, pytest.approx(stamp.timestamp(), abs=1e-5, rel=0))
+        assert classify(stamp.isoformat()) == expected
+
+
+@settings(max_examples=100, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(st.sampled_from([*'0011,,;\t \n\n\n"#-.2ta', "ON", "1:00:00", "sep=", "é"])),
+    st.sampled_from([{}, {"threshold": 1}, {"columns": "a"}]),
+)
+def test_any_text_is_read_or_refused(saved, pieces, options):
+    with contextlib.suppress(InputError):
+        fit_traces(saved("".join(pieces)), **options)
