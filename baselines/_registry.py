@@ -3,6 +3,7 @@
 from markov_downlink.baselines._genie import Genie
 from markov_downlink.baselines._maxweight import MaxWeight
 from markov_downlink.baselines._myopic import Myopic
+from markov_downlink.baselines._optimal import Optimal
 from markov_downlink.baselines._policy import Policy
 from markov_downlink.baselines._qrr import QRR
 from markov_downlink.baselines._qrr_data import DataQRR
@@ -24,5 +25,6 @@ _POLICIES: tuple[type[Policy], ...] = (
     MaxWeight,
     QueueWhittle,
     Genie,
+    Optimal,
 )
 BASELINES = {policy.name: policy for policy in _POLICIES}

@@ -3,6 +3,7 @@
 from markov_downlink.bounds._exact import ExactRegion
 from markov_downlink.bounds._heuristic import HeuristicRegion
 from markov_downlink.bounds._inner import InnerBound, Mixture
+from markov_downlink.bounds._optimum import Optimum, optimum
 from markov_downlink.bounds._polytopes import BlindRegion, IdealRegion, OuterBound
 from markov_downlink.bounds._relaxed import RelaxedBound
 
@@ -13,6 +14,8 @@ __all__ = [
     "IdealRegion",
     "InnerBound",
     "Mixture",
+    "Optimum",
     "OuterBound",
     "RelaxedBound",
+    "optimum",
 ]

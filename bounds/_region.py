@@ -17,10 +17,7 @@ class Region(ABC):
     """A convex set of rate vectors that holds, with any vector, all those below it."""
 
     def __init__(self, network: Network) -> None:
-        if not isinstance(network, Network):
-            raise InputError(
-                f"{type(self).__name__} got a {type(network).__name__}: give a Network"
-            )
+        require_network(network, type(self).__name__)
         self.network = network
 
     def boundary(self, direction: ArrayLike | None = None) -> Floats:
@@ -39,6 +36,13 @@ class Region(ABC):
     @abstractmethod
     def _sum_throughput(self, shares: Floats) -> float:
         """The largest sum throughput that can be split in `shares`, which sum to 1."""
+
+
+def require_network(given: object, taker: str) -> None:
+    if not isinstance(given, Network):
+        raise InputError(
+            f"{taker} got a {type(given).__name__}: give a Network, such as a scenario's .network"
+        )
 
 
 def shares_of(direction: ArrayLike | None, n_users: int, name: str = "direction") -> Floats:

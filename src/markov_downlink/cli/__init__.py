@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from markov_downlink.cli import _evaluate, _fit, _list, _train
+from markov_downlink.cli import _benchmark, _bounds, _evaluate, _fit, _list, _sweep, _train
 
 __all__ = ["main"]
 
@@ -15,8 +15,11 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_app.command("benchmark")(_benchmark.benchmark)
+_app.command("bounds")(_bounds.bounds)
 _app.command("evaluate")(_evaluate.evaluate)
 _app.command("train")(_train.train)
+_app.command("sweep")(_sweep.sweep)
 _app.command("fit")(_fit.fit)
 _app.command("list")(_list.list_names)
 

@@ -1,0 +1,36 @@
+"""`markov-downlink bounds`."""
+
+from typing import Annotated
+
+import typer
+
+from markov_downlink.cli import _options as options
+
+_FORMAT_VERSION = 1
+
+
+def bounds(
+    scenario: options.ScenarioArgument,
+    direction: options.DirectionOption = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Bracket the true region too, for up to four users.")
+    ] = False,
+    json: options.JsonOption = False,
+) -> None:
+    """Find where a direction meets each capacity region's boundary."""
+    from markov_downlink.evaluation._builtin import load_scenario
+    from markov_downlink.evaluation._evaluate import replay_notes
+    from markov_downlink.evaluation._regions import boundary_sums, boundary_text
+    from markov_downlink.evaluation._scenario import checked_direction
+
+    loaded = load_scenario(scenario)
+    shares = loaded.direction
+    if direction is not None:
+        given = options.number_list("--direction", direction)
+        shares = checked_direction(given, loaded.network.n_users)
+    sums, notes = boundary_sums(loaded.network, shares, exact), replay_notes(loaded)
+    if json:
+        about = {"format_version": _FORMAT_VERSION, "scenario": loaded.name}
+        options.print_json({**about, "direction": shares.tolist(), **sums, "notes": notes})
+    else:
+        print("\n".join([boundary_text(loaded.name, shares, sums), *notes]))
