@@ -27,7 +27,7 @@ class Algorithm(NamedTuple):
     architecture: str
     model: Callable[..., BaseAlgorithm]
     policy: Any
-    env_options: dict[str, bool]
+    env_options: dict[str, Any]
     wrapper: Callable[[VecEnv], VecEnv]
     n_envs: int
     learning_rate: float

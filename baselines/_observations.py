@@ -32,10 +32,8 @@ class Batch(NamedTuple):
 def read_observation(observation: Any, network: Network) -> Batch:
     """A hidden belief is worked out from the feedback and the network's statistics."""
     arrays = as_mapping(observation, network.n_users)
-    ack, age, queues = (
-        np.array(arrays[key], dtype, order="C", ndmin=2)
-        for key, dtype in (("ack", np.int8), ("age", np.int64), ("queues", np.int64))
-    )
+    ack = np.array(arrays["ack"], np.int8, order="C", ndmin=2)
+    age, queues = (np.array(arrays[key], np.int64, order="C", ndmin=2) for key in ("age", "queues"))
     if "belief" in arrays:
         belief = np.array(arrays["belief"], np.float64, order="C", ndmin=2)
     else:

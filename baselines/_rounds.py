@@ -80,7 +80,7 @@ def faithful_visit(pick_round: PickRound, parameters: Any, view: View, memory: I
 def _decay(log_correlation: float, slots: int) -> float:
     # Below e^-40 it changes no float64 probability, and exp is slow where it underflows.
     exponent = log_correlation * slots
-    return np.exp(exponent) if exponent > -40 else 0.0  # type: ignore[no-any-return]
+    return np.exp(exponent) if exponent > -40 else 0.0
 
 
 @inlined

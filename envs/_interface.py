@@ -97,7 +97,7 @@ class Interface:
             raise InputError(f"action {shown} is not an integer: {self._valid_actions()}")
         if array.size != count:
             raise InputError(f"got {array.size} actions for {count} envs: give one each")
-        actions = np.require(array.reshape(-1), np.int64, "CAW")
+        actions = np.require(array.reshape(-1), np.int64, ["C", "A", "W"])
         # Negative numbers are huge as unsigned ones, so one pass finds both kinds.
         if actions.view(np.uint64).max() >= self.n_actions:
             wrong = array.flat[np.argmax(actions.view(np.uint64) >= self.n_actions)]

@@ -125,7 +125,7 @@ class MarkovDownlinkEnv(gym.Env[Observation, Any]):
             simulator.state, simulator.clock, interface.reward, action, ack, age, belief, queues
         )
         simulator.clock += 1
-        arrays = {"ack": ack, "age": age, "belief": belief, "queues": queues}
+        arrays: Observation = {"ack": ack, "age": age, "belief": belief, "queues": queues}
         observation = arrays if interface.is_plain else interface.present(arrays)
         return observation, reward, False, False, info
 

@@ -3,10 +3,20 @@
 The functions are at the top of the package. These are the types that they return.
 """
 
+from markov_downlink.evaluation._benchmark_results import Benchmark
 from markov_downlink.evaluation._loads import StableLoad
 from markov_downlink.evaluation._replay import Replay
 from markov_downlink.evaluation._results import Difference, Evaluation, Result
 from markov_downlink.evaluation._scenario import Scenario
 from markov_downlink.evaluation._trace_fit import ChannelFit
 
-__all__ = ["ChannelFit", "Difference", "Evaluation", "Replay", "Result", "Scenario", "StableLoad"]
+__all__ = [
+    "Benchmark",
+    "ChannelFit",
+    "Difference",
+    "Evaluation",
+    "Replay",
+    "Result",
+    "Scenario",
+    "StableLoad",
+]

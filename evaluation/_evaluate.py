@@ -15,6 +15,7 @@ from markov_downlink.evaluation._foreign import ForeignPolicy
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation._results import Evaluation
 from markov_downlink.evaluation._rollout import WINDOWS, Plan, roll_out
+from markov_downlink.evaluation._scenario import Scenario
 from markov_downlink.evaluation._statistics import MAX_USERS_PLACED, Sample, can_be_placed
 
 
@@ -48,7 +49,7 @@ def evaluate(
     plan = make_plan(network, slots, runs, seed, warmup)
     jobs = count_jobs(jobs)
     with showing_progress(progress):
-        ready = _by_label(policies, network)
+        ready = by_label(policies, network)
         samples = [sample(label, policy, network, plan, jobs) for label, policy in ready.items()]
     solved = (one for one in samples if getattr(ready[one.name], "_is_optimal", False))
     optimal = next(solved, None)
@@ -61,7 +62,7 @@ def evaluate(
         seed=plan.seed,
         results=[one.result(optimal) for one in samples],
         differences=[later.minus(earlier) for earlier, later in combinations(samples, 2)],
-        notes=_notes(network),
+        notes=_notes(scenario),
     )
 
 
@@ -108,13 +109,19 @@ def describe(network: Network) -> dict[str, Any]:
     }
 
 
-def _by_label(policies: Any, network: Network) -> dict[str, Policy | ForeignPolicy]:
+def listed(policies: Any) -> list[Any]:
+    if isinstance(policies, Mapping):
+        return list(policies.values())
+    return list(policies) if isinstance(policies, list | tuple) else [policies]
+
+
+def by_label(policies: Any, network: Network) -> dict[str, Policy | ForeignPolicy]:
     """Build them all first, so that a wrong name costs no run."""
     if isinstance(policies, Mapping):
         ready = {str(label): runnable(policy, network) for label, policy in policies.items()}
     else:
         ready = {}
-        for given in policies if isinstance(policies, list | tuple) else [policies]:
+        for given in listed(policies):
             policy = runnable(given, network)
             label, copies = policy.name, 1
             while label in ready:
@@ -126,14 +133,19 @@ def _by_label(policies: Any, network: Network) -> dict[str, Policy | ForeignPoli
     return ready
 
 
-def _notes(network: Network) -> list[str]:
-    notes = []
-    if network.traces is not None:
-        notes.append(
-            "The channels replay traces. Bounds are only the fitted Markov model's prediction, "
-            "and a policy may lie outside them."
-        )
-    if not can_be_placed(network):
+def replay_notes(scenario: Scenario) -> list[str]:
+    if scenario.network.traces is None:
+        return []
+    return [
+        "These channels are not Markov. The bounds are only the fitted model's prediction, and "
+        "a policy may lie outside them.",
+        *(scenario.replay.notes if scenario.replay else ()),
+    ]
+
+
+def _notes(scenario: Scenario) -> list[str]:
+    notes = replay_notes(scenario)
+    if not can_be_placed(scenario.network):
         notes.append(
             "Policies are placed against the bounds only if p01 + p10 <= 1 on every channel, "
             f"and for up to {MAX_USERS_PLACED} users."

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from markov_downlink._support.errors import InputError, unknown
-from markov_downlink.agents._agent import PRETRAINED, load_agent
+from markov_downlink.agents._agent import PRETRAINED, Agent, load_agent
 from markov_downlink.baselines._genie import Genie
 from markov_downlink.baselines._policy import Policy
 from markov_downlink.baselines._redrawn import Redrawn
@@ -45,6 +45,8 @@ def make_policy(policy: PolicyName, where: Any = "paper", *, seed: int | None = 
 
 def runnable(policy: Any, network: Network) -> Policy | ForeignPolicy:
     """Anything that `evaluate` accepts, ready for `network`."""
+    if isinstance(policy, Agent):
+        return policy.policy(network, "agent")
     if isinstance(policy, str | os.PathLike) or _is_policy_class(policy):
         return _build(policy, network, 0)
     if not isinstance(policy, Policy) or isinstance(policy, Redrawn):

@@ -8,7 +8,7 @@ from typing import Any
 
 from markov_downlink._support.errors import InputError, unknown
 from markov_downlink._support.files import check_format_version, write_json
-from markov_downlink._support.text import read_text
+from markov_downlink._support.text import error_at, read_text
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**30
@@ -113,12 +113,19 @@ class Evaluation:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Evaluation":
         """Read what `save` or `evaluate --json` wrote."""
-        try:
-            return cls.from_dict(json.loads(read_text(path, _MAX_BYTES)), path)
-        except json.JSONDecodeError as error:
-            raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg})") from error
+        return cls.from_dict(read_json(path), path)
 
     def __repr__(self) -> str:
         from markov_downlink.evaluation._tables import evaluation_text
 
         return evaluation_text(self)
+
+
+def read_json(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        document = json.loads(read_text(path, _MAX_BYTES))
+    except json.JSONDecodeError as error:
+        raise error_at(path, error.lineno, f"not JSON ({error.msg})") from error
+    if not isinstance(document, dict):
+        raise InputError(f"{path} holds no results: give a JSON file that markov-downlink wrote")
+    return document

@@ -13,7 +13,7 @@ _STANDARD_ERRORS = 4
 _LEAST_GROWTH = 200  # packets, over the second half
 # From window to window a random walk correlates at about 0.85, and a settled queue at 0.
 _MOST_CORRELATION = 0.6
-_MOST_CHANGE = 1 / 3
+_MOST_CHANGE = 0.5  # between the halves, as a share of the mean; linear growth gives 0.8
 
 
 def stability(measured: Measurements, slots: int) -> bool | None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from markov_downlink._support.errors import InputError
     from markov_downlink.baselines import index_policy
     from markov_downlink.envs import Network
+    from markov_downlink.evaluation._benchmark import benchmark
     from markov_downlink.evaluation._builtin import load_scenario
     from markov_downlink.evaluation._evaluate import evaluate
     from markov_downlink.evaluation._loads import stable_load
@@ -24,6 +25,7 @@ __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Network",
+    "benchmark",
     "evaluate",
     "fit_traces",
     "index_policy",
@@ -36,6 +38,7 @@ __all__ = [
 _HOMES = {
     "InputError": "_support.errors",
     "Network": "envs",
+    "benchmark": "evaluation._benchmark",
     "evaluate": "evaluation._evaluate",
     "fit_traces": "evaluation._trace_fit",
     "index_policy": "baselines",

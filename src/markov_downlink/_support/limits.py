@@ -9,3 +9,6 @@ MAX_JOBS = 1_024
 MAX_ARRIVAL_RATE = 100
 MAX_BATCH = 1_000
 MAX_INITIAL_QUEUE = 10**9
+MAX_SWEEP_CELLS = 100_000
+MAX_SWEEP_CELL_USERS = 2**22  # users summed over all cells, the rows of users.csv
+MAX_SWEEP_FILE_BYTES = 2**20

@@ -1,0 +1,50 @@
+"""`markov-downlink benchmark`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from markov_downlink.cli import _options as options
+
+
+def benchmark(
+    scenario: options.ScenarioArgument = "paper",
+    out: Annotated[Path | None, typer.Option(help="The folder; out/SCENARIO by default.")] = None,
+    train: Annotated[
+        bool, typer.Option("--train", help="Train PPO too. Needs the `rl` extra.")
+    ] = False,
+    steps: Annotated[int, options.count_option("Training steps of each agent.")] = 400_000,
+    policy: Annotated[
+        list[str] | None, typer.Option(help="A further policy, such as an agent's path.")
+    ] = None,
+    slots: options.SlotsOption = 500_000,
+    runs: options.RunsOption = 8,
+    seed: options.SeedOption = 0,
+    load: options.LoadOption = None,
+    jobs: options.JobsOption = None,
+    json: options.JsonOption = False,
+) -> None:
+    """Run every policy against the bounds, and write a report."""
+    from markov_downlink.evaluation._benchmark import benchmark as run
+    from markov_downlink.evaluation._benchmark import folder_for
+    from markov_downlink.evaluation._builtin import load_scenario
+
+    loaded = load_scenario(scenario, load=load)
+    results = run(
+        loaded,
+        out,
+        policies=policy or (),
+        train=train,
+        steps=steps,
+        slots=slots,
+        runs=runs,
+        seed=seed,
+        jobs=jobs,
+    )
+    if json:
+        options.print_json(results.to_dict())
+    else:
+        print(results)
+    print(f"\nThe report is {folder_for(loaded, out) / 'report.html'}", file=sys.stderr)

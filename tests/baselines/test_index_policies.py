@@ -1,0 +1,111 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from networks import MIXED3, MIXED8, PAPER
+from playing import ENV, assert_interval_near, play
+
+from markov_downlink import InputError, Network, evaluate, index_policy, load_scenario, make_policy
+from markov_downlink.baselines._whittle import whittle_index
+
+
+@pytest.mark.parametrize(
+    ("belief", "age", "expected"),
+    [(0.2, 1, 0.2), (0.32, 2, 0.392857), (0.392, 3, 0.518987), (0.68, 2, 0.772727), (0.8, 1, 0.8)],
+)
+def test_whittle_index_on_the_papers_channel(belief, age, expected):
+    assert whittle_index(belief, age, 0.2, 0.2) == pytest.approx(expected, abs=1e-6)
+
+
+def test_whittle_index_of_a_long_rested_channel_is_c_infinity():
+    for belief in np.nextafter(np.float32(0.5), np.float32([0, 0.5, 1])):
+        assert whittle_index(float(belief), 10**9, 0.2, 0.2) == pytest.approx(0.714286, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("p01", "p10"), [(0.2, 0.2), (0.1, 0.3), (0.3, 0.15)])
+def test_whittle_index_equals_markovianbandit(p01, p10):
+    import markovianbandit
+
+    depth = 30
+    ages = np.tile(np.arange(1, depth + 1), 2)
+    stationary = p01 / (p01 + p10)
+    beliefs = stationary + (np.repeat([0, 1], depth) - stationary) * (1 - p01 - p10) ** ages
+    rest, serve = np.zeros((2, 2 * depth, 2 * depth))
+    rest[np.arange(2 * depth), np.arange(2 * depth) + (ages < depth)] = 1
+    serve[:, 0], serve[:, depth] = 1 - beliefs, beliefs
+    # The two oldest states are one and the same belief.
+    rest[depth - 1] = rest[-1]
+    bandit = markovianbandit.restless_bandit_from_P0P1_R0R1(rest, serve, 0 * beliefs, beliefs)
+    ours = [whittle_index(belief, age, p01, p10) for belief, age in zip(beliefs, ages, strict=True)]
+    np.testing.assert_allclose(
+        np.array(ours)[ages <= 10], bandit.whittle_indices()[ages <= 10], atol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("n_users", "expected"), [(2, 0.65), (3, 0.693787), (4, 0.707367), (8, 0.714170)]
+)
+def test_myopic_throughput(n_users, expected):
+    result = evaluate(Network(0.2, 0.2, n_users=n_users), "myopic", runs=16)["myopic"]
+    assert_interval_near(result.sum_throughput, result.sum_throughput_interval, 16, expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("genie", 0.9), ("random", (0.5 + 0.4 + 2 / 3) / 3)]
+)
+def test_the_genie_reaches_the_ideal_region_and_random_the_mean_of_pi(name, expected):
+    result = evaluate(MIXED3, name, runs=16)[name]
+    assert_interval_near(result.sum_throughput, result.sum_throughput_interval, 16, expected)
+    assert ("sees the true state" in result.label) == (name == "genie")
+
+
+@pytest.mark.parametrize("name", ["myopic", "maxweight", "whittle", "queue-whittle"])
+def test_the_highest_index_is_served_and_the_least_recently_used_on_ties(name):
+    network = MIXED8.replace(arrival_rates=0.06, weights=np.arange(1, 9))
+    played = play(gym.make(ENV, scenario=network), make_policy(name, network), 1000)
+    belief, queues = played["belief"].astype(float), played["queues"]
+    index = np.vectorize(whittle_index)(belief, played["age"], network.p01, network.p10)
+    scores = {
+        "myopic": belief + 100 * (queues > 0),
+        "whittle": network.weights * index + 100 * (queues > 0),
+        "maxweight": queues * belief,
+        "queue-whittle": queues * index,
+    }[name]
+    ages = np.where(scores == scores.max(axis=1, keepdims=True), played["age"], 0)
+    assert np.array_equal(played["action"], ages.argmax(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "backlogs"),
+    [
+        ("paper", [26.5, 13.7, 14.9, 9.8, 5.0]),
+        ("bursty4", [220, 33.2, 52.2, 27.4, 17.3]),
+        ("mixed3", [39.2, 11.8, 13.7, 9.7, 4.2]),
+        ("mixed8", [221, 33.4, 73.5, None, 6.1]),
+    ],
+)
+def test_backlogs_at_load_09(scenario, backlogs):
+    """The reference is one run with its own tie-breaking, good to several percent."""
+    names = ["qrr", "maxweight", "queue-whittle", "myopic", "genie"]
+    results = evaluate(load_scenario(scenario, load=0.9), names, slots=2_000_000, runs=2).results
+    for result, backlog in zip(results, backlogs, strict=True):
+        assert result.stable is (backlog is not None)
+        assert result.mean_backlog == (backlog and pytest.approx(backlog, rel=0.06))
+
+
+def test_a_users_index_runs_compiled_and_through_predict():
+    @index_policy
+    def product(user):
+        return user.queue * user.belief
+
+    evaluation = evaluate("mixed3", [product, "maxweight"], slots=5000)
+    assert evaluation["product"].mean_backlog == evaluation["maxweight"].mean_backlog
+    observation = {"ack": [1, 1], "age": [1, 2], "belief": [0.8, 0.68], "queues": [4, 5]}
+    assert make_policy(product, PAPER).predict(observation)[0] == 1
+
+
+def test_a_broken_index_is_named():
+    with pytest.raises(InputError, match=r"backlog.*user\.queue"):
+        index_policy(lambda user: user.backlog)
+    with pytest.raises(InputError, match="NaN"):
+        evaluate("paper", index_policy(lambda user: user.queue / user.queue))
