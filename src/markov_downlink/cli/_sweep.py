@@ -1,0 +1,40 @@
+"""`markov-downlink sweep`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def sweep(
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="A TOML file of scenarios, loads, policies and seeds."),
+    ],
+    out: Annotated[Path, typer.Option(help="A new folder, or an earlier sweep's to continue.")],
+    jobs: Annotated[
+        int | None,
+        typer.Option(help="Jobs at once; by default one for each core, or the whole cluster."),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on this Dask cluster (the `cluster` extra)."),
+    ] = None,
+) -> None:
+    """Run a grid of experiments. The same command resumes it."""
+    from markov_downlink.evaluation._sweep import run_sweep
+
+    finished, failed, reused = run_sweep(file, out, jobs, scheduler)
+    cells = len(finished) + len(failed)
+    fresh = len(finished) - reused
+    print(f"{cells:,} cells: {fresh:,} run, {reused:,} reused, {len(failed):,} failed")
+    if finished:
+        print(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")
+    if failed:
+        print(
+            f"error: {len(failed):,} of {cells:,} cells failed: see {out / 'failures.csv'}. "
+            "The same command tries them again",
+            file=sys.stderr,
+        )
+        raise typer.Exit(1)
