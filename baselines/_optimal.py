@@ -70,7 +70,9 @@ def _least_backlog(table: _QueuedTable, view: View, memory: Ints) -> int:
     last = _served_last(view)
     other = 1 - last
     strength = view.ack[other] * table.fading[other] ** max(age_of(view, other) - 1, 0)
-    shrink = table.lengths[-1] / max(view.queues[0], view.queues[1], table.lengths[-1])
+    # The last two lengths rest on extrapolation, and are the least accurate.
+    longest = table.lengths[-3]
+    shrink = longest / max(view.queues[0], view.queues[1], longest)
     node, past_node = _locate(table.strengths[other], strength)
     row, past_row = _locate(table.lengths, view.queues[0] * shrink)
     column, past_column = _locate(table.lengths, view.queues[1] * shrink)

@@ -9,7 +9,8 @@ import numpy as np
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import task
-from markov_downlink.bounds._backlog_solver import Solution, least_backlog, make_grid
+from markov_downlink.bounds._backlog_grid import make_grid
+from markov_downlink.bounds._backlog_solver import Solution, least_backlog
 from markov_downlink.bounds._belief_solver import Budget, ever_deeper, require_few_users
 from markov_downlink.bounds._belief_states import Layout
 from markov_downlink.bounds._exact import ExactRegion
@@ -19,8 +20,8 @@ from markov_downlink.envs._network import Network, require_positive_correlation
 _PURPOSE = "the optimal policy"
 _THROUGHPUT_WIDTH = 2e-5
 _THROUGHPUT_WORK = 2e9
-_GRID_GROWTHS = (2, 1.6, 1.3)
-_FIRST_LONGEST_QUEUE = 128
+_GRID_GROWTHS = (2, 1.6, 1.35)
+_FIRST_GUESS = 18.0
 _LARGEST_BACKLOG = 1_000
 _LARGEST_RELATIVE_ERROR = 0.05
 _SLOWEST_CHANNEL = 0.01  # p01 + p10
@@ -90,7 +91,7 @@ def solve_queued(network: Network) -> QueuedSolution:
     if solved is None:
         raise InputError(
             f"arrival rates {network.arrival_rates.round(6).tolist()} are outside the capacity "
-            f"region, or too near its edge to solve for {_PURPOSE}: lower them"
+            f"region, or so near its edge that {_PURPOSE} cannot be solved: lower them"
         )
     return solved
 
@@ -123,18 +124,17 @@ def _least_backlog(
     network = Network(p01, p10, rates, arrivals=arrivals, max_batch=max_batch)
     if not ExactRegion(network).contains(np.array(rates) * 1.001):
         return None
-    solution, longest, previous = None, float(_FIRST_LONGEST_QUEUE), np.inf
+    solution, backlogs = None, [_FIRST_GUESS]
     with task("Optimal policy") as advance:
         for growth in _GRID_GROWTHS:
-            previous = solution.backlog if solution else previous
-            solution = least_backlog(
-                network, make_grid(network, longest, growth), solution, advance
-            )
+            # Backlogs have an exponential tail, so longer queues than this hardly count.
+            grid = make_grid(network, 16 + 6 * backlogs[-1], growth)
+            solution = least_backlog(network, grid, solution, advance)
             if not abs(solution.backlog) <= _LARGEST_BACKLOG:
                 return None
-            longest = 16 + 6 * abs(solution.backlog)
+            backlogs.append(max(solution.backlog, 0.0))
     assert solution is not None
-    error = abs(solution.backlog - previous) + solution.residual
+    error = abs(backlogs[-1] - backlogs[-2]) + solution.residual
     if error > _LARGEST_RELATIVE_ERROR * (1 + solution.backlog):
         return None
-    return QueuedSolution(Optimum("backlog", max(solution.backlog, 0.0), error), solution)
+    return QueuedSolution(Optimum("backlog", backlogs[-1], error), solution)

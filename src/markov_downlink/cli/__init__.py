@@ -4,7 +4,16 @@ import sys
 
 import typer
 
-from markov_downlink.cli import _benchmark, _bounds, _evaluate, _fit, _list, _sweep, _train
+from markov_downlink.cli import (
+    _benchmark,
+    _bounds,
+    _evaluate,
+    _fit,
+    _list,
+    _reproduce,
+    _sweep,
+    _train,
+)
 
 __all__ = ["main"]
 
@@ -21,6 +30,7 @@ _app.command("evaluate")(_evaluate.evaluate)
 _app.command("train")(_train.train)
 _app.command("sweep")(_sweep.sweep)
 _app.command("fit")(_fit.fit)
+_app.command("reproduce")(_reproduce.reproduce)
 _app.command("list")(_list.list_names)
 
 

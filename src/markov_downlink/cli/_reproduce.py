@@ -1,0 +1,32 @@
+"""`markov-downlink reproduce`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from markov_downlink.cli import _options as options
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(help="Where the figures go.")] = Path("out/reproduce"),
+    slots: options.SlotsOption = 500_000,
+    seed: options.SeedOption = 0,
+    jobs: options.JobsOption = None,
+    json: options.JsonOption = False,
+) -> None:
+    """Redraw the paper's figures and check its claims. Exits 1 if one fails."""
+    from markov_downlink.evaluation import _reproduce as paper
+    from markov_downlink.evaluation._reproduce_claims import Simulation
+    from markov_downlink.evaluation._tables import table_text
+
+    simulation = Simulation(slots, seed, jobs)
+    checked = paper.reproduce(out, simulation)
+    if json:
+        options.print_json(paper.claims_document(checked, simulation))
+    else:
+        print(table_text(paper.claims_table(checked)).rstrip())
+    print(f"The claims and figures are in {out / 'claims.html'}", file=sys.stderr)
+    if not all(claim.holds for claim in checked):
+        raise typer.Exit(1)
