@@ -34,7 +34,8 @@ _MOST_BYTES_SUBMITTED = 2**29
 @contextmanager
 def dask_backend(address: str, most_jobs: int | None) -> Iterator[Backend]:
     # Dask logs a traceback for each fault that is reported here in one line, even after closing.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     client = _connect(address)
     try:
         if not client.nthreads():
