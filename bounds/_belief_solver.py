@@ -67,9 +67,9 @@ class BeliefSolver:
         """A rate vector that is achievable in the real network, by following `actions`."""
         members, chain = self._recurrent_chain()
         served = self.actions[members]
-        expected = self.states.belief[members].T * np.eye(self.states.network.n_users)[:, served]
-        expected = np.ascontiguousarray(expected)
-        # Averaging over a step of the chain keeps the stationary mean, which the least entry bounds.
+        expected = np.zeros((self.states.network.n_users, members.size))
+        expected[served, np.arange(members.size)] = self.states.belief[members, served]
+        # A step of the chain keeps each row's stationary mean, which its least entry bounds.
         for _ in self._budget.sweeps(2 * members.size):
             if np.ptp(expected, axis=1).sum() <= tolerance:
                 break

@@ -74,4 +74,5 @@ def _forgotten(network: Network, steps: ArrayLike) -> Floats:
     change = network.p01 + network.p10
     # Subtracting from 1 would cost a slow channel most of its digits.
     when_slow = -np.expm1(np.log1p(-np.minimum(change, 0.5)) * np.asarray(steps))
-    return np.where(change < 0.5, when_slow, 1 - (1 - change) ** np.asarray(steps))
+    share: Floats = np.where(change < 0.5, when_slow, 1 - (1 - change) ** np.asarray(steps))
+    return share

@@ -53,7 +53,7 @@ def round_robin_corners(network: Network) -> Floats:
     return corners
 
 
-@functools.lru_cache(maxsize=2**MAX_HEURISTIC_USERS)
+@functools.lru_cache(maxsize=1024)
 def plain_round_robin(channels: Channels) -> tuple[float, ...]:
     """Each user's throughput, given its (p01, p10), when all are served in turn until a NACK.
 

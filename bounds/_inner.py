@@ -9,7 +9,7 @@ from markov_downlink._support.arrays import Bools, Floats
 from markov_downlink._support.errors import InputError
 from markov_downlink.bounds._closed_forms import has_identical_channels, visit_gain
 from markov_downlink.bounds._plan import RELATIVE_GAP, Plan
-from markov_downlink.bounds._region import Region, channels_of, shares_of
+from markov_downlink.bounds._region import Region, channels_of, covered_total, shares_of
 from markov_downlink.bounds._rounds_by_size import plan_by_size
 from markov_downlink.bounds._rounds_by_subset import plan_by_subset
 from markov_downlink.envs._network import Network, require_positive_correlation
@@ -27,7 +27,7 @@ class Mixture:
         subsets: a row for each kind of round, true for the users that it visits.
         alpha: the probability of each row, per round.
         rates: the packets a slot that it offers each user.
-        gap: the most by which the boundary's sum throughput can exceed that of `rates`.
+        gap: the most sum throughput by which it falls short of the boundary.
     """
 
     subsets: Bools
@@ -48,7 +48,7 @@ class InnerBound(Region):
         return self._mixture(shares_of(rates, self.network.n_users, "rates"))
 
     def _sum_throughput(self, shares: Floats) -> float:
-        return float(self._mixture(shares).rates.sum())
+        return covered_total(self._mixture(shares).rates, shares)
 
     def _mixture(self, shares: Floats) -> Mixture:
         # Visiting a user who needs nothing never pays: E[L] grows less than linearly in M.
@@ -61,7 +61,7 @@ class InnerBound(Region):
         packets = rounds @ (visit_gain(self.network, sizes[:, None]) * subsets)
         # A visit lasts one slot more than it delivers packets.
         rates = packets / (packets.sum() + rounds @ sizes)
-        gap = max(1 / (1 + fewest_possible) - rates.sum(), 0.0)
+        gap = max(1 / (1 + fewest_possible) - covered_total(rates, shares), 0.0)
         return Mixture(subsets, rounds / rounds.sum(), rates, float(gap))
 
 
@@ -77,7 +77,10 @@ def _plan(network: Network, shares: Floats) -> Plan:
             f"rates, and got {n_users:,}: use the blind region and the relaxed bound"
         )
     gains = visit_gain(network, np.arange(1, n_users + 1)[:, None])
-    plan = (plan_by_subset if n_users <= _FEW_USERS else plan_by_size)(gains, shares)
+    plan = plan_by_subset(gains, shares) if n_users <= _FEW_USERS else None
+    # The simplex can stall where some channels are a thousand times slower than others.
+    if plan is None or not plan.is_optimal:
+        plan = plan_by_size(gains, shares)
     return _topped_up(plan, gains, shares)
 
 

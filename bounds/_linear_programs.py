@@ -25,7 +25,9 @@ def minimise(costs: Floats, **program: Any) -> Any:
 
     def solve() -> None:
         try:
-            outcome.set_result(linprog(costs, **program, options=_TOLERANCES))
+            solved = linprog(costs, **program, options=_TOLERANCES)
+            # A degenerate program may defeat so fine a tolerance. Callers certify what they get.
+            outcome.set_result(solved if solved.success else linprog(costs, **program))
         except Exception as error:
             outcome.set_exception(error)
 

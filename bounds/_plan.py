@@ -17,3 +17,8 @@ class Plan(NamedTuple):
     subsets: Bools
     rounds: Floats  # of each subset
     fewest_visits: float  # that any plan needs
+
+    @property
+    def is_optimal(self) -> bool:
+        visits = self.rounds @ self.subsets.sum(axis=1)
+        return bool(visits <= self.fewest_visits * (1 + 10 * RELATIVE_GAP))

@@ -55,6 +55,11 @@ def shares_of(direction: ArrayLike | None, n_users: int, name: str = "direction"
     return values
 
 
+def covered_total(rates: Floats, shares: Floats) -> float:
+    """The largest total whose split in `shares` these rates cover."""
+    return float(np.min(rates[shares > 0] / shares[shares > 0]))
+
+
 def channels_of(network: Network, users: Bools) -> Network:
     """The saturated network of some users' channels."""
     return Network(network.p01[users], network.p10[users])

@@ -5,6 +5,8 @@ So one block of N columns stands for all subsets of a size, and HiGHS solves for
 that matter. Pricing is a sort for each M.
 """
 
+from typing import Any
+
 import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
@@ -50,11 +52,12 @@ def _solve(gains: Floats, needs: Floats, sizes: Ints) -> tuple[Floats, Floats]:
     n_visits = sizes.size * needs.size
     by_size = sparse.kron(sparse.eye(sizes.size), np.ones((1, needs.size)))
     by_user = sparse.hstack([sparse.diags(gains[size - 1]) for size in sizes])
+    blocks: list[list[Any]] = [[by_user, None], [by_size, -sparse.diags(sizes.astype(float))]]
     solved = minimise(
         np.concatenate([np.zeros(n_visits), sizes]),
         A_ub=sparse.hstack([sparse.eye(n_visits), -by_size.T]),
         b_ub=np.zeros(n_visits),
-        A_eq=sparse.bmat([[by_user, None], [by_size, -sparse.diags(sizes.astype(float))]]),
+        A_eq=sparse.bmat(blocks),
         b_eq=np.concatenate([needs, np.zeros(sizes.size)]),
         method="highs-ipm",
     )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from markov_downlink._support.arrays import Floats
 from markov_downlink.bounds import ExactRegion
-from markov_downlink.bounds._region import shares_of
+from markov_downlink.bounds._region import covered_total, shares_of
 from markov_downlink.envs._network import Network
 from markov_downlink.evaluation._figures import plain, policy_styles, tidy
 from markov_downlink.evaluation._region_slice import REGION_STYLES, Slice
@@ -19,8 +19,9 @@ from markov_downlink.evaluation._regions import REGIONS, boundary_sums
 
 Points = Mapping[str, Floats]
 
-_FILLED = {"linestyle": "", "markersize": 6, "clip_on": False, "zorder": 4}
+_FILLED: dict[str, Any] = {"linestyle": "", "markersize": 6, "clip_on": False, "zorder": 4}
 _HOLLOW = _FILLED | {"markersize": 9, "markerfacecolor": "none", "zorder": 3}
+_REMARK: dict[str, Any] = {"fontsize": 8, "color": "#555555"}
 # Beyond these, the true region is solved only along the direction itself.
 _MOST_USERS_OUTLINED = 3
 _SLOWEST_OUTLINED = 0.02
@@ -90,7 +91,7 @@ def _draw_regions(
     else:
         axes.set_title("A slice of the capacity regions", loc="left")
         note = "Each group counts only what it gets\nin the direction's proportions."
-        axes.annotate(note, (0.03, 0.03), xycoords="axes fraction", fontsize=8, color="#555555")
+        axes.text(0.99, 0.99, note, transform=axes.transAxes, ha="right", va="top", **_REMARK)
 
 
 def _draw_rows(
@@ -103,7 +104,7 @@ def _draw_rows(
     """Policies that crowd on one spot of the plane each get a row here, the best on top."""
 
     def carried(rates: Floats) -> float:
-        return float(np.min(np.asarray(rates)[shares > 0] / shares[shares > 0]))
+        return covered_total(np.asarray(rates), shares)
 
     def merit(label: str) -> list[float]:
         return [carried(points[label]) if label in points else 0 for points, _ in marked[::-1]]
@@ -112,9 +113,17 @@ def _draw_rows(
     for name, style in REGION_STYLES.items():
         if _shown(name, sums):
             axes.axvline(sums[name] or 0, linewidth=1.3, **style)
+    # A policy that starves some user carries next to nothing, and must not squeeze the others.
+    left = 0.9 * min([sums["blind"] or 0, *map(carried, marked[-1][0].values())])
     for points, marking in marked:
         for label, rates in points.items():
-            axes.plot(carried(rates), labels.index(label), **styles[label], **marking)
+            place = max(carried(rates), left), labels.index(label)
+            axes.plot(*place, **styles[label], **marking)
+            if carried(rates) < left:
+                remark = f"{carried(rates):.2f} of its {np.sum(rates):.2f}"
+                axes.annotate(remark, place, (7, 3), textcoords="offset points", **_REMARK)
+    axes.set_xlim(left=left)
+    axes.tick_params(axis="y", length=0, pad=9)
     axes.set_yticks(range(len(labels)), [plain(label) for label in labels])
     axes.set(ylim=(-0.7, len(labels) - 0.3), xlabel="sum throughput in the direction's proportions")
     axes.set_title("Along the direction", loc="left")

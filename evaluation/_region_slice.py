@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from markov_downlink._support.arrays import Floats
-from markov_downlink.bounds._region import Region
+from markov_downlink.bounds._region import Region, covered_total
 from markov_downlink.envs._network import Network
 from markov_downlink.evaluation._figures import plain
 
@@ -42,7 +42,7 @@ class Slice:
 
     def point(self, rates: Floats) -> Floats:
         """The largest point of the plane that `rates` cover, so it lies in any region they do."""
-        return np.array([np.min(rates[axis > 0] / axis[axis > 0]) for axis in self._basis])
+        return np.array([covered_total(rates, axis) for axis in self._basis])
 
     def outline(self, region: Region, n_points: int) -> Floats:
         """Points of the boundary from axis to axis, most of them where it bends."""
@@ -74,7 +74,7 @@ class Slice:
             )
 
     def label(self, axes: Axes) -> None:
-        for set_label, group in zip((axes.set_xlabel, axes.set_ylabel), self._groups, strict=True):
+        for axis, group in zip((axes.xaxis, axes.yaxis), self._groups, strict=True):
             users = np.flatnonzero(group)
             if users.size == 1:
                 who = plain(self._network.names[users[0]])
@@ -82,5 +82,5 @@ class Slice:
                 who = f"users {users[0]} to {users[-1]} together"
             else:
                 who = "the other users together"
-            set_label(f"{who} (packets a slot)")
+            axis.set_label_text(f"{who} (packets a slot)")
         axes.set(xlim=(0, None), ylim=(0, None))

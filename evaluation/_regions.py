@@ -1,16 +1,18 @@
 """Every region's boundary in one direction."""
 
 import contextlib
+from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
 from markov_downlink import bounds
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.errors import InputError
+from markov_downlink.bounds._region import Region, covered_total, shares_of
 from markov_downlink.envs._network import Network, require_positive_correlation
 from markov_downlink.evaluation._tables import Table, table_text
 
-REGIONS = {
+REGIONS: dict[str, Callable[[Network], Region]] = {
     "blind": bounds.BlindRegion,
     "inner": bounds.InnerBound,
     "relaxed": bounds.RelaxedBound,
@@ -40,20 +42,21 @@ def boundary_sums(
     `inner_gap` is how far the inner bound may reach past `inner`, if its solver stopped early.
     """
     require_positive_correlation(network, "the theory")
+    shares = shares_of(direction, network.n_users)
     sums: dict[str, float | None] = dict.fromkeys(
         ("blind", "inner", "inner_gap", "heuristic", "exact", "exact_upper")
     )
     for name, region in REGIONS.items():
         if name != "inner":
-            sums[name] = float(region(network).boundary(direction).sum())
+            sums[name] = float(region(network).boundary(shares).sum())
     if exact:
-        sums["exact"], sums["exact_upper"] = bounds.ExactRegion(network).bracket(direction)
-    # The direction has passed by now, so this can only be a network that is too large.
+        sums["exact"], sums["exact_upper"] = bounds.ExactRegion(network).bracket(shares)
+    # It refuses thousands of unequal users, where the other regions still answer.
     with contextlib.suppress(InputError):
-        mixture = bounds.InnerBound(network).mixture(direction)
-        sums["inner"], sums["inner_gap"] = float(mixture.rates.sum()), mixture.gap
+        mixture = bounds.InnerBound(network).mixture(shares)
+        sums["inner"], sums["inner_gap"] = covered_total(mixture.rates, shares), mixture.gap
     if network.n_users <= _MOST_HEURISTIC_USERS:
-        sums["heuristic"] = float(bounds.HeuristicRegion(network).boundary(direction).sum())
+        sums["heuristic"] = float(bounds.HeuristicRegion(network).boundary(shares).sum())
     return sums
 
 

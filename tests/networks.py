@@ -1,5 +1,6 @@
 """The reference networks, saturated, and a strategy for random ones."""
 
+import numpy as np
 from hypothesis import strategies as st
 
 from markov_downlink.envs._network import Network
@@ -18,3 +19,12 @@ def random_networks(draw, min_users=1, max_users=6, low=0.02, high=0.5):
     n_users = draw(st.integers(min_users, max_users))
     probabilities = st.lists(st.floats(low, high), min_size=n_users, max_size=n_users)
     return Network(draw(probabilities), draw(probabilities))
+
+
+@st.composite
+def directed_networks(draw, **limits):
+    """A random network, and a direction that may leave some users out."""
+    network = draw(random_networks(**limits))
+    share = st.floats(0.01, 1) | st.sampled_from([0.0, 1.0])
+    shares = st.lists(share, min_size=network.n_users, max_size=network.n_users).filter(any)
+    return network, np.array(draw(shares))
