@@ -8,12 +8,11 @@ import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
 from markov_downlink._support.errors import InputError
+from markov_downlink._support.instructions import pick, rarely
 from markov_downlink._support.jit import inlined
-from markov_downlink.baselines._policy import Policy, Rule
+from markov_downlink.baselines._policy import NO_ACTION, Policy, Rule
 from markov_downlink.baselines._view import View, age_of, belief_of
 from markov_downlink.envs._network import Network
-
-_NEVER = 2**63 - 1
 
 
 class User(NamedTuple):
@@ -66,18 +65,18 @@ def user_of(known: Statistics, view: View, user: int) -> User:
 
 @inlined
 def highest(index: Index, known: Statistics, view: View) -> int:
-    """The user with the highest index, least recently used on ties. -1 if any index is NaN."""
-    best, best_score, best_last_used = 0, -np.inf, _NEVER
-    any_nan = False
-    for user in range(view.queues.size):
-        score = np.float64(index(user_of(known, view, user)))
-        last_used = view.last_used[user]
-        better = (score > best_score) | ((score == best_score) & (last_used < best_last_used))
-        best = user if better else best
-        best_last_used = last_used if better else best_last_used
-        best_score = max(best_score, score)
-        any_nan |= score != score
-    return -1 if any_nan else best
+    """The user with the highest index, least recently used on ties."""
+    first = last = 0
+    top = index(user_of(known, view, 0))
+    for user in range(1, view.queues.size):
+        score = index(user_of(known, view, user))
+        first, last = pick(score > top, user, first), pick(score >= top, user, last)
+        top = max(top, score)
+    if rarely(first != last):
+        for user in range(first + 1, last + 1):
+            is_older = view.last_used[user] < view.last_used[first]
+            first = pick(is_older & (index(user_of(known, view, user)) == top), user, first)
+    return first
 
 
 @inlined
@@ -108,7 +107,10 @@ def index_policy(index: Callable[[User], float]) -> type[Policy]:
         ) from error
 
     def choose(known: Statistics, view: View, memory: Ints) -> int:
-        return highest(compiled, known, view)
+        any_nan = False
+        for user in range(view.queues.size):
+            any_nan |= np.isnan(compiled(user_of(known, view, user)))
+        return NO_ACTION if any_nan else highest(compiled, known, view)
 
     # Belonging to the user's module keeps it out of our kernel cache.
     choose.__module__ = index.__module__ or "__main__"

@@ -16,6 +16,7 @@ from markov_downlink.envs._random import Word, draw, key_from_seed, uniform
 
 # (parameters, view, memory) -> action. Memory is the rule's own from slot to slot.
 Rule = Callable[[Any, View, Ints], int]
+NO_ACTION = -1
 PolicyState = tuple[Array, ...]
 
 # Every memory starts with the rule's random stream.
@@ -68,7 +69,7 @@ class Policy:
             memory,
             actions,
         )
-        if actions.min() < 0:
+        if actions.min() == NO_ACTION:
             raise self._no_action()
         self._last_memory = memory
         return actions if batch.is_batched else actions.reshape(()), (memory.copy(),)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from markov_downlink._support.arrays import Floats
+from markov_downlink._support.instructions import rarely
 from markov_downlink._support.jit import inlined, out_of_line
 from markov_downlink.envs._network import Network
 from markov_downlink.envs._random import Word, uniform, uniforms_below
@@ -19,7 +20,7 @@ def arrival_block(link: Link, block: int) -> Word:
 def batch_size(link: Link, batch_cdf: Floats, user: int, slot: int) -> int:
     """The packets in a slot that has any."""
     size = 1
-    if batch_cdf.shape[1]:
+    if rarely(batch_cdf.shape[1]):
         level = uniform(link.batch_key, slot)
         while level >= batch_cdf[user, size - 1]:
             size += 1

@@ -1,6 +1,7 @@
 """The true channel states, computed a block of slots at a time and only when looked at."""
 
 from markov_downlink._support.arrays import Array
+from markov_downlink._support.instructions import rarely
 from markov_downlink._support.jit import inlined, out_of_line
 from markov_downlink.envs._random import (
     ALL_BITS,
@@ -19,30 +20,39 @@ from markov_downlink.envs._state import Link, State
 @inlined
 def channel_is_on(state: State, env: int, user: int, slot: int) -> bool:
     """For each user, `slot` must never decrease within an episode."""
-    link = state.links[Word(env * state.n_users + user)]
-    if link.channel_block != slot >> BLOCK_SHIFT:
-        if state.trace.size:
-            start, stop = state.trace_bounds[user], state.trace_bounds[user + 1]
-            link.channel_bits = _replayed_block(link, state.trace[start:stop], slot)
-        else:
-            link.channel_bits = _markov_block(link, slot)
-        link.channel_block = slot >> BLOCK_SHIFT
-    return bool((link.channel_bits >> Word(slot & (BLOCK_SLOTS - 1))) & ONE)
+    entry = Word(env * state.n_users + user)
+    if rarely(state.channel_blocks[entry] != slot >> BLOCK_SHIFT):
+        load_block(state, env, user, slot)
+    return bool((state.channel_bits[entry] >> Word(slot & (BLOCK_SLOTS - 1))) & ONE)
+
+
+@inlined
+def load_block(state: State, env: int, user: int, slot: int) -> None:
+    entry = Word(env * state.n_users + user)
+    link, known_block = state.links[entry], state.channel_blocks[entry]
+    if state.trace.size:
+        start, stop = state.trace_bounds[user], state.trace_bounds[user + 1]
+        state.channel_bits[entry] = _replayed_block(link, state.trace[start:stop], slot)
+    elif known_block != slot >> BLOCK_SHIFT:
+        state.channel_bits[entry] = _markov_block(
+            link, slot, known_block, state.channel_bits[entry]
+        )
+    state.channel_blocks[entry] = slot >> BLOCK_SHIFT
 
 
 @out_of_line
-def _markov_block(link: Link, slot: int) -> Word:
+def _markov_block(link: Link, slot: int, known_block: int, known_states: Word) -> Word:
     """The states in the block of `slot`, right from that slot on."""
     block = slot >> BLOCK_SHIFT
     states, inherits = _block_after_off(link, block)
     # Look back only until the chain has forgotten its past, or a known state is reached.
     pending = inherits & (ALL_BITS << Word(slot & (BLOCK_SLOTS - 1)))
-    while pending and block - 1 != link.channel_block:
+    while pending and block - 1 != known_block:
         block -= 1
         earlier, earlier_inherits = _block_after_off(link, block)
         states ^= pending & spread(earlier >> TOP_BIT)
         pending &= spread(earlier_inherits >> TOP_BIT)
-    return Word(states ^ (pending & spread(link.channel_bits >> TOP_BIT)))
+    return Word(states ^ (pending & spread(known_states >> TOP_BIT)))
 
 
 @inlined

@@ -8,8 +8,9 @@ from gymnasium import spaces
 
 from markov_downlink._support.arrays import Array, Ints
 from markov_downlink._support.errors import InputError, flag, one_of
+from markov_downlink._support.jit import without_dispatch
 from markov_downlink.envs._simulator import Simulator
-from markov_downlink.envs._step import Reward, observe
+from markov_downlink.envs._step import Reward, all_below, observe
 
 Observation = Any  # a dict of arrays, or one flat array
 
@@ -24,6 +25,7 @@ _FIELDS: dict[str, tuple[int, int, Any]] = {
     "queues": (0, _LARGEST_COUNT, np.int64),
 }
 _PARAMETER_FIELD = (0, 1, np.float32)
+_observe_one, _observe_batch = without_dispatch(observe), without_dispatch(observe)
 
 
 class Interface:
@@ -69,12 +71,13 @@ class Interface:
             }
         )
 
-    def observe(self, *batch: int) -> Observation:
-        """Fresh arrays, each of shape `(*batch, n_users)`."""
+    def observe(self, batch: bool = False) -> Observation:
+        """Fresh arrays: with a row for each env if `batch`, else those of the only env."""
         simulator = self._simulator
-        shape = (*batch, simulator.n_users)
+        shape = (simulator.n_envs, simulator.n_users) if batch else (simulator.n_users,)
         arrays = {key: np.empty(shape, field[2]) for key, field in _FIELDS.items()}
-        observe(simulator.state, simulator.clock, *arrays.values())
+        fill = _observe_batch if batch else _observe_one
+        fill(simulator.state, simulator.clock, *arrays.values())
         return arrays if self.is_plain else self.present(arrays)
 
     def present(self, arrays: dict[str, Array]) -> Observation:
@@ -97,10 +100,9 @@ class Interface:
             raise InputError(f"action {shown} is not an integer: {self._valid_actions()}")
         if array.size != count:
             raise InputError(f"got {array.size} actions for {count} envs: give one each")
-        actions = np.require(array.reshape(-1), np.int64, ["C", "A", "W"])
-        # Negative numbers are huge as unsigned ones, so one pass finds both kinds.
-        if actions.view(np.uint64).max() >= self.n_actions:
-            wrong = array.flat[np.argmax(actions.view(np.uint64) >= self.n_actions)]
+        actions = array.astype(np.int64).reshape(-1)
+        if not all_below(actions, self.n_actions):
+            wrong = array.flat[np.argmax((actions < 0) | (actions >= self.n_actions))]
             raise InputError(f"action {wrong} is out of range: {self._valid_actions()}")
         return actions
 

@@ -3,11 +3,7 @@
 So a path never depends on the actions, and any stretch of it can be computed without the rest.
 """
 
-from typing import Any
-
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import overload
 
 from markov_downlink._support.arrays import Array, Floats
 from markov_downlink._support.errors import whole_number
@@ -65,16 +61,9 @@ def spread(bit: Word) -> Word:
     return ZERO - bit
 
 
-def lowest_bit(word: Word) -> int:
-    """The position of the lowest set bit."""
-    return (int(word) & -int(word)).bit_length() - 1
-
-
-def _lowest_bit_instruction(word: Any) -> Any:
-    return lambda word: np.int64(trailing_zeros(word))
-
-
-overload(lowest_bit, strict=False)(_lowest_bit_instruction)
+@inlined
+def starts_block(slot: int) -> bool:
+    return slot & (BLOCK_SLOTS - 1) == 0
 
 
 def thresholds(probabilities: Floats) -> Array:

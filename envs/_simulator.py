@@ -98,6 +98,8 @@ def _allocate(network: Network, n_envs: int) -> State:
         saturated=network.saturated,
         starts=zeros_apart(n_envs, np.int64),
         links=zeros_apart(size, LINK),
+        channel_blocks=zeros_apart(size, np.int64),
+        channel_bits=zeros_apart(size, Word),
         queues=zeros_apart(size, np.int64),
         arrival_bits=zeros_apart(size, Word),
         belief=zeros_apart(size, np.float64),
@@ -142,8 +144,8 @@ def _start_episodes(
             link.batch_key = _stream_key(key, _Stream.BATCH, user)
             # The slot before the first is stationary, so all are.
             was_on = uniform(_stream_key(key, _Stream.FIRST_STATE, user), 0) < stationary
-            link.channel_block = -1
-            link.channel_bits = ALL_BITS if was_on else ZERO
+            state.channel_blocks[entry] = -1
+            state.channel_bits[entry] = ALL_BITS if was_on else ZERO
             state.queues[entry] = queues[user]
             state.belief[entry] = stationary
             state.ack[entry] = NO_FEEDBACK

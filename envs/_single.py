@@ -15,6 +15,7 @@ from markov_downlink.envs._simulator import DrawNetwork, Simulator
 from markov_downlink.envs._step import step_one
 
 _INT8, _INT64, _FLOAT32 = np.dtype(np.int8), np.dtype(np.int64), np.dtype(np.float32)
+_step_one = without_dispatch(step_one)
 
 
 class MarkovDownlinkEnv(gym.Env[Observation, Any]):
@@ -140,10 +141,7 @@ class MarkovDownlinkEnv(gym.Env[Observation, Any]):
     def _load_step_kernel(self) -> Any:
         if not self._has_reset:
             raise gym.error.ResetNeeded("call reset() before step()")
-        outputs = (np.empty(1, dtype) for dtype in (_INT8, _INT64, _FLOAT32, _INT64))
-        self._step_kernel = without_dispatch(step_one, self._simulator.state, 0, 0, 0, *outputs)
-        if self._renderer:
-            self._step_kernel = self._renderer.recording(self._step_kernel)
+        self._step_kernel = self._renderer.recording(_step_one) if self._renderer else _step_one
         return self._step_kernel
 
     def __getstate__(self) -> dict[str, Any]:

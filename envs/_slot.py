@@ -1,46 +1,44 @@
 """The slot rule. The single env, the vector env and every rollout play slots through it.
 
-One slot is `play` for each env, then `admit_arrivals` and `age_beliefs` once for the batch.
-Indices are cast to unsigned, which spares numba's test for negative ones.
+One slot is `transmit` and `draw_arrivals` for each env, then `admit_arrivals` and `age_beliefs`
+once for the batch. Indices are cast to unsigned, which spares numba's test for negative ones.
 """
 
 import numpy as np
 
+from markov_downlink._support.instructions import rarely, unpredictable
 from markov_downlink._support.jit import inlined
 from markov_downlink.envs._arrivals import arrival_block, batch_size
 from markov_downlink.envs._channels import channel_is_on
-from markov_downlink.envs._random import BLOCK_SHIFT, BLOCK_SLOTS, ONE, Word
+from markov_downlink.envs._random import BLOCK_SHIFT, ONE, Word, starts_block
 from markov_downlink.envs._state import ACK, NACK, State
 
 
 @inlined
-def play(state: State, env: int, clock: int, action: int) -> bool:
-    """Send, take the feedback and draw the arrivals. Returns whether a packet was delivered."""
+def transmit(state: State, env: int, clock: int, slot: int, action: int) -> int:
+    """Send, and take the feedback. Returns the packets delivered, 0 or 1."""
     n_users = state.n_users
-    slot = clock - state.starts[Word(env)]
-    delivered = False
-    if action < 2 * n_users:
-        is_data = action < n_users
-        user = action if is_data else action - n_users
-        entry = Word(env * n_users + user)
-        is_on = channel_is_on(state, env, user, slot)
-        state.ack[entry] = NACK + (ACK - NACK) * is_on
-        state.belief[entry] = is_on
-        state.last_used[entry] = clock
-        delivered = is_on & is_data & (state.queues[entry] > 0)
-        state.queues[entry] -= delivered & (not state.saturated)
-    if not state.saturated:
-        _draw_arrivals(state, env, slot)
+    if action >= 2 * n_users:
+        return 0
+    is_data = action < n_users
+    user = action if is_data else action - n_users
+    entry = Word(env * n_users + user)
+    is_on = unpredictable(channel_is_on(state, env, user, slot))
+    state.ack[entry] = NACK + (ACK - NACK) * is_on
+    state.belief[entry] = is_on
+    state.last_used[entry] = clock
+    delivered: int = is_on & is_data & (state.queues[entry] > 0)
+    state.queues[entry] -= delivered & (not state.saturated)
     return delivered
 
 
 @inlined
-def _draw_arrivals(state: State, env: int, slot: int) -> None:
+def draw_arrivals(state: State, env: int, slot: int) -> None:
     first = env * state.n_users
-    if slot & (BLOCK_SLOTS - 1) == 0:
+    if rarely(starts_block(slot)) and not state.saturated:
         for entry in range(first, first + state.n_users):
             state.arrival_bits[entry] = arrival_block(state.links[entry], slot >> BLOCK_SHIFT)
-    if state.batch_cdf.shape[1]:
+    if rarely(state.batch_cdf.shape[1]):
         # The first packet of each batch joins in `admit_arrivals`.
         for user in range(state.n_users):
             if state.arrival_bits[first + user] & ONE:
@@ -64,6 +62,6 @@ def admit_arrivals(state: State) -> int:
 
 @inlined
 def age_beliefs(state: State) -> None:
-    """The paper's equation (1). `play` has set the served user's belief to what it saw."""
+    """The paper's equation (1). `transmit` has set the served user's belief to what it saw."""
     for entry in range(state.belief.size):
         state.belief[entry] = state.p01[entry] + state.correlation[entry] * state.belief[entry]

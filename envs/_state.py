@@ -8,14 +8,12 @@ from markov_downlink._support.arrays import Array, Floats, Ints
 
 ACK, NACK, NO_FEEDBACK = 1, -1, 0
 
-# One record of LINK: a user's random streams, and the block of its channel last looked at.
+# One record of LINK: the keys of a user's random streams, and the thresholds that they meet.
 Link = Any
 LINK = np.dtype(
     (
         np.record,
         [
-            ("channel_bits", np.uint64),
-            ("channel_block", np.int64),
             ("channel_key", np.uint64),
             ("on_after_off", np.uint64),
             ("on_after_on", np.uint64),
@@ -38,6 +36,8 @@ class State(NamedTuple):
     saturated: bool
     starts: Ints
     links: Array
+    channel_blocks: Ints  # the block last looked at
+    channel_bits: Array  # its states
     queues: Ints
     arrival_bits: Array  # this slot's bit is the lowest
     belief: Floats

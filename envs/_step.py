@@ -3,9 +3,11 @@
 from enum import IntEnum
 
 from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.instructions import rarely, unpredictable
 from markov_downlink._support.jit import inlined, kernel
-from markov_downlink.envs._random import Word
-from markov_downlink.envs._slot import admit_arrivals, age_beliefs, play
+from markov_downlink.envs._channels import load_block
+from markov_downlink.envs._random import Word, starts_block
+from markov_downlink.envs._slot import admit_arrivals, age_beliefs, draw_arrivals, transmit
 from markov_downlink.envs._state import State
 
 
@@ -31,42 +33,73 @@ def step_one(
     belief: Array,
     queues: Ints,
 ) -> float:
-    earned = _play_for_reward(state, 0, clock, reward, action)
+    slot, before = clock - state.starts[0], _potential(state, 0, reward)
+    delivered = transmit(state, 0, clock, slot, action)
+    draw_arrivals(state, 0, slot)
     admit_arrivals(state)
     age_beliefs(state)
     _observe(state, clock + 1, ack, age, belief, queues)
-    return earned - _queue_cost(state, 0, reward)
+    if reward == Reward.DELIVERED.value:
+        return _delivered_weight(state, action, delivered)
+    return before - _queue_cost(state, 0, reward)
 
 
 @kernel
-def step_all(state: State, clock: int, reward: int, actions: Ints, rewards: Floats) -> None:
-    for env in range(actions.size):
-        rewards[env] = _play_for_reward(state, env, clock, reward, actions[env])
+def step_all(
+    state: State, clock: int, reward: int, any_block_starts: bool, actions: Ints, rewards: Floats
+) -> None:
+    """Each part of the slot has its own loop over the envs, which keeps the hot ones small."""
+    n_envs = actions.size
+    for env in range(n_envs if any_block_starts else 0):
+        # Loading now spares `transmit` a branch that it could not predict.
+        if rarely(starts_block(clock - state.starts[env])):
+            for user in range(state.n_users):
+                load_block(state, env, user, clock - state.starts[env])
+    if reward == Reward.DELIVERED.value:
+        for env in range(n_envs):
+            delivered = transmit(state, env, clock, clock - state.starts[env], actions[env])
+            rewards[env] = _delivered_weight(state, actions[env], delivered)
+    else:
+        for env in range(n_envs):
+            rewards[env] = _potential(state, env, reward)
+            transmit(state, env, clock, clock - state.starts[env], actions[env])
+    for env in range(n_envs if any_block_starts or state.batch_cdf.size else 0):
+        draw_arrivals(state, env, clock - state.starts[env])
     admit_arrivals(state)
     age_beliefs(state)
     if reward != Reward.DELIVERED.value:
-        for env in range(actions.size):
+        for env in range(n_envs):
             rewards[env] -= _queue_cost(state, env, reward)
 
 
+@kernel
+def all_below(values: Ints, limit: int) -> bool:
+    """Whether all lie in [0, limit): no sign bit is set in them, or in their room to the limit."""
+    signs = 0
+    for index in range(values.size):
+        signs |= values[index] | (limit - 1 - values[index])
+    return signs >= 0
+
+
 @inlined
-def _play_for_reward(state: State, env: int, clock: int, reward: int, action: int) -> float:
-    """Play, and return the reward but for the cost of the queues that the slot leaves."""
-    before = _queue_cost(state, env, reward) if reward == Reward.DRIFT.value else 0.0
-    delivered = play(state, env, clock, action)
-    if reward != Reward.DELIVERED.value:
-        return before
-    return float(delivered * state.weights[Word(action * delivered)])
+def _delivered_weight(state: State, action: int, delivered: int) -> float:
+    count = unpredictable(delivered > 0)
+    return float(count * state.weights[Word(action * count)])
+
+
+@inlined
+def _potential(state: State, env: int, reward: int) -> float:
+    """What the cost of the queues after the slot is subtracted from."""
+    return _queue_cost(state, env, reward) if reward == Reward.DRIFT.value else 0.0
 
 
 @inlined
 def _queue_cost(state: State, env: int, reward: int) -> float:
     """The weighted backlog, or the Lyapunov function Σ w U² / 2."""
     cost = 0.0
-    if reward != Reward.DELIVERED.value:
-        for user in range(state.n_users):
-            queue = float(state.queues[Word(env * state.n_users + user)])
-            cost += state.weights[user] * queue * (queue / 2 if reward == Reward.DRIFT.value else 1)
+    for user in range(state.n_users):
+        queue = float(state.queues[Word(env * state.n_users + user)])
+        cost += state.weights[user] * queue * (queue / 2 if reward == Reward.DRIFT.value else 1)
     return cost
 
 

@@ -11,13 +11,15 @@ from gymnasium.vector.utils import batch_space
 
 from markov_downlink._support.arrays import Array, Bools, Floats, Ints
 from markov_downlink._support.errors import InputError, unknown, whole_number
+from markov_downlink._support.jit import without_dispatch
 from markov_downlink.envs._interface import Interface, Observation, select
 from markov_downlink.envs._network import Network
-from markov_downlink.envs._random import Word, key_from_seed
+from markov_downlink.envs._random import BLOCK_SLOTS, Word, key_from_seed
 from markov_downlink.envs._simulator import DrawNetwork, Simulator
 from markov_downlink.envs._step import step_all
 
 _NEVER = 2**62
+_step_all = without_dispatch(step_all)
 
 
 class MarkovDownlinkVectorEnv(VectorEnv[Observation, Any, Array]):
@@ -57,6 +59,7 @@ class MarkovDownlinkVectorEnv(VectorEnv[Observation, Any, Array]):
         self._interface = Interface(self._simulator, **options)
         self._has_reset = False
         self._first_end = _NEVER  # the clock at which the oldest episode is over
+        self._block_phases: set[int] = set()
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
         self.num_envs = self._simulator.n_envs
         self.single_observation_space = self._interface.observation_space()
@@ -82,7 +85,7 @@ class MarkovDownlinkVectorEnv(VectorEnv[Observation, Any, Array]):
         self._simulator.seed(list(keys), list(keys.values()))
         self._restart(envs)
         self._has_reset = True
-        return self._interface.observe(self.num_envs), {}
+        return self._interface.observe(batch=True), {}
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
         if not self._has_reset:
@@ -97,7 +100,10 @@ class MarkovDownlinkVectorEnv(VectorEnv[Observation, Any, Array]):
             )
         states = simulator.channel_states() if interface.reveal_state else None
         rewards = np.empty(self.num_envs)
-        step_all(simulator.state, simulator.clock, interface.reward, actions, rewards)
+        any_block_starts = simulator.clock % BLOCK_SLOTS in self._block_phases
+        _step_all(
+            simulator.state, simulator.clock, interface.reward, any_block_starts, actions, rewards
+        )
         simulator.clock += 1
         if waiting is not None:
             # Their slot was played with the rest, and is thrown away.
@@ -110,7 +116,7 @@ class MarkovDownlinkVectorEnv(VectorEnv[Observation, Any, Array]):
         else:
             info = _state_info(states, None if waiting is None else ~waiting)
         terminated = np.zeros(self.num_envs, np.bool_)
-        return interface.observe(self.num_envs), rewards, terminated, truncated, info
+        return interface.observe(batch=True), rewards, terminated, truncated, info
 
     def _ended(self) -> Bools:
         if self._simulator.clock < self._first_end:
@@ -119,10 +125,12 @@ class MarkovDownlinkVectorEnv(VectorEnv[Observation, Any, Array]):
 
     def _restart(self, envs: Ints) -> None:
         self._simulator.reset(envs)
-        self._first_end = int(self._simulator.state.starts.min()) + self._episode_slots
+        starts = self._simulator.state.starts
+        self._first_end = int(starts.min()) + self._episode_slots
+        self._block_phases = set(np.flatnonzero(np.bincount(starts % BLOCK_SLOTS)).tolist())
 
     def _final_info(self, states: Bools | None, ended: Bools) -> dict[str, Any]:
-        observations = self._interface.observe(self.num_envs)
+        observations = self._interface.observe(batch=True)
         final = np.full(self.num_envs, None, object)
         for env in np.flatnonzero(ended):
             final[env] = select(observations, env)

@@ -7,20 +7,19 @@ from typing import Any
 import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.instructions import rarely
 from markov_downlink._support.jit import inlined, kernel, specialised
-from markov_downlink.baselines._policy import Policy, Rule, policy_key
+from markov_downlink.baselines._policy import NO_ACTION, Policy, Rule, policy_key
 from markov_downlink.baselines._view import View
 from markov_downlink.envs._channels import channel_is_on
 from markov_downlink.envs._interface import Interface
 from markov_downlink.envs._network import Network
 from markov_downlink.envs._random import key_from_seed
 from markov_downlink.envs._simulator import Simulator
-from markov_downlink.envs._slot import admit_arrivals, age_beliefs, play
+from markov_downlink.envs._slot import admit_arrivals, age_beliefs, draw_arrivals, transmit
 from markov_downlink.envs._state import State, zeros_apart
 from markov_downlink.evaluation._foreign import ForeignPolicy
 from markov_downlink.evaluation._tally import Tally, count_delivery, make_tally
-
-_NO_ACTION = -1
 
 
 class Player:
@@ -57,7 +56,7 @@ class CompiledPlayer(Player):
         backlog = self._rollout(
             simulator.state, self.tally, self._parameters, self._memory, simulator.clock, slots
         )
-        if backlog == _NO_ACTION:
+        if backlog == NO_ACTION:
             raise self._policy._no_action()
         simulator.clock += slots
         return np.array([backlog], np.float64)
@@ -73,7 +72,7 @@ class ForeignPlayer(Player):
         simulator, interface = self.simulator, self._interface
         backlog = np.zeros(simulator.n_envs)
         for _ in range(slots):
-            chosen = self._act(interface.observe(simulator.n_envs))
+            chosen = self._act(interface.observe(batch=True))
             actions = interface.actions(chosen, simulator.n_envs)
             _play_given(simulator.state, self.tally, simulator.clock, actions, backlog)
             simulator.clock += 1
@@ -92,10 +91,11 @@ def _rollout_kernel(
             before_choice(state, clock)
             view = View(clock, state.ack, state.last_used, state.belief, state.queues)
             action = rule(parameters, view, memory)
-            if action < 0:
-                return _NO_ACTION
-            if play(state, 0, clock, action):
+            if rarely(action == NO_ACTION):
+                return NO_ACTION
+            if transmit(state, 0, clock, clock, action):
                 count_delivery(tally, state, 0, action, clock)
+            draw_arrivals(state, 0, clock)
             backlog += admit_arrivals(state)
             upkeep(state)
         return backlog
@@ -106,8 +106,9 @@ def _rollout_kernel(
 @kernel
 def _play_given(state: State, tally: Tally, clock: int, actions: Ints, backlog: Floats) -> None:
     for env in range(actions.size):
-        if play(state, env, clock, actions[env]):
+        if transmit(state, env, clock, clock, actions[env]):
             count_delivery(tally, state, env, actions[env], clock)
+        draw_arrivals(state, env, clock)
     admit_arrivals(state)
     age_beliefs(state)
     for entry in range(state.queues.size):

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Ints
+from markov_downlink._support.instructions import lowest_bit, rarely
 from markov_downlink._support.jit import inlined
 from markov_downlink.envs._arrivals import arrival_block, batch_size
-from markov_downlink.envs._random import BLOCK_SHIFT, ONE, Word, lowest_bit
+from markov_downlink.envs._random import BLOCK_SHIFT, ONE, Word
 from markov_downlink.envs._state import State, zeros_apart
 
 # Delays below 2^11 slots have a bucket each. Longer ones keep their leading 11 binary digits.
@@ -59,7 +60,7 @@ def count_delivery(tally: Tally, state: State, env: int, user: int, slot: int) -
         return
     if account.left_in_batch == 0:
         link = state.links[entry]
-        while not account.later_arrivals:
+        while rarely(not account.later_arrivals):
             account.block += 1
             account.later_arrivals = arrival_block(link, account.block)
         account.oldest_slot = (account.block << BLOCK_SHIFT) + lowest_bit(account.later_arrivals)
@@ -69,7 +70,7 @@ def count_delivery(tally: Tally, state: State, env: int, user: int, slot: int) -
     delay = slot - account.oldest_slot
     account.total_delay += delay
     dropped_digits = 0
-    while delay >> _DIGITS:
+    while rarely(delay >> _DIGITS):
         delay >>= 1
         dropped_digits += 1
     tally.delay_counts[Word(env), Word(dropped_digits * _HALF + delay)] += 1

@@ -57,16 +57,24 @@ def specialised(function: Function, *parts: Callable[..., Any]) -> Function:
     return _compile(function, [function.__module__, *(part.__module__ for part in parts)])
 
 
-def without_dispatch(function: Function, *example: Any) -> Function:
-    """The kernel's machine code for arguments typed like `example`.
+def without_dispatch(function: Function) -> Function:
+    """A kernel that is typed by its first call, and then runs its machine code directly.
 
-    This saves a microsecond a call. Nothing checks the types any more, so the caller must own
-    every array that it passes.
+    This saves microseconds a call. Nothing checks the types any more, so the caller must pass
+    the same ones every time.
     """
     if numba.config.DISABLE_JIT:
         return function
     dispatcher: Any = function
-    return cast(Function, dispatcher.compile(tuple(numba.typeof(value) for value in example)))
+    machine_code: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal machine_code
+        if machine_code is None:
+            machine_code = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return machine_code(*arguments)
+
+    return cast(Function, call)
 
 
 def _compile(function: Function, modules: list[str]) -> Function:

@@ -1,0 +1,64 @@
+"""Machine instructions and hints that numba does not offer. In Python they are plain functions."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic, overload
+
+
+def lowest_bit(word: np.uint64) -> int:
+    """The position of the lowest set bit."""
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+def rarely(condition: Any) -> bool:
+    """The condition, with a hint that keeps its branch from taking the hot loop's registers."""
+    return bool(condition)
+
+
+def unpredictable(condition: bool) -> int:
+    """The condition as 0 or 1, hidden from LLVM, which would turn arithmetic on it into a branch."""
+    return int(condition)
+
+
+def pick(condition: bool, if_true: int, if_false: int) -> int:
+    """A conditional move, which LLVM may not turn into a branch."""
+    return if_true if condition else if_false
+
+
+def _expect_false(typing_context: Any, condition: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        shape = ir.FunctionType(bit, [bit, bit])
+        expect = builder.module.declare_intrinsic("llvm.expect", [bit], shape)
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return types.boolean(types.boolean), emit
+
+
+def _through_register(typing_context: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        shape = ir.FunctionType(ir.IntType(64), [ir.IntType(64)])
+        return builder.asm(shape, "", "=r,0", arguments, side_effect=False)
+
+    return types.int64(types.int64), emit
+
+
+def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        selected = builder.select(*arguments)
+        selected.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return selected
+
+    return types.int64(types.boolean, types.int64, types.int64), emit
+
+
+_hint, _hide, _move = map(intrinsic, (_expect_false, _through_register, _select))
+overload(pick)(lambda condition, yes, no: lambda condition, yes, no: _move(condition, yes, no))
+overload(lowest_bit)(lambda word: lambda word: np.int64(trailing_zeros(word)))
+overload(unpredictable)(lambda condition: lambda condition: _hide(np.int64(condition)))
+# Inlined before LLVM sees it: a hint that meets no branch in its own function is dropped.
+overload(rarely, inline="always")(lambda condition: lambda condition: _hint(bool(condition)))
