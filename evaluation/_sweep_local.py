@@ -41,7 +41,8 @@ class _Pool:
     def __init__(self, cores: int, scratch: str) -> None:
         self.workers: list[_Worker] = []
         self._cores, self._scratch = cores, scratch
-        self._ended: queue.SimpleQueue[tuple[_Worker, Job, Outcome]] = queue.SimpleQueue()
+        # Progress comes this way too, so that no thread touches a bar that Ctrl-C has removed.
+        self._events: queue.SimpleQueue[float | tuple[_Worker, Job, Outcome]] = queue.SimpleQueue()
 
     def run(self, jobs: Sequence[Job], advance: Advance) -> Iterator[tuple[Job, Outcome]]:
         if not jobs:
@@ -50,7 +51,7 @@ class _Pool:
         waiting = iter(jobs)
 
         def attend(worker: _Worker, job: Job) -> None:
-            self._ended.put((worker, job, worker.run(job, threads, advance)))
+            self._events.put((worker, job, worker.run(job, threads, self._events.put)))
 
         def occupy(worker: _Worker) -> None:
             if (job := next(waiting, None)) is not None:
@@ -68,10 +69,14 @@ class _Pool:
 
     def _next_ended(self, advance: Advance) -> tuple["_Worker", Job, Outcome]:
         while True:
-            with suppress(queue.Empty):
-                return self._ended.get(timeout=_SECONDS_A_WAIT)
-            # Training reports nothing until it ends, and a log should still show life.
-            advance(0)
+            try:
+                event = self._events.get(timeout=_SECONDS_A_WAIT)
+            except queue.Empty:
+                # Training reports nothing until it ends, and a log should still show life.
+                event = 0.0
+            if isinstance(event, tuple):
+                return event
+            advance(event)
 
 
 class _Worker:

@@ -58,7 +58,8 @@ def test_no_worker_outlives_a_killed_sweep(bench):
     bench.wait_for(lambda: all_ended([worker]), seconds=5)
 
 
-def test_ctrl_c_stops_at_once_and_quietly(bench):
+def test_ctrl_c_stops_at_once_and_quietly(bench, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")  # draws the bar, as on a terminal
     process = bench.start(ENDLESS, "--jobs=1")
     worker = busy_worker(bench, process)
     began = time.monotonic()
