@@ -94,7 +94,7 @@ class BeliefSolver:
     def _iterate(
         self, values: Floats, actions: Array, weights: Floats, tolerance: float, revealing: bool
     ) -> tuple[float, float]:
-        """The optimum lies between the least and the largest change of a sweep (Odoni, 1969)."""
+        """The optimum lies between the least and the largest change of a sweep."""
         states, change = self.states, np.empty_like(values)
         for _ in self._budget.sweeps(states.size):
             _sweep(states.belief, states.successor, weights, values, change, actions)

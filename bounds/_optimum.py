@@ -14,6 +14,7 @@ from markov_downlink.bounds._backlog_solver import Solution, least_backlog
 from markov_downlink.bounds._belief_solver import Budget, ever_deeper, require_few_users
 from markov_downlink.bounds._belief_states import Layout
 from markov_downlink.bounds._exact import ExactRegion
+from markov_downlink.bounds._heuristic import round_robin_corners
 from markov_downlink.bounds._region import require_network
 from markov_downlink.envs._network import Network, require_positive_correlation
 
@@ -101,13 +102,16 @@ def _most_throughput(
     p01: tuple[float, ...], p10: tuple[float, ...], weights: tuple[float, ...]
 ) -> SaturatedSolution:
     scale = max(weights)
-    relative, upper = np.array(weights) / scale, np.inf
+    network, relative = Network(p01, p10), np.array(weights) / scale
+    by_round_robin, upper = np.max(round_robin_corners(network) @ relative), np.inf
     with task("Optimal policy") as advance:
-        for solver in ever_deeper(Network(p01, p10), Budget(_THROUGHPUT_WORK, advance)):
+        for solver in ever_deeper(network, Budget(_THROUGHPUT_WORK, advance)):
             lower = solver.pessimistic(relative, _THROUGHPUT_WIDTH / 4)[0]
             upper = min(upper, solver.optimistic(relative, _THROUGHPUT_WIDTH / 4))
             if upper - lower <= _THROUGHPUT_WIDTH:
                 break
+    # Only now, as the table must be good by itself.
+    lower = max(lower, by_round_robin)
     middle, reach = (lower + upper) / 2, abs(upper - lower) / 2
     best = Optimum("throughput", float(scale * middle), float(scale * reach))
     return SaturatedSolution(best, solver.states.layout, solver.actions)

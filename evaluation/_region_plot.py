@@ -21,7 +21,7 @@ Points = Mapping[str, Floats]
 
 _FILLED: dict[str, Any] = {"linestyle": "", "markersize": 6, "clip_on": False, "zorder": 4}
 _HOLLOW = _FILLED | {"markersize": 9, "markerfacecolor": "none", "zorder": 3}
-_REMARK: dict[str, Any] = {"fontsize": 8, "color": "#555555"}
+_REMARK: dict[str, Any] = {"fontsize": 8, "color": "#555555", "bbox": {"color": "white", "pad": 0}}
 # Beyond these, the true region is solved only along the direction itself.
 _MOST_USERS_OUTLINED = 3
 _SLOWEST_OUTLINED = 0.02
