@@ -21,6 +21,8 @@ from markov_downlink.envs._network import Network, require_positive_correlation
 _PURPOSE = "the optimal policy"
 _THROUGHPUT_WIDTH = 2e-5
 _THROUGHPUT_WORK = 2e9
+# One end may be the optimum itself, which rounding must not push outside.
+_ROUNDING = 1e-12
 _GRID_GROWTHS = (2, 1.6, 1.35)
 _FIRST_GUESS = 18.0
 _LARGEST_BACKLOG = 1_000
@@ -112,7 +114,7 @@ def _most_throughput(
                 break
     # Only now, as the table must be good by itself.
     lower = max(lower, by_round_robin)
-    middle, reach = (lower + upper) / 2, abs(upper - lower) / 2
+    middle, reach = (lower + upper) / 2, abs(upper - lower) / 2 + _ROUNDING
     best = Optimum("throughput", float(scale * middle), float(scale * reach))
     return SaturatedSolution(best, solver.states.layout, solver.actions)
 
