@@ -42,7 +42,8 @@ def compare(path: str, ours: Rate, beside: str, theirs: Rate, target: float | No
     rates = [(ours(), theirs()) for _ in range(REPEATS)]
     mine, other = map(max, zip(*rates, strict=True))
     goal = "" if target is None else f"{target:g}×" + ("" if mine / other >= target else ", missed")
-    return f"| {path} | {mine / 1e6:.3g} | {beside} | {other / 1e6:.3g} | {mine / other:.2f}× | {goal} |"
+    cells = path, f"{mine / 1e6:.3g}", beside, f"{other / 1e6:.3g}", f"{mine / other:.2f}×", goal
+    return f"| {' | '.join(cells)} |"
 
 
 def single_steps(env: gym.Env[Any, Any], steps: int = 20_000) -> Rate:

@@ -12,7 +12,7 @@ from markov_downlink.agents._settings import TrainSettings
 from markov_downlink.baselines._policy import Policy
 from markov_downlink.envs._network import require_positive_correlation
 from markov_downlink.evaluation._benchmark_files import make_room, write_benchmark
-from markov_downlink.evaluation._benchmark_results import Benchmark, LoadPoint
+from markov_downlink.evaluation._benchmark_results import Benchmark, LearningCurve, LoadPoint
 from markov_downlink.evaluation._builtin import ScenarioLike, load_scenario
 from markov_downlink.evaluation._evaluate import (
     by_label,
@@ -25,13 +25,21 @@ from markov_downlink.evaluation._evaluate import (
 from markov_downlink.evaluation._loads import LoadResponse
 from markov_downlink.evaluation._policies import POLICY_NAMES, runnable
 from markov_downlink.evaluation._regions import boundary_sums
+from markov_downlink.evaluation._results import Evaluation
 from markov_downlink.evaluation._scenario import Scenario
 from markov_downlink.evaluation._statistics import MAX_USERS_PLACED
-from markov_downlink.evaluation._train import train_with
+from markov_downlink.evaluation._train import (
+    VALIDATION_SEED,
+    VALIDATION_SLOTS,
+    Training,
+    objective,
+    train_with,
+)
 
 TRAINED = "ppo"
 _CURVE_LOADS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1, 1.2, 1.3)
 _LOAD_RUNS = 2
+_LANDMARKS = ("qrr", "rr", "myopic", "maxweight", "pretrained", "optimal")
 # Past this the exact region takes a minute, and is left to `bounds --exact`.
 _MOST_USERS_SOLVED = 3
 
@@ -42,7 +50,7 @@ def benchmark(
     *,
     policies: Any = (),
     train: bool = False,
-    steps: int = 400_000,
+    steps: int = 300_000,
     slots: int = 500_000,
     runs: int = 8,
     seed: int = 0,
@@ -76,12 +84,14 @@ def benchmark(
             chosen: dict[str, Any] = {name: name for name in POLICY_NAMES} | own
             if settings is not None:
                 training = train_with(variant, folder / f"agent-{mode}", settings, resume=False)
-                results.learning_curves[mode] = training.curve
                 chosen[TRAINED] = load_agent(training.agent)
             ready = _that_apply(chosen, variant, results.left_out.setdefault(mode, {}))
             results.evaluations[mode] = evaluate(
                 variant, ready, slots=plan.slots, runs=plan.runs, seed=plan.seed, jobs=jobs
             )
+            if settings is not None:
+                evaluation = results.evaluations[mode]
+                results.learning_curves[mode] = _learning_curve(training, ready, evaluation)
         try:
             _require_bounds(scenario)
         except InputError as reason:
@@ -103,7 +113,7 @@ def _own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
     if isinstance(policies, list | tuple | Mapping) and not policies:
         return {}
     own: dict[str, Any] = {}
-    labels = by_label(policies, scenario.network)
+    labels = by_label(policies, scenario)
     for label, policy in zip(labels, listed(policies), strict=True):
         if label in POLICY_NAMES and policy == label:
             continue
@@ -121,11 +131,20 @@ def _that_apply(
         try:
             if policy == "optimal" and scenario.network.traces is not None:
                 raise InputError("it is optimal for the Markov model, which a trace is not")
-            built = runnable(policy, scenario.network)
+            built = runnable(policy, scenario)
             ready[label] = built if isinstance(built, Policy) else policy
         except InputError as reason:
             left_out[label] = str(reason)
     return ready
+
+
+def _learning_curve(
+    training: Training, ready: dict[str, Any], evaluation: Evaluation
+) -> LearningCurve:
+    """Baselines play the validation run too, or its luck would pass for a gap."""
+    names = [name for name in _LANDMARKS if name in ready and evaluation[name].stable is not False]
+    baselines = {name: objective(ready[name], VALIDATION_SLOTS, VALIDATION_SEED) for name in names}
+    return LearningCurve(training.figure, training.curve, baselines)
 
 
 def _require_bounds(scenario: Scenario) -> None:
@@ -156,9 +175,9 @@ def _follow_loads(
             response = LoadResponse(scenario, chosen[label], slots, _LOAD_RUNS, seed, jobs)
             limit = response.limit()
             results.stable_loads[label] = [limit.stable, limit.unstable]
-            loads = sorted(
-                {load for load in _CURVE_LOADS if load < limit.stable} | {limit.stable} - {0}
-            )
+            # Runs too short to find any load stable still get a curve, of hollow points.
+            last = limit.stable or min(limit.unstable or 1.0, 1.0)
+            loads = [*(load for load in _CURVE_LOADS if load < last), last]
             samples = ((load, response.at(load)) for load in loads)
             results.load_curves[label] = [
                 LoadPoint(load, float(sample.backlog.mean()), sample.stable)

@@ -30,7 +30,8 @@ _CAPTIONS = {
     "load that it keeps stable. For more than two users, a slice along the direction.",
     "backlog": "Mean backlog against load, up to each policy's largest stable load. A hollow "
     "point had not settled.",
-    "learning": "PPO during training, on validation seeds that the tables do not use.",
+    "learning": "PPO during training, beside baselines on the same validation run, which the "
+    "tables do not use.",
 }
 _KEY = (
     "All policies meet the same channel and arrival paths; ± is a 95% interval over independent "

@@ -5,9 +5,6 @@ from matplotlib.figure import Figure
 
 from markov_downlink.evaluation._benchmark_results import Benchmark, label_of
 from markov_downlink.evaluation._figures import new_figure, plain, policy_styles, tidy
-from markov_downlink.evaluation._results import Evaluation
-
-_LANDMARKS = ("qrr", "rr", "myopic", "maxweight", "pretrained", "optimal")
 
 
 def backlog_figure(results: Benchmark) -> Figure:
@@ -27,8 +24,9 @@ def backlog_figure(results: Benchmark) -> Figure:
             axes.text(
                 load, 1.01, name, transform=axes.get_xaxis_transform(), rotation=60, fontsize=9
             )
-    axes.set(xlabel="load (inner bound = 1)", ylabel="mean backlog (packets)", yscale="log")
-    if results.load_curves:
+    axes.set(xlabel="load (inner bound = 1)", ylabel="mean backlog (packets)")
+    if any(point.mean_backlog for curve in results.load_curves.values() for point in curve):
+        axes.set_yscale("log")
         figure.legend(loc="outside right center", frameon=False, fontsize=9)
     return figure
 
@@ -37,28 +35,19 @@ def learning_figure(results: Benchmark) -> Figure:
     figure = Figure((5.2 * len(results.learning_curves), 4.2), layout="constrained")
     panels = figure.subplots(1, len(results.learning_curves), squeeze=False)[0]
     for axes, (mode, curve) in zip(panels, results.learning_curves.items(), strict=True):
-        evaluation = results.evaluations[mode]
-        steps, figures = np.transpose(curve)
-        tidy(axes).plot(steps / 1000, figures, "k.-", label="ppo, validation", zorder=3)
-        landmarks = _landmarks(evaluation)
+        steps, figures = np.transpose(curve.points)
+        tidy(axes).plot(steps / 1000, figures, "k.-", label="ppo", zorder=3)
+        landmarks = curve.baselines
         for name, style in policy_styles(landmarks).items():
             axes.axhline(
                 landmarks[name], color=style["color"], linestyle="--", linewidth=1, label=name
             )
         axes.set(title=mode, xlabel="training steps (thousands)")
-        if evaluation.saturated:
+        if mode == "saturated":
             axes.set(ylabel="weighted throughput (packets a slot)")
         else:
-            axes.set(ylabel="backlog over the validation run (packets)", yscale="log")
+            axes.set(ylabel="backlog (packets)", yscale="log")
         axes.legend(
             frameon=False, fontsize=8, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.16)
         )
     return figure
-
-
-def _landmarks(evaluation: Evaluation) -> dict[str, float]:
-    figures = {
-        result.policy: result.weighted_throughput if evaluation.saturated else result.mean_backlog
-        for result in evaluation.results
-    }
-    return {name: figure for name in _LANDMARKS if (figure := figures.get(name)) is not None}

@@ -6,20 +6,12 @@ from typing import Any, NamedTuple
 
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.files import check_format_version
+from markov_downlink.evaluation._regions import boundary_table
 from markov_downlink.evaluation._results import Evaluation, read_json
 from markov_downlink.evaluation._tables import Table, figure, summary_table, table_text
 
 FORMAT_VERSION = 1
 
-_REGIONS = {
-    "blind": "ignores channel memory",
-    "inner": "Theorem 1: RandRR and QRR reach it",
-    "exact": "the true region: achievable",
-    "exact_upper": "the true region: no policy passes it",
-    "relaxed": "Whittle's relaxation, an outer bound",
-    "outer": "Theorem 2",
-    "ideal": "with the true state known",
-}
 _STAGES = {"saturated": "in saturation", "arrivals": "with arrivals", "loads": "of the load curves"}
 
 
@@ -27,6 +19,14 @@ class LoadPoint(NamedTuple):
     load: float
     mean_backlog: float
     stable: bool | None
+
+
+class LearningCurve(NamedTuple):
+    """`figure` on the validation run: by training steps, and for some baselines."""
+
+    figure: str
+    points: list[list[float]]
+    baselines: dict[str, float]
 
 
 @dataclass(kw_only=True, repr=False)
@@ -43,7 +43,7 @@ class Benchmark:
     evaluations: dict[str, Evaluation] = field(default_factory=dict)
     stable_loads: dict[str, list[Any]] = field(default_factory=dict)
     load_curves: dict[str, list[LoadPoint]] = field(default_factory=dict)
-    learning_curves: dict[str, list[list[float]]] = field(default_factory=dict)
+    learning_curves: dict[str, LearningCurve] = field(default_factory=dict)
     left_out: dict[str, dict[str, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -52,6 +52,7 @@ class Benchmark:
             "format_version": FORMAT_VERSION,
             **vars(self),
             "evaluations": {mode: one.to_dict() for mode, one in self.evaluations.items()},
+            "learning_curves": {mode: one._asdict() for mode, one in self.learning_curves.items()},
             "load_curves": {
                 policy: [point._asdict() for point in curve]
                 for policy, curve in self.load_curves.items()
@@ -68,6 +69,8 @@ class Benchmark:
                 fields["evaluations"][mode] = Evaluation.from_dict(document, path)
             for curve in fields["load_curves"].values():
                 curve[:] = [LoadPoint(**point) for point in curve]
+            for mode, document in fields["learning_curves"].items():
+                fields["learning_curves"][mode] = LearningCurve(**document)
             return cls(**fields)
         except (KeyError, TypeError) as error:
             raise InputError(f"{path} is not the JSON of a benchmark: {error}") from error
@@ -83,14 +86,8 @@ def label_of(results: Benchmark, policy: str) -> str:
 
 
 def bounds_tables(results: Benchmark) -> list[Table]:
-    rows = [
-        [f"{name.replace('_', ', ')} ({meaning})", f"{results.bounds[name]:.4f}"]
-        for name, meaning in _REGIONS.items()
-        if results.bounds.get(name) is not None
-    ]
-    return [Table("Where the direction leaves each region", ["region", "throughput"], rows)] * bool(
-        rows
-    )
+    title = "Where the direction leaves each region"
+    return [boundary_table(title, results.bounds)] if results.bounds else []
 
 
 def load_tables(results: Benchmark) -> list[Table]:
@@ -99,7 +96,7 @@ def load_tables(results: Benchmark) -> list[Table]:
         for policy, bracket in results.stable_loads.items()
     ]
     header = ["policy", "stable at", "unstable at"]
-    return [Table("Largest stable load, with the inner bound as 1", header, rows)] * bool(rows)
+    return [Table("Largest stable load, with the inner bound as 1", header, rows)] if rows else []
 
 
 def remarks(results: Benchmark) -> list[str]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import asdict
 from itertools import combinations
 from typing import Any
 
@@ -9,6 +10,7 @@ from markov_downlink._support import limits
 from markov_downlink._support.errors import InputError, whole_number
 from markov_downlink._support.progress import showing_progress, task
 from markov_downlink.baselines._policy import Policy
+from markov_downlink.bounds import Optimum, optimum
 from markov_downlink.envs._network import Network
 from markov_downlink.evaluation._builtin import ScenarioLike, load_scenario
 from markov_downlink.evaluation._foreign import ForeignPolicy
@@ -49,10 +51,11 @@ def evaluate(
     plan = make_plan(network, slots, runs, seed, warmup)
     jobs = count_jobs(jobs)
     with showing_progress(progress):
-        ready = by_label(policies, network)
+        ready = by_label(policies, scenario)
         samples = [sample(label, policy, network, plan, jobs) for label, policy in ready.items()]
     solved = (one for one in samples if getattr(ready[one.name], "_is_optimal", False))
     optimal = next(solved, None)
+    best = None if optimal is None else optimum(network)
     return Evaluation(
         scenario=scenario.name,
         network=describe(network),
@@ -62,7 +65,8 @@ def evaluate(
         seed=plan.seed,
         results=[one.result(optimal) for one in samples],
         differences=[later.minus(earlier) for earlier, later in combinations(samples, 2)],
-        notes=_notes(scenario),
+        optimum=None if best is None else asdict(best),
+        notes=_notes(scenario, best),
     )
 
 
@@ -115,14 +119,14 @@ def listed(policies: Any) -> list[Any]:
     return list(policies) if isinstance(policies, list | tuple) else [policies]
 
 
-def by_label(policies: Any, network: Network) -> dict[str, Policy | ForeignPolicy]:
+def by_label(policies: Any, scenario: Scenario) -> dict[str, Policy | ForeignPolicy]:
     """Build them all first, so that a wrong name costs no run."""
     if isinstance(policies, Mapping):
-        ready = {str(label): runnable(policy, network) for label, policy in policies.items()}
+        ready = {str(label): runnable(policy, scenario) for label, policy in policies.items()}
     else:
         ready = {}
         for given in listed(policies):
-            policy = runnable(given, network)
+            policy = runnable(given, scenario)
             label, copies = policy.name, 1
             while label in ready:
                 copies += 1
@@ -143,8 +147,13 @@ def replay_notes(scenario: Scenario) -> list[str]:
     ]
 
 
-def _notes(scenario: Scenario) -> list[str]:
+def _notes(scenario: Scenario, best: Optimum | None) -> list[str]:
     notes = replay_notes(scenario)
+    if best is not None:
+        notes.append(
+            f"The solved optimum of {best.objective} is {best.value:.6g}, with a truncation error "
+            f"of {best.error:.1g}."
+        )
     if not can_be_placed(scenario.network):
         notes.append(
             "Policies are placed against the bounds only if p01 + p10 <= 1 on every channel, "

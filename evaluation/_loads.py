@@ -79,9 +79,9 @@ class LoadResponse:
 
     def _simulate(self, step: int) -> Sample:
         rates = np.minimum(step * _LOAD_STEP * self._boundary, 1)
-        network = self._scenario.with_rates(rates).network
-        policy = runnable(self._policy, network)
-        return sample(policy.name, policy, network, self._plan, self._jobs)
+        scenario = self._scenario.with_rates(rates)
+        policy = runnable(self._policy, scenario)
+        return sample(policy.name, policy, scenario.network, self._plan, self._jobs)
 
 
 def _first_step(holds: Callable[[int], bool], high: int) -> int:

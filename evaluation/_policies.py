@@ -8,12 +8,13 @@ from markov_downlink._support.errors import InputError, unknown
 from markov_downlink.agents._agent import PRETRAINED, Agent, load_agent
 from markov_downlink.baselines._genie import Genie
 from markov_downlink.baselines._policy import Policy
+from markov_downlink.baselines._randrr import RandRR
 from markov_downlink.baselines._redrawn import Redrawn
 from markov_downlink.baselines._registry import BASELINES
 from markov_downlink.baselines._rr import RoundRobin
-from markov_downlink.envs._network import Network
 from markov_downlink.evaluation._builtin import load_scenario
 from markov_downlink.evaluation._foreign import ForeignPolicy
+from markov_downlink.evaluation._scenario import Scenario, scenario_of
 
 POLICY_NAMES = (*BASELINES, "pretrained")
 
@@ -31,24 +32,25 @@ def make_policy(policy: PolicyName, where: Any = "paper", *, seed: int | None = 
     """
     env = _our_env(where)
     if env is None:
-        return _build(policy, load_scenario(where).network, seed)
+        return _build(policy, load_scenario(where), seed)
     simulator = env._simulator
     if policy == Genie.name:
         return Genie(simulator.networks[0], seed, simulator)
-    built = _build(policy, simulator.networks[0], seed)
+    built = _build(policy, scenario_of(simulator.networks[0]), seed)
     if built._sends_dummies and env._interface.data_only:
         raise InputError(f"{built.name} sends dummy packets: make the env without data_only")
     if simulator.draw_network is None:
         return built
-    return Redrawn(built, lambda network, seed: _build(policy, network, seed), seed)
+    return Redrawn(built, lambda network, seed: _build(policy, scenario_of(network), seed), seed)
 
 
-def runnable(policy: Any, network: Network) -> Policy | ForeignPolicy:
-    """Anything that `evaluate` accepts, ready for `network`."""
+def runnable(policy: Any, scenario: Scenario) -> Policy | ForeignPolicy:
+    """Anything that `evaluate` accepts, ready for `scenario`."""
+    network = scenario.network
     if isinstance(policy, Agent):
         return policy.policy(network, "agent")
     if isinstance(policy, str | os.PathLike) or _is_policy_class(policy):
-        return _build(policy, network, 0)
+        return _build(policy, scenario, 0)
     if not isinstance(policy, Policy) or isinstance(policy, Redrawn):
         return ForeignPolicy(policy, network)
     if policy.network.n_users != network.n_users:
@@ -63,11 +65,14 @@ def _is_policy_class(policy: Any) -> bool:
     return isinstance(policy, type) and issubclass(policy, Policy)
 
 
-def _build(policy: Any, network: Network, seed: int | None) -> Policy:
+def _build(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
+    network = scenario.network
     if _is_policy_class(policy):
         built: Policy = policy(network, seed)
         return built
     name = str(policy)
+    if name == RandRR.name:
+        return RandRR(network, seed, target=scenario.direction)
     if name in BASELINES:
         return BASELINES[name](network, seed)
     if name.startswith("rr:"):

@@ -60,19 +60,23 @@ def boundary_sums(
     return sums
 
 
-def boundary_text(name: str, shares: Floats, sums: dict[str, float | None]) -> str:
+def boundary_table(title: str, sums: dict[str, float | None]) -> Table:
     rows = [
         [f"{region.replace('_', ', ')} ({meaning})", f"{sums[region]:.6f}"]
         for region, meaning in MEANINGS.items()
         if sums[region] is not None
     ]
+    return Table(title, ["region", "sum throughput"], rows)
+
+
+def boundary_text(name: str, shares: Floats, sums: dict[str, float | None]) -> str:
     if shares.min() == shares.max():
         along = "at equal rates"
     elif shares.size <= _MOST_SHARES_LISTED:
         along = "in the shares " + ", ".join(f"{share:.3g}" for share in shares)
     else:
         along = "along the direction"
-    lines = [table_text(Table(f"{name}, {along}", ["region", "sum throughput"], rows)).rstrip()]
+    lines = [table_text(boundary_table(f"{name}, {along}", sums)).rstrip()]
     if sums["inner"] is None:
         lines.append("The inner bound is left out: too many users with unequal channels or rates.")
     elif (gap := sums["inner_gap"] or 0) > 1e-7:

@@ -71,7 +71,10 @@ class Difference:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Evaluation:
-    """Several policies on the same random numbers. `evaluation["qrr"]` is one `Result`."""
+    """Several policies on the same random numbers. `evaluation["qrr"]` is one `Result`.
+
+    If `optimal` is among them, `optimum` holds its solved `objective`, `value` and `error`.
+    """
 
     scenario: str
     network: dict[str, Any]
@@ -81,6 +84,7 @@ class Evaluation:
     seed: int
     results: list[Result]
     differences: list[Difference]
+    optimum: dict[str, Any] | None
     notes: list[str]
 
     @property

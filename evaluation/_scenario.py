@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from markov_downlink._support.arrays import Bools, Floats, per_user
+from markov_downlink._support.arrays import Bools, Floats, numbers, per_user
 from markov_downlink._support.errors import InputError, flag, positive_number, unknown
 from markov_downlink.bounds import InnerBound
 from markov_downlink.envs._network import Network, count_users, require_positive_correlation
@@ -128,7 +128,10 @@ def checked_direction(given: Any, n_users: int) -> Floats:
 
 
 def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """`settings` with `changes`. A new kind of channel or traffic replaces the old one."""
+    """`settings` with `changes`. A new kind of channel or traffic replaces the old one.
+
+    Arrival rates that give way to a load or to saturation stay as the direction.
+    """
     changes = {key: value for key, value in changes.items() if value is not None}
     dropped: list[str] = []
     for kind in _CHANNEL_KINDS:
@@ -140,4 +143,9 @@ def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
         dropped.append("direction")
     if changes.get("saturated"):
         dropped.append("initial_queues")
-    return {key: value for key, value in settings.items() if key not in dropped} | changes
+    kept = {key: value for key, value in settings.items() if key not in dropped}
+    if "arrival_rates" in dropped and "arrival_rates" not in changes:
+        rates = numbers("arrival_rates", settings.get("arrival_rates", 0))
+        if rates.ndim and rates.any():
+            kept["direction"] = rates
+    return kept | changes

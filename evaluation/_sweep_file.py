@@ -1,7 +1,6 @@
 """Sweep files. `_sweep_grid` opens what they name, and checks the lengths against it."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -12,14 +11,11 @@ from markov_downlink._support.errors import (
     InputError,
     one_of,
     positive_number,
-    unknown,
     whole_number,
 )
-from markov_downlink._support.files import check_format_version
-from markov_downlink._support.text import read_toml
+from markov_downlink._support.settings_files import at_its_key, read_settings
 from markov_downlink.agents._settings import TrainSettings
 from markov_downlink.evaluation._policies import POLICY_NAMES
-from markov_downlink.evaluation._scenario_file import _placed
 
 FORMAT_VERSION = 1
 SATURATED = "saturated"
@@ -29,7 +25,7 @@ Load = float | str | None
 Item = TypeVar("Item")
 
 _AXES = ("scenarios", "loads", "policies", "seeds")
-_KEYS = ("format_version", *_AXES, "slots", "runs", "warmup", "train")
+_KEYS = (*_AXES, "slots", "runs", "warmup", "train")
 _TRAIN_KEYS = ("name", *(field.name for field in fields(TrainSettings) if field.name != "seed"))
 
 
@@ -56,11 +52,7 @@ def read_sweep_file(path: Path) -> SweepFile:
         raise InputError(
             f"{path} is larger than the limit of {limits.MAX_SWEEP_FILE_BYTES:,} bytes: split it"
         )
-    settings = read_toml(path)
-    check_format_version(path, settings.get("format_version", 1), FORMAT_VERSION)
-    for key in settings:
-        if key not in _KEYS:
-            raise _placed(path, key, unknown("key", key, _KEYS))
+    settings = read_settings(path, _KEYS, FORMAT_VERSION)
     try:
         sweep = _checked(path, settings)
     except InputError as error:
@@ -71,11 +63,6 @@ def read_sweep_file(path: Path) -> SweepFile:
             f"{limits.MAX_SWEEP_CELLS:,}: split it into several sweeps"
         )
     return sweep
-
-
-def at_its_key(path: Path, error: InputError) -> InputError:
-    """With the file and line, for a message that begins with the key that it is about."""
-    return _placed(path, re.split(r"\W", str(error))[0], error)
 
 
 def _checked(path: Path, settings: dict[str, Any]) -> SweepFile:
@@ -129,8 +116,6 @@ def _load(where: str, given: Any) -> Load:
         return SATURATED
     if isinstance(given, str):
         raise InputError(f'{where} is {given!r:.60}: give a number without quotes, or "saturated"')
-    if isinstance(given, int):
-        whole_number(where, given)  # TOML's integers can be too large for a float
     return positive_number(where, given)
 
 
@@ -151,7 +136,7 @@ def _trainings(tables: Any, policies: list[str]) -> dict[str, TrainSettings]:
 
 def _training(table: dict[str, Any]) -> tuple[str, TrainSettings]:
     for key in table:
-        if key in _KEYS:
+        if key in ("format_version", *_KEYS):
             raise InputError(f"{key} is a key of the whole sweep: move it above [[train]]")
         one_of("key", key, _TRAIN_KEYS)
     training = TrainSettings(**{key: value for key, value in table.items() if key != "name"})

@@ -8,6 +8,7 @@ from pathlib import Path
 from markov_downlink._support import limits
 from markov_downlink._support.errors import InputError, unknown
 from markov_downlink._support.progress import task
+from markov_downlink._support.settings_files import at_its_key
 from markov_downlink.agents._agent import PRETRAINED, Agent, load_agent
 from markov_downlink.agents._settings import TrainSettings
 from markov_downlink.evaluation._builtin import BUILT_IN, load_scenario
@@ -15,7 +16,7 @@ from markov_downlink.evaluation._evaluate import make_plan
 from markov_downlink.evaluation._policies import POLICY_NAMES
 from markov_downlink.evaluation._rollout import Plan
 from markov_downlink.evaluation._scenario import Scenario
-from markov_downlink.evaluation._sweep_file import SATURATED, Load, SweepFile, at_its_key
+from markov_downlink.evaluation._sweep_file import SATURATED, Load, SweepFile
 from markov_downlink.evaluation._sweep_jobs import Measurement, Training
 
 
@@ -35,7 +36,7 @@ class Cell:
         return self.measurement(self.source)
 
     def measurement(self, policy: str | Agent) -> Measurement:
-        return Measurement(self.scenario.network, policy, self.plan)
+        return Measurement(self.scenario, policy, self.plan)
 
     def __str__(self) -> str:
         load = "" if self.load is None else f", load {self.load}"

@@ -18,7 +18,7 @@ from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import Advance
 from markov_downlink.agents._agent import Agent, load_agent
 from markov_downlink.agents._settings import TrainSettings
-from markov_downlink.baselines._policy import Policy
+from markov_downlink.baselines import Policy, RandRR
 from markov_downlink.envs._network import Network
 from markov_downlink.evaluation._evaluate import describe
 from markov_downlink.evaluation._policies import runnable
@@ -55,18 +55,23 @@ class _Keyed:
 
 @dataclass(frozen=True, eq=False)
 class Measurement(_Keyed):
-    network: Network
+    scenario: Scenario
     policy: str | Agent
     plan: Plan
 
     @property
     def settings(self) -> dict[str, Any]:
         policy = self.policy if isinstance(self.policy, str) else agent_digest(self.policy)
-        return {"network": network_digest(self.network), "policy": policy, **asdict(self.plan)}
+        network = self.scenario.network
+        settings = {"network": network_digest(network), "policy": policy, **asdict(self.plan)}
+        if policy == RandRR.name and network.saturated:
+            # It aims along the direction, which a network without arrivals does not hold.
+            settings["direction"] = self.scenario.direction.round(8).tolist()
+        return settings
 
     def run(self, threads: int, advance: Advance) -> Result:
-        network, plan = self.network, self.plan
-        policy = runnable(self.policy, network)
+        network, plan = self.scenario.network, self.plan
+        policy = runnable(self.policy, self.scenario)
         assert isinstance(policy, Policy)
         total = plan.runs * (plan.warmup + plan.slots)
         measured = roll_out(policy, network, plan, threads, lambda slots: advance(slots / total))

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # Past every seed that `evaluate` accepts, so no agent is evaluated on the runs that chose it.
 VALIDATION_SEED = 2**64
-_VALIDATION_SLOTS = 80_000
+VALIDATION_SLOTS = 80_000
 _VALIDATION_NETWORKS = 16
 
 
@@ -106,10 +106,10 @@ def _validation(network: Network | RandomNetworks) -> "Validation":
     from markov_downlink.agents._training import Validation
 
     if isinstance(network, Network):
-        networks, slots = [network], _VALIDATION_SLOTS
+        networks, slots = [network], VALIDATION_SLOTS
     else:
         networks = [network(VALIDATION_SEED + index) for index in range(_VALIDATION_NETWORKS)]
-        slots = _VALIDATION_SLOTS // 4
+        slots = VALIDATION_SLOTS // 4
 
     def measure(agent: Agent) -> float:
         figures = [

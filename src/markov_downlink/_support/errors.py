@@ -2,9 +2,10 @@
 
 import difflib
 import importlib.util
-import math
+import sys
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -46,8 +47,9 @@ def whole_number(name: str, value: object, low: int = 0, high: int = 2**63 - 1) 
     return int(value)
 
 
-def positive_number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+def positive_number(name: str, value: Any) -> float:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not 0 < value <= sys.float_info.max:
         raise InputError(f"{name} is {value!r}: give a finite number above 0")
     return float(value)
 

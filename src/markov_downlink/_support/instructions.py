@@ -20,7 +20,7 @@ def rarely(condition: Any) -> bool:
 
 
 def unpredictable(condition: bool) -> int:
-    """The condition as 0 or 1, hidden from LLVM, which would turn arithmetic on it into a branch."""
+    """The condition as 0 or 1, hidden from LLVM, which would make a branch of arithmetic on it."""
     return int(condition)
 
 

@@ -15,7 +15,7 @@ def benchmark(
     train: Annotated[
         bool, typer.Option("--train", help="Train PPO too. Needs the `rl` extra.")
     ] = False,
-    steps: Annotated[int, options.count_option("Training steps of each agent.")] = 400_000,
+    steps: Annotated[int, options.count_option("Training steps of each agent.")] = 300_000,
     policy: Annotated[
         list[str] | None, typer.Option(help="A further policy, such as an agent's path.")
     ] = None,

@@ -1,0 +1,99 @@
+"""Measures `pretrained` on networks that it never met: `python benchmarks/shipped_agent.py`.
+
+Training draws its networks and seeds from other streams than these.
+"""
+
+import math
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import gmean
+
+from markov_downlink import evaluate, load_scenario, stable_load
+from markov_downlink.evaluation import Evaluation, Scenario
+
+SEED = 2026
+HEURISTICS = ["myopic", "maxweight", "queue-whittle"]
+OTHERS = ["whittle", "qrr-data"]
+
+
+def scenarios(part: int, sizes: list[int]) -> Iterator[Scenario]:
+    generator = np.random.default_rng([SEED, part])
+    for n_users in sizes:
+        p01, p10 = generator.uniform(0.02, 0.45, (2, n_users))
+        direction, load = generator.uniform(0.1, 1, n_users), generator.uniform(0.5, 0.97)
+        yield load_scenario(p01=p01, p10=p10, direction=direction, load=load)
+
+
+def spread(count: int) -> list[int]:
+    return [round(size) for size in np.geomspace(2, 64, count)]
+
+
+def over_best(evaluation: Evaluation, rivals: list[str]) -> float:
+    """An unstable policy's backlog counts as infinite."""
+    agent, *others = (evaluation[name].mean_backlog or math.inf for name in ["pretrained", *rivals])
+    return agent / min(others)
+
+
+def backlog() -> Iterator[str]:
+    policies = ["pretrained", "qrr", *HEURISTICS, *OTHERS]
+    runs = [evaluate(one, policies, runs=4, seed=SEED) for one in scenarios(0, spread(60))]
+    for rivals in (HEURISTICS, ["qrr"], HEURISTICS + OTHERS):
+        ratios = [over_best(evaluation, rivals) for evaluation in runs]
+        finite = [ratio for ratio in ratios if ratio > 0]
+        yield (
+            f"backlog over the best of {', '.join(rivals)}: geometric mean {gmean(finite):.3f}, "
+            f"worst {max(ratios):.3f}, above 1 on {sum(ratio > 1 for ratio in ratios)} "
+            f"of {len(finite)}"
+        )
+    for name in ("pretrained", "maxweight"):
+        yield f"{name} stable on {sum(one[name].stable is True for one in runs)} of {len(runs)}"
+
+
+def stability() -> Iterator[str]:
+    yield "users | MaxWeight's largest stable load | there: agent, MaxWeight | from 10,000 packets"
+    for scenario in scenarios(1, spread(10)):
+        network, policies = scenario.network, ["pretrained", "maxweight"]
+        limit = stable_load(scenario, "maxweight", runs=2, seed=SEED).stable
+        edge = evaluate(scenario.at_load(limit), policies, slots=10**6, runs=2, seed=SEED + 1)
+        # On the worst channel, where the queue is slowest to drain.
+        queues = 10_000 * (np.arange(network.n_users) == network.stationary.argmin())
+        flooded = network.replace(initial_queues=queues)
+        drained = evaluate(flooded, policies, warmup=3 * 10**6, runs=2, seed=SEED)
+        cells = [
+            ", ".join(f"{r.stable} {r.mean_backlog or math.inf:.1f}" for r in one.results)
+            for one in (edge, drained)
+        ]
+        yield f"{network.n_users} | {limit} | {' | '.join(cells)}"
+
+
+def saturated() -> Iterator[str]:
+    generator, shares = np.random.default_rng([SEED, 4]), {False: [], True: []}
+    for index, scenario in enumerate(scenarios(2, [2, 3, 4] * 12)):
+        weighted, network = bool(index % 2), scenario.with_rates(None).network
+        if weighted:
+            network = network.replace(weights=generator.uniform(0.5, 2, network.n_users))
+        optimal, agent = evaluate(network, ["optimal", "pretrained"], seed=SEED).results
+        shares[weighted].append(agent.weighted_throughput / optimal.weighted_throughput)
+    for weighted, values in shares.items():
+        yield (
+            f"saturated throughput over optimal, {'un' * weighted}equal weights: mean "
+            f"{np.mean(values):.2%}, worst {min(values):.2%} of {len(values)}"
+        )
+
+
+def two_users() -> Iterator[str]:
+    runs = (evaluate(one, ["optimal", "pretrained"], seed=SEED) for one in scenarios(3, [2] * 30))
+    excess = np.array([over_best(evaluation, ["optimal"]) - 1 for evaluation in runs])
+    yield (
+        f"backlog above optimal: mean {excess.mean():.2%}, worst {excess.max():.2%}, "
+        f"over 3% on {(excess > 0.03).sum()} of {excess.size}"
+    )
+
+
+if __name__ == "__main__":
+    for part in (backlog, stability, saturated, two_users):
+        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            for line in part():
+                print(line, flush=True)
