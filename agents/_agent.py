@@ -4,7 +4,7 @@ Reading one unpickles nothing and needs no torch.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,8 +26,11 @@ FORMAT_VERSION = 1
 AGENT_FILE = "agent.safetensors"
 PRETRAINED = Path(__file__).with_name("pretrained.safetensors")
 ARCHITECTURES = {"shared-scorer": FEATURES, "mlp": MLP_FEATURES, "lstm": LSTM_FEATURES}
-# A shared scorer may bring a second set of weights, for saturated networks.
-SATURATED_PREFIX = "saturated."
+# A shared scorer may bring further sets of weights. Each serves the networks that pass its test.
+SPECIALISTS: dict[str, Callable[[Network], bool]] = {
+    "saturated.": lambda network: network.saturated,
+    "two-users.": lambda network: network.n_users == 2 and not network.saturated,
+}
 
 _HEADER_KEY = "markov_downlink"
 _MAX_BYTES = 2**30
@@ -41,10 +44,9 @@ class Agent:
     def policy(self, network: Network, name: str) -> Policy:
         architecture = self.description["architecture"]
         if architecture == "shared-scorer":
-            special = with_prefix(self.weights, SATURATED_PREFIX) if network.saturated else {}
-            return ScorerPolicy(
-                network, name, special or self.weights, self.description["handover"]
-            )
+            fitting = (prefix for prefix, fits in SPECIALISTS.items() if fits(network))
+            weights = with_prefix(self.weights, next(fitting, "")) or self.weights
+            return ScorerPolicy(network, name, weights, self.description["handover"])
         if self.description["n_users"] != network.n_users:
             raise InputError(
                 f"{name} fits only {self.description['n_users']} users, and this network has "
@@ -129,8 +131,9 @@ def _check(agent: Agent) -> None:
         shapes = flat_shapes(
             whole_number("n_users", description["n_users"], 1), architecture == "lstm"
         )
-    elif with_prefix(agent.weights, SATURATED_PREFIX):
-        shapes |= {SATURATED_PREFIX + key: shape for key, shape in SHAPES.items()}
+    else:
+        for prefix in (prefix for prefix in SPECIALISTS if with_prefix(agent.weights, prefix)):
+            shapes |= {prefix + key: shape for key, shape in SHAPES.items()}
     for key, shape in shapes.items():
         if agent.weights[key].shape != shape or not np.isfinite(agent.weights[key]).all():
             raise InputError(f"{key} must be finite numbers of shape {shape}")

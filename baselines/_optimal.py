@@ -67,6 +67,13 @@ def _most_throughput(table: _SaturatedTable, view: View, memory: Ints) -> int:
 
 @inlined
 def _least_backlog(table: _QueuedTable, view: View, memory: Ints) -> int:
+    cost = extra_cost_of_user_1(table, view)
+    return _served_last(view) if cost == 0 else int(cost < 0)
+
+
+@inlined
+def extra_cost_of_user_1(table: _QueuedTable, view: View) -> float:
+    """The backlog, summed over all later slots, that serving user 1 adds over serving user 0."""
     last = _served_last(view)
     other = 1 - last
     strength = view.ack[other] * table.fading[other] ** max(age_of(view, other) - 1, 0)
@@ -82,7 +89,7 @@ def _least_backlog(table: _QueuedTable, view: View, memory: Ints) -> int:
         i, j, k = corner >> 2, (corner >> 1) & 1, corner & 1
         weight = abs(1 - i - past_node) * abs(1 - j - past_row) * abs(1 - k - past_column)
         cost += weight * costs[node + i, row + j, column + k]
-    return other if cost < 0 else last
+    return cost if other == 1 else -cost
 
 
 @inlined

@@ -2,15 +2,16 @@
 
 PPO maximises a discounted return with a random policy, on one number of users. This step tunes
 what is measured in the end: the greedy policy's long-run backlog or throughput, at every size.
-Compiled rollouts make that about fifty times cheaper a slot than PPO.
+A slot of a compiled rollout costs far less than a step of PPO.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from markov_downlink import Network
 from markov_downlink._support.arrays import Array, Floats
+from markov_downlink._support.progress import task
 from markov_downlink.agents._scorer import SHAPES, ScorerPolicy
 from markov_downlink.evaluation._players import CompiledPlayer
 
@@ -26,21 +27,23 @@ FIRST_SEED = 2**90
 
 def evolve(
     weights: Weights, draw_task: DrawTask, generations: int, sigma: float, step: float, seed: int
-) -> Iterator[Weights]:
-    """Yield the weights after each generation. Adam's step falls linearly to nothing."""
+) -> Weights:
+    """Adam's step falls linearly to nothing."""
     generator = np.random.default_rng(seed)
     centre = np.concatenate([weights[key].ravel() for key in SHAPES]).astype(np.float64)
     momentum, power = np.zeros_like(centre), 0.0
-    for generation in range(generations):
-        gradient = sum(
-            _gradient(centre, *draw_task(generator), sigma, generator)
-            for _ in range(NETWORKS_A_GENERATION)
-        )
-        momentum = 0.9 * momentum + 0.1 * gradient
-        power = 0.99 * power + 0.01 * np.mean(np.square(gradient))
-        scale = np.sqrt(power / (1 - 0.99 ** (generation + 1)))
-        centre -= step * (1 - generation / generations) * momentum / scale
-        yield _unflatten(centre)
+    with task("evolve", generations) as advance:
+        for generation in range(generations):
+            gradient = sum(
+                _gradient(centre, *draw_task(generator), sigma, generator)
+                for _ in range(NETWORKS_A_GENERATION)
+            )
+            momentum = 0.9 * momentum + 0.1 * gradient
+            power = 0.99 * power + 0.01 * np.mean(np.square(gradient))
+            scale = np.sqrt(power / (1 - 0.99 ** (generation + 1)))
+            centre -= step * (1 - generation / generations) * momentum / scale
+            advance(1)
+    return _unflatten(centre)
 
 
 def _gradient(

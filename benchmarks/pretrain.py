@@ -1,7 +1,8 @@
 """Makes the shipped agent: `python benchmarks/pretrain.py`.
 
-It has one scorer for queued networks and one for saturated ones. Each is trained by PPO on
-random networks, then tuned by evolution. Stages that are finished under runs/pretrain are kept.
+Its scorers for queued and for saturated networks are trained by PPO on random networks, then
+tuned by evolution. The queued one then imitates the solved policy, to give a third for two users.
+Stages that are finished under runs/pretrain are kept, and naming a stage runs it alone.
 """
 
 import sys
@@ -10,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 from evolution import FIRST_SEED, DrawTask, evolve
+from imitation import imitate
 
 from markov_downlink import Network, train
-from markov_downlink._support.progress import showing_progress, task
+from markov_downlink._support.errors import one_of
+from markov_downlink._support.progress import showing_progress
 from markov_downlink.agents._agent import (
     PRETRAINED,
-    SATURATED_PREFIX,
     Agent,
     load_agent,
     make_agent,
@@ -73,19 +75,31 @@ RECIPES = {
 }
 
 
-def scorer(name: str) -> Agent:
-    recipe, finished = RECIPES[name], WORK / f"{name}.safetensors"
+IMITATION = {"networks": 600, "updates": 12_000}
+STAGES = (*RECIPES, "two-users")
+
+
+def stage(name: str) -> Agent:
+    finished = WORK / f"{name}.safetensors"
     if not finished.exists():
-        training = train(
-            recipe.networks, WORK / name, steps=recipe.ppo_steps, seed=SEED, resume=True
-        )
-        start = load_agent(training.agent)
-        generations = evolve(_blind_to_weights(start).weights, *recipe[1:2], *recipe[3:], SEED)
-        with task(f"evolve {name}", recipe.generations) as advance:
-            for weights in generations:  # noqa: B007
-                advance(1)
-        Agent(weights, start.description).save(finished)
+        (_evolved(name) if name in RECIPES else _imitated()).save(finished)
     return load_agent(finished)
+
+
+def _evolved(name: str) -> Agent:
+    networks, draw_task, ppo_steps, generations, sigma, step = RECIPES[name]
+    training = train(networks, WORK / name, steps=ppo_steps, seed=SEED, resume=True)
+    start = _blind_to_weights(load_agent(training.agent))
+    return Agent(
+        evolve(start.weights, draw_task, generations, sigma, step, SEED), start.description
+    )
+
+
+def _imitated() -> Agent:
+    generator, start = np.random.default_rng([SEED, 2]), stage("queued")
+    source = RandomNetworks(2, load_range=(0.5, 0.99))
+    networks = [_network(generator, source) for _ in range(IMITATION["networks"])]
+    return Agent(imitate(start.weights, networks, IMITATION["updates"], SEED), start.description)
 
 
 def _blind_to_weights(agent: Agent) -> Agent:
@@ -95,19 +109,17 @@ def _blind_to_weights(agent: Agent) -> Agent:
     return Agent({**agent.weights, "first.weight": first}, agent.description)
 
 
-def main() -> None:
-    # Naming one stage runs it alone, so that the two can run side by side.
-    if len(sys.argv) > 1:
-        scorer(sys.argv[1])
-        return
-    queued, saturated = _blind_to_weights(scorer("queued")), scorer("saturated")
-    weights = {**queued.weights, **{SATURATED_PREFIX + k: v for k, v in saturated.weights.items()}}
-    settings = {
+def assemble() -> None:
+    queued, saturated, two_users = map(stage, STAGES)
+    weights = dict(_blind_to_weights(queued).weights)
+    for prefix, agent in (("saturated.", saturated), ("two-users.", _blind_to_weights(two_users))):
+        weights |= {prefix + key: value for key, value in agent.weights.items()}
+    settings = {"two-users": IMITATION} | {
         name: {
-            "ppo": agent.description["settings"],
-            "evolution": dict(list(RECIPES[name]._asdict().items())[3:]),
+            "ppo": stage(name).description["settings"],
+            "evolution": {key: getattr(recipe, key) for key in ("generations", "sigma", "step")},
         }
-        for name, agent in (("queued", queued), ("saturated", saturated))
+        for name, recipe in RECIPES.items()
     }
     facts = {"settings": settings, "seed": SEED, "command": "python benchmarks/pretrain.py"}
     make_agent("shared-scorer", 0, weights, handover=HANDOVER, **facts).save(PRETRAINED)
@@ -115,4 +127,7 @@ def main() -> None:
 
 if __name__ == "__main__":
     with showing_progress():
-        main()
+        if len(sys.argv) > 1:
+            stage(one_of("stage", sys.argv[1], STAGES))
+        else:
+            assemble()
