@@ -16,6 +16,10 @@ from markov_downlink.evaluation._players import CompiledPlayer, ForeignPlayer, P
 from markov_downlink.evaluation._tally import clear, delay_quantile
 
 WINDOWS = 32
+# Where each window ends, as a share of the run. Even windows could fall in step with a replayed
+# trace's loop, which would look like a slow drift. Both halves are cut alike.
+_SHIFTS = (np.arange(WINDOWS + 1) % (WINDOWS // 2)) ** 2 * 2**0.5 % 1
+_WINDOW_ENDS = (np.arange(WINDOWS + 1) + _SHIFTS / 2) / WINDOWS
 # A kernel cannot be interrupted, so each call is kept about this short.
 _SECONDS_A_CALL = 0.05
 
@@ -30,7 +34,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Measurements:
-    """The first axis is the run. The measured slots are cut into WINDOWS equal windows."""
+    """The first axis is the run. The measured slots are cut into WINDOWS windows."""
 
     throughput: Floats  # for each user
     mean_backlog: Floats
@@ -89,7 +93,7 @@ def _measure(pacer: _Pacer, plan: Plan) -> Measurements:
     by_run = (simulator.n_envs, simulator.n_users)
     pacer.play(plan.warmup)
     clear(tally)
-    lengths = np.diff(np.arange(WINDOWS + 1) * plan.slots // WINDOWS)
+    lengths = np.diff(np.round(_WINDOW_ENDS * plan.slots))
     backlogs, queues = [], [simulator.state.queues.reshape(by_run).astype(np.float64)]
     for length in lengths:
         backlogs.append(pacer.play(int(length)))

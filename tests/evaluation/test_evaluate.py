@@ -116,6 +116,12 @@ def test_stability_verdicts(settings, slots, verdicts, runs):
     assert {evaluation.results[0].stable for evaluation in evaluations} == verdicts
 
 
+def test_a_looping_trace_is_not_taken_for_a_drift():
+    # Even windows of 31,250 slots would meet this loop 198 slots later each time.
+    network = Network([0.5], 0.5, 0.3, traces=[np.arange(3931) < 2000])
+    assert evaluate(network, "myopic", slots=10**6, runs=2).results[0].stable is True
+
+
 def test_a_starved_user_is_found_and_its_backlog_is_not_shown():
     evaluation = evaluate("mixed8", "myopic")
     result = evaluation["myopic"]

@@ -37,6 +37,7 @@ def executing(client):
     return [name for name in busy.values() if name]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_and_survives_its_faults(stored):
     pytest.importorskip("stable_baselines3")
     bench = stored
