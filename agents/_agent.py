@@ -44,6 +44,8 @@ class Agent:
     def policy(self, network: Network, name: str) -> Policy:
         architecture = self.description["architecture"]
         if architecture == "shared-scorer":
+            if self.description.get("unweighted_backlog") and not network.saturated:
+                network = network.replace(weights=1)
             fitting = (prefix for prefix, fits in SPECIALISTS.items() if fits(network))
             weights = with_prefix(self.weights, next(fitting, "")) or self.weights
             return ScorerPolicy(network, name, weights, self.description["handover"])

@@ -8,11 +8,9 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
 from markov_downlink._support.arrays import Array
-from markov_downlink._support.errors import InputError
-from markov_downlink.agents._features import N_FEATURES, fill_features
+from markov_downlink.agents._features import N_FEATURES, user_features
 from markov_downlink.agents._flat import LSTM_FEATURES, fill_lstm_features
-from markov_downlink.baselines._index import Statistics, statistics_of
-from markov_downlink.baselines._observations import as_mapping, read_observation
+from markov_downlink.baselines._observations import read_observation
 from markov_downlink.envs._network import Network
 
 
@@ -49,19 +47,7 @@ class UserFeatures(_Features):
         return n_users, N_FEATURES
 
     def features(self, observations: Any) -> Array:
-        arrays = as_mapping(observations, self._network.n_users)
-        if "p01" in arrays and "belief" not in arrays:
-            raise InputError("UserFeatures on random networks needs beliefs: drop hide_belief")
-        batch = read_observation(arrays, self._network)
-        known = {
-            key: np.full(batch.ack.shape, arrays.get(key, values), np.float64)
-            for key, values in statistics_of(self._network)._asdict().items()
-        }
-        out = np.zeros((*batch.ack.shape, N_FEATURES), np.float32)
-        workspace = np.empty(out.shape[1], np.int64), np.empty(out.shape[1])
-        seen = batch.ack, -batch.age, batch.belief, batch.queues
-        fill_features(Statistics(**known), *seen, *workspace, out)
-        return out
+        return user_features(observations, self._network)
 
 
 class FeedbackFeatures(_Features):

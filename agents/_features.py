@@ -4,15 +4,18 @@ Stored agents depend on these values. A change needs a new name in FEATURES, wit
 function kept for the agents that list the old one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.errors import InputError
 from markov_downlink._support.jit import inlined, kernel
-from markov_downlink.baselines._index import Statistics, user_of
+from markov_downlink.baselines._index import Statistics, statistics_of, user_of
+from markov_downlink.baselines._observations import as_mapping, read_observation
 from markov_downlink.baselines._view import View, belief_of
 from markov_downlink.baselines._whittle import whittle_index
+from markov_downlink.envs._network import Network
 
 # w is the weight over the largest, W the Whittle index, and "best" the highest among candidates.
 FEATURES = (
@@ -139,8 +142,24 @@ def write_features(
     out[21] = 4 / view.queues.size - 1
 
 
+def user_features(observations: Any, network: Network) -> Array:
+    """A row of FEATURES for each user of each observation; zeros for those that are ruled out."""
+    arrays = as_mapping(observations, network.n_users)
+    if "p01" in arrays and "belief" not in arrays:
+        raise InputError("UserFeatures on random networks needs beliefs: drop hide_belief")
+    _, ack, age, belief, queues = read_observation(arrays, network)
+    known = {
+        key: np.full(ack.shape, arrays.get(key, values), np.float64)
+        for key, values in statistics_of(network)._asdict().items()
+    }
+    out = np.zeros((*ack.shape, N_FEATURES), np.float32)
+    workspace = np.empty(network.n_users, np.int64), np.empty(network.n_users)
+    _fill_features(Statistics(**known), ack, -age, belief, queues, *workspace, out)
+    return out
+
+
 @kernel
-def fill_features(
+def _fill_features(
     known: Statistics,
     ack: Array,
     last_used: Ints,

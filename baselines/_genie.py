@@ -1,5 +1,6 @@
 """The one policy that sees the true channel state."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,21 +20,22 @@ class Genie(MaxWeight):
     _reads_beliefs = False
 
     def __init__(
-        self, network: Network, seed: int | None = 0, simulator: Simulator | None = None
+        self, network: Network, seed: int | None = 0, simulators: Sequence[Simulator] = ()
     ) -> None:
         super().__init__(network, seed)
-        self._simulator = simulator
+        self._simulators = simulators
 
     def _read(self, observation: Any) -> Batch:
         """MaxWeight whose beliefs are the truth."""
-        if self._simulator is None:
+        batch, simulators = super()._read(observation), self._simulators
+        ages = [one.clock - one.state.last_used for one in simulators]
+        # A flat observation rounds large ages.
+        if not ages or not np.array_equal(
+            np.concatenate(ages, dtype=np.float32), batch.age.ravel().astype(np.float32)
+        ):
             raise InputError(
-                "genie must look into its env: build it with make_policy('genie', env)"
+                "genie must look into its env: build it with make_policy('genie', env), and give "
+                "it that env's latest observation"
             )
-        batch = super()._read(observation)
-        states = self._simulator.channel_states().astype(np.float64)
-        if states.shape != batch.belief.shape:
-            raise InputError(
-                f"genie needs the observations of all {len(states)} envs it was built on"
-            )
+        states = np.vstack([one.channel_states() for one in simulators], dtype=np.float64)
         return batch._replace(belief=states)

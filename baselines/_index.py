@@ -1,5 +1,6 @@
 """Index policies: score each user by itself, and send data to the best."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -106,6 +107,10 @@ def index_policy(index: Callable[[User], float]) -> type[Policy]:
             f"arithmetic and math on user.{', user.'.join(User._fields)}"
         ) from error
 
+    returned = compiled.nopython_signatures[0].return_type if hasattr(compiled, "py_func") else None
+    if returned and not isinstance(returned, numba.types.Number | numba.types.Boolean):
+        raise InputError(f"{index.__name__} returns {returned}: make it return one number, always")
+
     def choose(known: Statistics, view: View, memory: Ints) -> int:
         any_nan = False
         for user in range(view.queues.size):
@@ -122,5 +127,6 @@ def index_policy(index: Callable[[User], float]) -> type[Policy]:
         def _rule(self) -> Rule:
             return rule  # type: ignore[no-any-return]
 
-    UserIndexPolicy.__doc__ = index.__doc__
+    # Under the function's own name, pickle finds it where the decorator put it.
+    functools.update_wrapper(UserIndexPolicy, index, ("__module__", "__qualname__", "__doc__"), ())
     return UserIndexPolicy

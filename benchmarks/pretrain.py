@@ -111,8 +111,8 @@ def _blind_to_weights(agent: Agent) -> Agent:
 
 def assemble() -> None:
     queued, saturated, two_users = map(stage, STAGES)
-    weights = dict(_blind_to_weights(queued).weights)
-    for prefix, agent in (("saturated.", saturated), ("two-users.", _blind_to_weights(two_users))):
+    weights = dict(queued.weights)
+    for prefix, agent in (("saturated.", saturated), ("two-users.", two_users)):
         weights |= {prefix + key: value for key, value in agent.weights.items()}
     settings = {"two-users": IMITATION} | {
         name: {
@@ -122,7 +122,9 @@ def assemble() -> None:
         for name, recipe in RECIPES.items()
     }
     facts = {"settings": settings, "seed": SEED, "command": "python benchmarks/pretrain.py"}
-    make_agent("shared-scorer", 0, weights, handover=HANDOVER, **facts).save(PRETRAINED)
+    make_agent(
+        "shared-scorer", 0, weights, handover=HANDOVER, unweighted_backlog=True, **facts
+    ).save(PRETRAINED)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from markov_downlink.evaluation._evaluate import (
     by_label,
     count_jobs,
     evaluate,
+    free_label,
     listed,
     make_plan,
     replay_notes,
@@ -118,8 +119,8 @@ def _own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
         if label in POLICY_NAMES and policy == label:
             continue
         is_path = isinstance(policy, str | os.PathLike) and Path(policy).exists()
-        is_taken = label in (*POLICY_NAMES, TRAINED)
-        own[f"{label} #2" if is_taken else label] = load_agent(Path(policy)) if is_path else policy
+        label = free_label(label, (*POLICY_NAMES, TRAINED, *own))
+        own[label] = load_agent(Path(policy)) if is_path else policy
     return own
 
 

@@ -8,7 +8,7 @@ from markov_downlink._support.errors import InputError
 from markov_downlink._support.files import check_format_version
 from markov_downlink.evaluation._regions import boundary_table
 from markov_downlink.evaluation._results import Evaluation, read_json
-from markov_downlink.evaluation._tables import Table, figure, summary_table, table_text
+from markov_downlink.evaluation._tables import Table, summary_table, table_text
 
 FORMAT_VERSION = 1
 
@@ -92,7 +92,7 @@ def bounds_tables(results: Benchmark) -> list[Table]:
 
 def load_tables(results: Benchmark) -> list[Table]:
     rows = [
-        [label_of(results, policy), *(figure(load, decimals=2) for load in bracket)]
+        [label_of(results, policy), *(f"{load:.2f}" if load else "none found" for load in bracket)]
         for policy, bracket in results.stable_loads.items()
     ]
     header = ["policy", "stable at", "unstable at"]

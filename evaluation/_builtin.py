@@ -6,7 +6,13 @@ from typing import Any
 
 from markov_downlink._support.errors import InputError, unknown
 from markov_downlink.envs._network import Network, count_users
-from markov_downlink.evaluation._scenario import Scenario, make_scenario, overridden, scenario_of
+from markov_downlink.evaluation._scenario import (
+    CHANNEL_KEYS,
+    Scenario,
+    make_scenario,
+    overridden,
+    scenario_of,
+)
 from markov_downlink.evaluation._scenario_file import read_scenario_file
 
 ScenarioLike = str | os.PathLike[str] | Scenario | Network
@@ -48,7 +54,8 @@ def load_scenario(scenario: ScenarioLike = "paper", **changes: Any) -> Scenario:
         elif scenario == "paper":
             n_users = count_users(changes.get("n_users"), *changes.values())
             settings = settings | {"arrival_rates": _PAPER_TRAFFIC / n_users}
-        return make_scenario(scenario, **overridden(settings, changes))
+        is_custom = any(changes.get(key) is not None for key in (*CHANNEL_KEYS, "n_users"))
+        return make_scenario("custom" if is_custom else scenario, **overridden(settings, changes))
     path = Path(scenario)
     if not path.suffix and not path.exists():
         raise unknown("scenario", str(scenario), [*BUILT_IN, "a .toml file"])

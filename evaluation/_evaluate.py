@@ -1,9 +1,9 @@
 """Runs policies on common random numbers."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import asdict
-from itertools import combinations
+from itertools import chain, combinations, count
 from typing import Any
 
 from markov_downlink._support import limits
@@ -53,8 +53,9 @@ def evaluate(
     with showing_progress(progress):
         ready = by_label(policies, scenario)
         samples = [sample(label, policy, network, plan, jobs) for label, policy in ready.items()]
+    strangers = [label for label, policy in ready.items() if _is_for_another(policy, network)]
     solved = (one for one in samples if getattr(ready[one.name], "_is_optimal", False))
-    optimal = next(solved, None)
+    optimal = next((one for one in solved if one.name not in strangers), None)
     best = None if optimal is None else optimum(network)
     return Evaluation(
         scenario=scenario.name,
@@ -66,7 +67,8 @@ def evaluate(
         results=[one.result(optimal) for one in samples],
         differences=[later.minus(earlier) for earlier, later in combinations(samples, 2)],
         optimum=None if best is None else asdict(best),
-        notes=_notes(scenario, best),
+        notes=_notes(scenario, best)
+        + [f"{label} was built for another network." for label in strangers],
     )
 
 
@@ -113,6 +115,11 @@ def describe(network: Network) -> dict[str, Any]:
     }
 
 
+def free_label(name: str, taken: Container[str]) -> str:
+    labels = chain([name], (f"{name} #{copy}" for copy in count(2)))
+    return next(label for label in labels if label not in taken)
+
+
 def listed(policies: Any) -> list[Any]:
     if isinstance(policies, Mapping):
         return list(policies.values())
@@ -127,14 +134,20 @@ def by_label(policies: Any, scenario: Scenario) -> dict[str, Policy | ForeignPol
         ready = {}
         for given in listed(policies):
             policy = runnable(given, scenario)
-            label, copies = policy.name, 1
-            while label in ready:
-                copies += 1
-                label = f"{policy.name} #{copies}"
-            ready[label] = policy
+            ready[free_label(policy.name, ready)] = policy
     if not ready:
         raise InputError("no policies to evaluate: name at least one")
     return ready
+
+
+def _is_for_another(policy: Policy | ForeignPolicy, network: Network) -> bool:
+    if not isinstance(policy, Policy):
+        return False
+    own, given = describe(policy.network), describe(network)
+    keys = ["p01", "p10", "arrival_rates"]
+    if policy._is_optimal:
+        keys += ["weights", "arrivals", "max_batch"]
+    return any(own[key] != given[key] for key in keys)
 
 
 def replay_notes(scenario: Scenario) -> list[str]:

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Floats
+from markov_downlink._support.errors import whole_number
 from markov_downlink._support.progress import showing_progress
 from markov_downlink.bounds import IdealRegion, InnerBound
 from markov_downlink.evaluation._builtin import ScenarioLike, load_scenario
 from markov_downlink.evaluation._evaluate import count_jobs, make_plan, sample
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation._scenario import Scenario
+from markov_downlink.evaluation._stability import FEWEST_SLOTS
 from markov_downlink.evaluation._statistics import Sample
 
 _LOAD_STEP = 0.01
@@ -21,7 +23,8 @@ _LOAD_STEP = 0.01
 class StableLoad(NamedTuple):
     """The largest load found stable, and the least found unstable, as shares of the inner bound.
 
-    The policy's limit lies between them. `rates` are the arrival rates at `stable`.
+    The policy's limit lies between them. `stable` is 0 if no load tested stable. `rates`
+    are the arrival rates at `stable`.
     """
 
     stable: float
@@ -44,6 +47,7 @@ def stable_load(
     It bisects, in steps of 0.01, with the test of `evaluate`. More slots narrow the bracket.
     A policy given by name is rebuilt for each load, so QRR always knows its rates.
     """
+    whole_number("slots", slots, FEWEST_SLOTS)
     with showing_progress(progress):
         return LoadResponse(load_scenario(scenario), policy, slots, runs, seed, jobs).limit()
 

@@ -1,5 +1,6 @@
 """From whatever names a policy to one that can run."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from markov_downlink.baselines._randrr import RandRR
 from markov_downlink.baselines._redrawn import Redrawn
 from markov_downlink.baselines._registry import BASELINES
 from markov_downlink.baselines._rr import RoundRobin
+from markov_downlink.envs._network import Network
 from markov_downlink.evaluation._builtin import load_scenario
 from markov_downlink.evaluation._foreign import ForeignPolicy
 from markov_downlink.evaluation._scenario import Scenario, scenario_of
@@ -30,18 +32,22 @@ def make_policy(policy: PolicyName, where: Any = "paper", *, seed: int | None = 
         where: the env that it will run on (single, vector or SB3), a scenario or a `Network`.
         seed: of the policy's own coins.
     """
-    env = _our_env(where)
-    if env is None:
+    envs = _our_envs(where)
+    if not envs:
         return _build(policy, load_scenario(where), seed)
-    simulator = env._simulator
+    env, simulator = envs[0], envs[0]._simulator
     if policy == Genie.name:
-        return Genie(simulator.networks[0], seed, simulator)
+        return Genie(simulator.networks[0], seed, [one._simulator for one in envs])
     built = _build(policy, scenario_of(simulator.networks[0]), seed)
     if built._sends_dummies and env._interface.data_only:
         raise InputError(f"{built.name} sends dummy packets: make the env without data_only")
     if simulator.draw_network is None:
         return built
-    return Redrawn(built, lambda network, seed: _build(policy, scenario_of(network), seed), seed)
+    return Redrawn(built, functools.partial(_rebuild, policy), seed)
+
+
+def _rebuild(policy: PolicyName, network: Network, seed: int) -> Policy:
+    return _build(policy, scenario_of(network), seed)
 
 
 def runnable(policy: Any, scenario: Scenario) -> Policy | ForeignPolicy:
@@ -50,8 +56,9 @@ def runnable(policy: Any, scenario: Scenario) -> Policy | ForeignPolicy:
     if isinstance(policy, Agent):
         return policy.policy(network, "agent")
     if isinstance(policy, str | os.PathLike) or _is_policy_class(policy):
-        return _build(policy, scenario, 0)
-    if not isinstance(policy, Policy) or isinstance(policy, Redrawn):
+        policy = _build(policy, scenario, 0)
+    # Whoever overrides `predict` means it to be called.
+    if not isinstance(policy, Policy) or type(policy).predict is not Policy.predict:
         return ForeignPolicy(policy, network)
     if policy.network.n_users != network.n_users:
         raise InputError(
@@ -87,14 +94,14 @@ def _build(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
     raise unknown("policy", name, [*POLICY_NAMES, "rr:M", "the path of an agent"])
 
 
-def _our_env(where: Any) -> Any:
-    """The env of this package under any wrappers, or None if `where` is no env."""
+def _our_envs(where: Any) -> list[Any]:
+    """The envs of this package under any wrappers; none if `where` is no env."""
     if not hasattr(where, "unwrapped"):
-        return None
+        return []
     env = where.unwrapped
     env = getattr(env, "native", env)
     if hasattr(env, "_simulator"):
-        return env
+        return [env]
     if getattr(env, "envs", None):
-        return _our_env(env.envs[0])
+        return [ours for one in env.envs for ours in _our_envs(one)]
     raise InputError(f"cannot read a network from {type(env).__name__}: pass the scenario instead")

@@ -15,8 +15,8 @@ from markov_downlink.evaluation._trace_fit import is_clearly_negative, usable_ch
 TRAFFIC_KEYS = ("arrival_rates", "load", "saturated")
 _NETWORK_KEYS = ("n_users", "arrivals", "max_batch", "weights", "initial_queues", "names")
 _CHANNEL_KINDS = (("p01", "p10"), ("traces", "fit_share"), ("doppler", "threshold_db"))
-_CHANNEL_KEYS = tuple(key for kind in _CHANNEL_KINDS for key in kind)
-SCENARIO_KEYS = (*_CHANNEL_KEYS, *TRAFFIC_KEYS, "direction", *_NETWORK_KEYS)
+CHANNEL_KEYS = tuple(key for kind in _CHANNEL_KINDS for key in kind)
+SCENARIO_KEYS = (*CHANNEL_KEYS, *TRAFFIC_KEYS, "direction", *_NETWORK_KEYS)
 _PER_USER_KEYS = (
     *("p01", "p10", "doppler", "threshold_db", "arrival_rates"),
     *("direction", "weights", "initial_queues", "names"),
@@ -97,7 +97,7 @@ def _require_one_kind_of_channel(settings: dict[str, Any]) -> None:
 
 
 def _replayed_channels(settings: dict[str, Any]) -> tuple[Replay | None, list[Bools] | None]:
-    given = {key: settings[key] for key in _CHANNEL_KEYS if key in settings}
+    given = {key: settings[key] for key in CHANNEL_KEYS if key in settings}
     if "doppler" in given:
         return fading_channels(_count_users(settings), **given)
     if "traces" not in given:
@@ -136,7 +136,7 @@ def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, A
     dropped: list[str] = []
     for kind in _CHANNEL_KINDS:
         if kind[0] in changes:
-            dropped += (key for key in _CHANNEL_KEYS if key not in kind)
+            dropped += (key for key in CHANNEL_KEYS if key not in kind)
     if "arrival_rates" in changes or "load" in changes or changes.get("saturated"):
         dropped += TRAFFIC_KEYS
     if "arrival_rates" in changes:

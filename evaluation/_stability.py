@@ -6,7 +6,7 @@ from markov_downlink._support.arrays import Floats
 from markov_downlink.evaluation._rollout import WINDOWS, Measurements
 
 _HALF = WINDOWS // 2
-_FEWEST_SLOTS = 10_000
+FEWEST_SLOTS = 10_000
 # Linear growth keeps its pace. A queue on the boundary grows as √t, at under half of it.
 _SUSTAINED = 0.6
 _STANDARD_ERRORS = 4
@@ -18,7 +18,7 @@ _MOST_CHANGE = 0.5  # between the halves, as a share of the mean; linear growth 
 
 def stability(measured: Measurements, slots: int) -> bool | None:
     """False if a backlog grows linearly, True if all have settled, else None."""
-    if slots < _FEWEST_SLOTS:
+    if slots < FEWEST_SLOTS:
         return None
     total = measured.queues.sum(axis=2, keepdims=True)
     if _keeps_growing(np.concatenate([measured.queues, total], axis=2)):

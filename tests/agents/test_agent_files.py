@@ -36,6 +36,14 @@ def test_the_shipped_agent_is_near_the_optimum():
     assert queued["pretrained"].regret_interval[1] < 0.03 * queued.optimum["value"]
 
 
+def test_weights_do_not_move_the_shipped_agent_when_it_has_queues():
+    equal, unequal = (
+        evaluate(load_scenario(weights=weights), "pretrained", slots=5000).results[0]
+        for weights in (1, [100, 1])
+    )
+    assert unequal.mean_backlog == equal.mean_backlog
+
+
 def test_maxweight_takes_over_from_a_long_queue_until_it_has_drained():
     network = load_scenario("mixed8", initial_queues=[0] * 7 + [10_000]).network
     env = gym.make(ENV, scenario=network)

@@ -16,7 +16,6 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 from markov_downlink import InputError, evaluate, make_policy
 from markov_downlink._registration import ENV_IDS
 from markov_downlink.agents import SharedScorerPolicy, UserFeatures, make_vec_env
-from markov_downlink.agents._networks import Candidates, Scorer
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
@@ -108,4 +107,5 @@ def test_the_shared_scorer_is_equivariant_and_fits_any_size():
     (scores, value), (permuted, same_value) = network(features), network(features[:, order])
     torch.testing.assert_close(permuted, scores[:, order])
     torch.testing.assert_close(same_value, value)
-    assert Scorer()(Candidates.of(features)).shape == (4, 8)
+    result = evaluate("mixed3", models[0], slots=200).results[0]
+    assert result.sum_throughput > 0.2

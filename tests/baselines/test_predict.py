@@ -1,11 +1,15 @@
 """Every policy through `predict`: the single env, the vector env and the rollout must agree."""
 
+import copy
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from playing import ENV, play
 
-from markov_downlink import InputError, evaluate, load_scenario, make_policy
+from markov_downlink import InputError, evaluate, index_policy, load_scenario, make_policy
+from markov_downlink.baselines import RoundRobin
 from markov_downlink.evaluation._policies import POLICY_NAMES
 
 SLOTS = 640
@@ -73,3 +77,55 @@ def test_wrong_observations_are_refused():
         make_policy("genie").predict(gym.make(ENV).reset()[0])
     with pytest.raises(InputError, match="did you mean 'maxweight'"):
         make_policy("max-weight")
+
+
+def test_the_genie_reads_every_env_of_a_batch_and_no_other():
+    native, sync = gym.make_vec(ENV, 3), gym.make_vec(ENV, 3, "sync")
+    genie = make_policy("genie", sync)
+    expected = play(native, make_policy("genie", native), 50)["action"]
+    assert np.array_equal(play(sync, genie, 50)["action"], expected)
+    with pytest.raises(InputError, match="latest observation"):
+        play(sync, copy.deepcopy(genie), 2)
+
+
+@index_policy
+def longest(user):
+    return user.queue
+
+
+@pytest.mark.parametrize("name", ["qrr", longest])
+def test_a_policy_survives_pickle(name):
+    env = gym.make("MarkovOnOffDownlink-Random-v0", n_users=2)
+    policy = make_policy(name, env)
+    twin = pickle.loads(pickle.dumps(policy))
+    assert np.array_equal(play(env, policy, 50)["action"], play(env, twin, 50)["action"])
+
+
+def test_an_overridden_predict_is_what_evaluate_runs():
+    class Stubborn(RoundRobin):
+        def predict(self, observation, state=None, episode_start=None, deterministic=False):
+            return np.zeros(len(observation["ack"]), int), None
+
+    assert evaluate("paper", Stubborn, slots=100).results[0].throughput[1] == 0
+
+
+def test_the_optimum_of_another_network_gives_no_regret():
+    stranger = make_policy("optimal", "paper-saturated")
+    evaluation = evaluate(load_scenario(p01=0.1, saturated=True), [stranger, "myopic"], slots=100)
+    assert (evaluation.optimum, evaluation["myopic"].regret) == (None, None)
+    assert evaluation.notes == ["optimal was built for another network."]
+
+
+def test_a_newcomers_mistakes_are_named():
+    class Plain:
+        def predict(self, observation):
+            return 0
+
+    with pytest.raises(InputError, match="one number"):
+        index_policy(lambda user: (user.queue, user.belief))
+    with pytest.raises(InputError, match="one number"):
+        index_policy(lambda user: user.belief if user.queue else None)
+    with pytest.raises(InputError, match="@index_policy"):
+        evaluate("paper", lambda user: user.queue)
+    with pytest.raises(InputError, match="episode_start"):
+        evaluate("paper", Plain())

@@ -99,9 +99,9 @@ def test_benchmark_says_what_does_not_apply(tmp_path):
         return 0
 
     negative = load_scenario(p01=0.9, p10=0.8)
-    results = benchmark(negative, tmp_path, policies=first_user, slots=320, runs=2)
+    results = benchmark(negative, tmp_path, policies=[first_user] * 2, slots=320, runs=2)
     assert "negatively correlated" in results.left_out["arrivals"]["qrr"]
-    assert results.evaluations["arrivals"]["first_user"].throughput[1] == 0
+    assert results.evaluations["arrivals"]["first_user #2"].throughput[1] == 0
     assert "No bounds" in (tmp_path / "report.html").read_text()
     results = benchmark("rayleigh", tmp_path, slots=320, runs=2)
     assert "only the fitted model's prediction" in repr(results)
