@@ -50,7 +50,7 @@ def whole_number(name: str, value: object, low: int = 0, high: int = 2**63 - 1) 
 def positive_number(name: str, value: Any) -> float:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not is_number or not 0 < value <= sys.float_info.max:
-        raise InputError(f"{name} is {value!r}: give a finite number above 0")
+        raise InputError(f"{name} is {value!r:.60}: give a finite number above 0")
     return float(value)
 
 
