@@ -1,4 +1,4 @@
-"""Teaches a shared scorer the solved policy, on networks small enough to solve."""
+"""Teaches a shared scorer the solved two-user policy, weighing each choice by what it costs."""
 
 from collections.abc import Sequence
 
@@ -10,11 +10,9 @@ from evolution import FIRST_SEED, Weights
 from markov_downlink import Network, make_policy
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.progress import task
-from markov_downlink.agents import make_vec_env
-from markov_downlink.agents._features import user_features
+from markov_downlink.agents import UserFeatures, make_vec_env
 from markov_downlink.agents._networks import Candidates, Scorer
 from markov_downlink.agents._scorer import ScorerPolicy
-from markov_downlink.baselines import Policy
 from markov_downlink.baselines._observations import read_observation
 from markov_downlink.baselines._optimal import extra_cost_of_user_1
 from markov_downlink.baselines._view import View
@@ -31,48 +29,29 @@ def imitate(weights: Weights, networks: Sequence[Network], updates: int, seed: i
             if optimum(network) is not None:
                 examples.append(_examples(network, weights, FIRST_SEED + N_ENVS * index))
             advance(1)
-    n_users = max(network.n_users for network in networks)
-    features, costs = (
-        torch.tensor(np.concatenate([_padded(array, n_users) for array in part]))
-        for part in zip(*examples, strict=True)
-    )
+    features, costs = (torch.tensor(np.concatenate(part)) for part in zip(*examples, strict=True))
     return _fit(weights, features, costs, updates, seed)
 
 
-def _padded(array: Array, n_users: int) -> Array:
-    """Users whose features are all 0 are ruled out."""
-    return np.pad(array, [(0, 0), (0, n_users - array.shape[1]), (0, 0)][: array.ndim])
-
-
 def _examples(network: Network, weights: Weights, seed: int) -> tuple[Array, Array]:
-    """States that the teacher and the pupil reach, and what serving each user costs there."""
+    """States that the teacher and the pupil reach, and what serving user 1 costs in each."""
     teacher, pupil = make_policy("optimal", network), ScorerPolicy(network, "pupil", weights)
     envs = make_vec_env(n_envs=N_ENVS, seed=seed, scenario=network, max_episode_steps=-1)
-    observations, features, costs = envs.reset(), [], []
-    # Saturated networks have no queues to fill first.
-    for slot in range(1, SLOTS // 3 if network.saturated else SLOTS):
+    shown, observations, features, costs = UserFeatures(envs), envs.reset(), [], []
+    for slot in range(1, SLOTS):
         chosen = (policy.predict(observations)[0] for policy in (teacher, pupil))
         observations = envs.native.step(np.where(np.arange(N_ENVS) % 2, *chosen))[0]
         if slot % EVERY == 0:
-            has_choice = (observations["queues"] > 0).sum(axis=1) != 1
-            features.append(user_features(observations, network)[has_choice])
-            costs.append(_costs(teacher, observations)[has_choice])
-    return np.concatenate(features), np.concatenate(costs)
-
-
-def _costs(teacher: Policy, observations: dict[str, Array]) -> Array:
-    network = teacher.network
-    if network.saturated:
-        # This solver keeps only its actions, so every mistake counts alike.
-        return 1 - np.eye(network.n_users, dtype=np.float32)[teacher.predict(observations)[0]]
-    _, ack, age, belief, queues = read_observation(observations, network)
-    extra = _extra_costs(teacher._parameters(), ack, -age, belief, queues)
+            _, ack, age, belief, queues = read_observation(observations, network)
+            has_choice = (queues > 0).sum(axis=1) != 1
+            features.append(shown.features(observations)[has_choice])
+            costs.append(_costs(teacher._parameters(), ack, -age, belief, queues)[has_choice])
     # The mean cost of a policy's choices is its regret, here as a share of the least backlog.
-    return np.maximum(np.c_[-extra, extra], 0) / optimum(network).value
+    return np.concatenate(features), np.concatenate(costs) / optimum(network).value
 
 
 @numba.njit
-def _extra_costs(table: tuple, ack: Array, last_used: Array, belief: Array, queues: Array) -> Array:
+def _costs(table: tuple, ack: Array, last_used: Array, belief: Array, queues: Array) -> Array:
     costs = np.empty(len(ack), np.float32)
     for row in range(costs.size):
         view = View(0, ack[row], last_used[row], belief[row], queues[row])
@@ -93,9 +72,9 @@ def _fit(
         for _ in range(updates):
             rows = torch.randint(len(costs), (BATCH,))
             scores = scorer(Candidates.of(features[rows]))
-            best = scores.gather(1, costs[rows].argmin(1, keepdim=True))
+            margins = (scores[:, 0] - scores[:, 1]) * costs[rows].sign()
             optimizer.zero_grad()
-            (costs[rows] * torch.nn.functional.softplus(scores - best)).sum(1).mean().backward()
+            (costs[rows].abs() * torch.nn.functional.softplus(-margins)).mean().backward()
             optimizer.step()
             schedule.step()
             advance(1)

@@ -1,12 +1,11 @@
 """Makes the shipped agent: `python benchmarks/pretrain.py`.
 
 Its scorers for queued and for saturated networks are trained by PPO on random networks, then
-tuned by evolution. A copy of each then imitates the solved policy, for networks that small.
+tuned by evolution. The queued one then imitates the solved policy, to give a third for two users.
 Stages that are finished under runs/pretrain are kept, and naming a stage runs it alone.
 """
 
 import sys
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,10 +43,8 @@ def queued_task(generator: np.random.Generator) -> tuple[Network, int]:
     return network, int((1 + 4 / n_users) * 1200 / (1.1 - load))
 
 
-def saturated_task(
-    generator: np.random.Generator, sizes: Sequence[int] = (2, 2, 3, 3, 3, 4, 4, 4, 8, 16)
-) -> tuple[Network, int]:
-    n_users = int(generator.choice(sizes))
+def saturated_task(generator: np.random.Generator) -> tuple[Network, int]:
+    n_users = int(generator.choice([2, 2, 3, 3, 3, 4, 4, 4, 8, 16]))
     network = _network(generator, RandomNetworks(n_users, saturated=True))
     # Weights near 1 / π make the users close rivals, which is where a policy can go wrong.
     weights = np.exp(generator.uniform(0, 0.6) * generator.standard_normal(n_users))
@@ -78,32 +75,14 @@ RECIPES = {
 }
 
 
-def two_queues(generator: np.random.Generator) -> Network:
-    return _network(generator, RandomNetworks(2, load_range=(0.5, 0.99)))
-
-
-def few_saturated(generator: np.random.Generator) -> Network:
-    return saturated_task(generator, sizes=(2, 2, 3, 3, 3, 3, 3, 3, 3, 4))[0]
-
-
-class Lesson(NamedTuple):
-    pupil: str
-    draw_network: Callable[[np.random.Generator], Network]
-    networks: int
-    updates: int
-
-
-LESSONS = {
-    "two-users": Lesson("queued", two_queues, 600, 12_000),
-    "few-saturated": Lesson("saturated", few_saturated, 300, 6_000),
-}
-STAGES = (*RECIPES, *LESSONS)
+IMITATION = {"networks": 600, "updates": 12_000}
+STAGES = (*RECIPES, "two-users")
 
 
 def stage(name: str) -> Agent:
     finished = WORK / f"{name}.safetensors"
     if not finished.exists():
-        (_evolved(name) if name in RECIPES else _imitated(name)).save(finished)
+        (_evolved(name) if name in RECIPES else _imitated()).save(finished)
     return load_agent(finished)
 
 
@@ -116,11 +95,11 @@ def _evolved(name: str) -> Agent:
     )
 
 
-def _imitated(name: str) -> Agent:
-    lesson, generator = LESSONS[name], np.random.default_rng([SEED, 2])
-    networks = [lesson.draw_network(generator) for _ in range(lesson.networks)]
-    start = stage(lesson.pupil)
-    return Agent(imitate(start.weights, networks, lesson.updates, SEED), start.description)
+def _imitated() -> Agent:
+    generator, start = np.random.default_rng([SEED, 2]), stage("queued")
+    source = RandomNetworks(2, load_range=(0.5, 0.99))
+    networks = [_network(generator, source) for _ in range(IMITATION["networks"])]
+    return Agent(imitate(start.weights, networks, IMITATION["updates"], SEED), start.description)
 
 
 def _blind_to_weights(agent: Agent) -> Agent:
@@ -131,15 +110,11 @@ def _blind_to_weights(agent: Agent) -> Agent:
 
 
 def assemble() -> None:
-    weights = {
-        key if name == "queued" else f"{name}.{key}": value
-        for name in STAGES
-        for key, value in stage(name).weights.items()
-    }
-    settings = {
-        name: {"imitation": {"networks": lesson.networks, "updates": lesson.updates}}
-        for name, lesson in LESSONS.items()
-    } | {
+    queued, saturated, two_users = map(stage, STAGES)
+    weights = dict(queued.weights)
+    for prefix, agent in (("saturated.", saturated), ("two-users.", two_users)):
+        weights |= {prefix + key: value for key, value in agent.weights.items()}
+    settings = {"two-users": IMITATION} | {
         name: {
             "ppo": stage(name).description["settings"],
             "evolution": {key: getattr(recipe, key) for key in ("generations", "sigma", "step")},
