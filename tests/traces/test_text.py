@@ -23,7 +23,7 @@ def test_encodings_and_line_ends(saved, encoding, line_end):
         ("a\nZoë\n".encode("cp1252"), "line 2: byte 0xeb is not UTF-8"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\r", "binary"),
         (b"PK\x03\x04", "save it as CSV"),
-        (gzip.compress(b"1\n"), "unpack"),
+        (gzip.compress(b"1\n", mtime=0), "unpack"),
         (b"1" * 101, "limit of 100 bytes"),
     ],
 )
