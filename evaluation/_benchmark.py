@@ -1,7 +1,6 @@
 """The main job: every policy that applies, saturated and with arrivals, against the bounds."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -111,7 +110,7 @@ def folder_for(scenario: Scenario, out: str | os.PathLike[str] | None) -> Path:
 
 def _own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
     """By label, checked before any work. An agent is loaded now, as its folder may soon move."""
-    if isinstance(policies, list | tuple | Mapping) and not policies:
+    if not listed(policies):
         return {}
     own: dict[str, Any] = {}
     labels = by_label(policies, scenario)

@@ -38,15 +38,15 @@ def make_policy(policy: PolicyName, where: Any = "paper", *, seed: int | None = 
     env, simulator = envs[0], envs[0]._simulator
     if policy == Genie.name:
         return Genie(simulator.networks[0], seed, [one._simulator for one in envs])
-    built = _build(policy, scenario_of(simulator.networks[0]), seed)
+    built = _build_for_network(policy, simulator.networks[0], seed)
     if built._sends_dummies and env._interface.data_only:
         raise InputError(f"{built.name} sends dummy packets: make the env without data_only")
     if simulator.draw_network is None:
         return built
-    return Redrawn(built, functools.partial(_rebuild, policy), seed)
+    return Redrawn(built, functools.partial(_build_for_network, policy), seed)
 
 
-def _rebuild(policy: PolicyName, network: Network, seed: int) -> Policy:
+def _build_for_network(policy: PolicyName, network: Network, seed: int | None) -> Policy:
     return _build(policy, scenario_of(network), seed)
 
 
