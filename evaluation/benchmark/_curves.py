@@ -5,7 +5,7 @@ from typing import Any
 from markov_downlink._support.progress import part, task
 from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.evaluation._evaluate import cost_of
-from markov_downlink.evaluation._loads import LoadResponse
+from markov_downlink.evaluation._loads import LoadResponse, StableLoad
 from markov_downlink.evaluation.benchmark._entrants import that_apply
 from markov_downlink.evaluation.benchmark._results import Benchmark, LoadPoint
 from markov_downlink.evaluation.rollouts import Plan
@@ -48,14 +48,8 @@ def follow_loads(
                 with part(trials * trial):
                     limit = response.limit(trials * trial)
                 results.stable_loads[label] = [limit.stable, limit.unstable]
-                # Runs too short to find the limit still get a curve, of hollow points.
-                last = (
-                    limit.stable
-                    if limit.decided
-                    else max(limit.stable, min(limit.unstable or 1, 1))
-                )
                 with part(_CURVE_TRIALS * trial), task(label, _CURVE_TRIALS * trial):
-                    results.load_curves[label] = _curve(response, last, plan.slots)
+                    results.load_curves[label] = _curve(response, limit, plan.slots)
 
 
 def _trials(policy: CompiledPolicy) -> int:
@@ -63,16 +57,19 @@ def _trials(policy: CompiledPolicy) -> int:
     return min(max(fitting, _FEWEST_TRIALS), _MOST_TRIALS)
 
 
-def _curve(response: LoadResponse, last: float, slots: int) -> list[LoadPoint]:
-    """It ends after two loads in a row that did not settle: later ones would only show the same."""
+def _curve(response: LoadResponse, limit: StableLoad, slots: int) -> list[LoadPoint]:
+    """Up to the largest stable load. If the limit is undecided it goes on, until two loads in a
+    row have not settled."""
+    last = limit.stable if limit.decided else max(limit.stable, min(limit.unstable or 1, 1))
     length, points = min(max(slots // _SHORTER, FEWEST_SLOTS), slots), list[LoadPoint]()
-    for load in [*(load for load in _LOADS if load < last), last]:
+    for load in sorted({*(load for load in _LOADS if load < last), limit.stable, last} - {0}):
         sample = response.at(load, length)
         if not sample.stable and length < slots:
             length = slots
             sample = response.at(load, length)
         if sample.backlog is not None:
             points.append(LoadPoint(load, float(sample.backlog.mean()), sample.stable))
-        if slots >= FEWEST_SLOTS and [point.stable for point in points[-2:]] == [None, None]:
+        unsettled = [point.stable for point in points[-2:]] == [None, None]
+        if unsettled and load > limit.stable and slots >= FEWEST_SLOTS:
             break
     return points
