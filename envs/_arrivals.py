@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from markov_downlink._support.arrays import Floats
+from markov_downlink._support.arrays import Array, Floats
 from markov_downlink._support.instructions import never_inline, rarely
 from markov_downlink._support.jit import inlined, out_of_line
 from markov_downlink._support.lanes import WORDS, load, store
 from markov_downlink.envs._network import Network
 from markov_downlink.envs._random import Word, uniform, uniforms_below
-from markov_downlink.envs._state import Link, State
+from markov_downlink.envs._state import Link
 
 
 @out_of_line
@@ -19,10 +19,9 @@ def arrival_block(link: Link, block: int) -> Word:
 
 
 @out_of_line
-def load_arrival_blocks(state: State, block: int) -> None:
+def load_arrival_blocks(links: Array, bits: Array, block: int) -> None:
     """`arrival_block` for every user of every env, several at a time."""
     never_inline()
-    links, bits = state.links, state.arrival_bits
     for first in range(0, bits.size - WORDS + 1, WORDS):
         keys, chances = load(links["arrival_key"], first), load(links["any_arrival"], first)
         store(bits, first, uniforms_below(keys, block, chances, chances)[0])

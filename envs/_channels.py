@@ -1,6 +1,6 @@
 """The true channel states, computed a block of slots at a time and only when looked at."""
 
-from markov_downlink._support.arrays import Array
+from markov_downlink._support.arrays import Array, Ints
 from markov_downlink._support.instructions import never_inline, rarely
 from markov_downlink._support.jit import inlined, out_of_line
 from markov_downlink._support.lanes import WORDS, load, store, where
@@ -42,13 +42,12 @@ def load_block(state: State, env: int, user: int, slot: int) -> None:
 
 
 @out_of_line
-def load_next_blocks(state: State, block: int) -> None:
+def load_next_blocks(links: Array, bits: Array, blocks: Ints, block: int) -> None:
     """For the Markov channels that have loaded the block before, several at a time.
 
     The others load theirs when they are looked at.
     """
     never_inline()
-    links, bits = state.links, state.channel_bits
     for first in range(0, bits.size - WORDS + 1, WORDS):
         states, inherits = _block_after_off(
             load(links["channel_key"], first),
@@ -56,10 +55,10 @@ def load_next_blocks(state: State, block: int) -> None:
             load(links["on_after_on"], first),
             block,
         )
-        before, loaded = load(bits, first), load(state.channel_blocks, first)
+        before, loaded = load(bits, first), load(blocks, first)
         follows = loaded == block - 1
         store(bits, first, where(follows, states ^ (inherits & spread(before >> TOP_BIT)), before))
-        store(state.channel_blocks, first, where(follows, loaded + 1, loaded))
+        store(blocks, first, where(follows, loaded + 1, loaded))
 
 
 @out_of_line

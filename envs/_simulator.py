@@ -14,7 +14,7 @@ from markov_downlink.envs._arrivals import arrival_tables
 from markov_downlink.envs._channels import channel_is_on
 from markov_downlink.envs._network import Network, is_lossy, true_success
 from markov_downlink.envs._random import ALL_BITS, ZERO, Word, draw, thresholds, uniform
-from markov_downlink.envs._state import LINK, NO_FEEDBACK, State, zeros_apart
+from markov_downlink.envs._state import LINK, NO_FEEDBACK, State, copy_apart, zeros_apart
 
 # Gives an episode's network from a seed. All that it gives must differ only in p01, p10 and
 # the rates of Bernoulli arrivals.
@@ -95,7 +95,7 @@ class Simulator:
         self.keys, self.episodes = np.array(self.keys), np.array(self.episodes)
         self.parameters = {name: np.array(values) for name, values in self.parameters.items()}
         arrays = {
-            name: np.array(values, LINK if name == "links" else None)
+            name: copy_apart(values, LINK if name == "links" else None)
             for name, values in self.state._asdict().items()
             if isinstance(values, np.ndarray)
         }

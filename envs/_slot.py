@@ -2,14 +2,13 @@
 
 One slot is `transmit` for each server and `draw_arrivals` for each env, then `admit_arrivals` and
 `age_beliefs` once for the batch. Indices are cast to unsigned, which spares numba's test for
-negative ones.
+negative ones. The last lanes may pass the end of an array, into the zeros that follow it.
 """
-
-import numpy as np
 
 from markov_downlink._support.arrays import Ints
 from markov_downlink._support.instructions import rarely, unpredictable
 from markov_downlink._support.jit import inlined, out_of_line
+from markov_downlink._support.lanes import WORDS, load, store
 from markov_downlink.envs._arrivals import arrival_block, batch_size, load_arrival_blocks
 from markov_downlink.envs._channels import channel_is_on, load_next_blocks
 from markov_downlink.envs._random import BLOCK_SHIFT, ONE, Word, starts_block, uniform
@@ -83,9 +82,9 @@ def draw_arrivals(state: State, env: int, slot: int) -> None:
 def open_blocks(state: State, slot: int, with_channels: bool) -> None:
     """The first half of `draw_arrivals`, for envs that are all in the same slot."""
     if not state.saturated:
-        load_arrival_blocks(state, slot >> BLOCK_SHIFT)
+        load_arrival_blocks(state.links, state.arrival_bits, slot >> BLOCK_SHIFT)
     if with_channels and not state.trace.size:
-        load_next_blocks(state, slot >> BLOCK_SHIFT)
+        load_next_blocks(state.links, state.channel_bits, state.channel_blocks, slot >> BLOCK_SHIFT)
 
 
 @out_of_line
@@ -101,17 +100,18 @@ def add_batches(state: State, env: int, slot: int) -> None:
 def admit_arrivals(state: State, waited: Ints | None = None) -> None:
     """The second half of the paper's queue equation. Each queue is then added to `waited`."""
     if not state.saturated:
-        for entry in range(state.queues.size):
-            bits = state.arrival_bits[entry]
-            queue = state.queues[entry] + np.int64(bits & ONE)
-            state.arrival_bits[entry] = bits >> ONE
-            state.queues[entry] = queue
+        for first in range(0, state.queues.size, WORDS):
+            bits = load(state.arrival_bits, first)
+            queues = (bits & ONE) + load(state.queues, first)
+            store(state.arrival_bits, first, bits >> ONE)
+            store(state.queues, first, queues)
             if waited is not None:
-                waited[entry] += queue
+                store(waited, first, load(waited, first) + queues)
 
 
 @inlined
 def age_beliefs(state: State) -> None:
     """The paper's equation (1). `transmit` has set the served user's belief to what it saw."""
-    for entry in range(state.belief.size):
-        state.belief[entry] = state.p01[entry] + state.correlation[entry] * state.belief[entry]
+    for first in range(0, state.belief.size, WORDS):
+        memory = load(state.correlation, first) * load(state.belief, first)
+        store(state.belief, first, load(state.p01, first) + memory)

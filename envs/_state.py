@@ -53,9 +53,18 @@ class State(NamedTuple):
 
 
 def zeros_apart(size: int, dtype: Any) -> Array:
-    """Zeros that share no cache line with another array, which another thread may be writing."""
+    """Zeros that share no cache line with another array, which another thread may be writing.
+
+    More zeros follow, so a kernel's last lanes may pass the end.
+    """
     size *= np.dtype(dtype).itemsize
     room = np.zeros(size + 3 * _LINE_PAIR, np.uint8)
     # Starting on a line also keeps each vector of lanes within one.
     start = _LINE_PAIR + -room.ctypes.data % _LINE_PAIR
     return room[start : start + size].view(dtype)
+
+
+def copy_apart(values: Array, dtype: Any = None) -> Array:
+    copy = zeros_apart(values.size, dtype or values.dtype).reshape(values.shape)
+    copy[:] = values
+    return copy

@@ -46,6 +46,15 @@ class Tally(NamedTuple):
     log: Ints  # workspace: the deliveries of one block, each its env, user and slot in one word
 
 
+class _Sources(NamedTuple):
+    """The part of `State` that gives arrivals. A call would copy all of it, a word at a time."""
+
+    n_users: int
+    saturated: bool
+    links: Array
+    batch_cdf: Floats
+
+
 def make_tally(state: State, servers: int) -> Tally:
     """For a state that was just reset."""
     size, n_envs = state.queues.size, state.starts.size
@@ -73,32 +82,42 @@ def note(tally: Tally, pending: int, env: int, action: int, slot: int, delivered
     return pending + delivered
 
 
-@out_of_line
+@inlined
 def keep_arrivals(tally: Tally, state: State, block: int) -> None:
     first = (block & (_RECENT - 1)) * state.queues.size
     for entry in range(0 if state.saturated else state.queues.size):
         tally.recent_arrivals[Word(first + entry)] = state.arrival_bits[entry]
 
 
-@out_of_line
+@inlined
 def count_deliveries(tally: Tally, state: State, pending: int, block: int) -> None:
     """Those that were noted in `block`, the latest whose arrivals are kept."""
+    _count_all(tally, _sources_of(state), pending, block)
+
+
+@inlined
+def _sources_of(state: State) -> _Sources:
+    return _Sources(state.n_users, state.saturated, state.links, state.batch_cdf)
+
+
+@out_of_line
+def _count_all(tally: Tally, sources: _Sources, pending: int, block: int) -> None:
     never_inline()
     for place in range(pending):
         noted = tally.log[place]
         env, user = noted >> _ENV_SHIFT, (noted & ((1 << _ENV_SHIFT) - 1)) >> BLOCK_SHIFT
-        _count(tally, state, env, user, block << BLOCK_SHIFT | noted & (BLOCK_SLOTS - 1))
+        _count(tally, sources, env, user, block << BLOCK_SHIFT | noted & (BLOCK_SLOTS - 1))
 
 
 @inlined
-def _count(tally: Tally, state: State, env: int, user: int, slot: int) -> None:
-    entry = Word(env * state.n_users + user)
+def _count(tally: Tally, sources: _Sources, env: int, user: int, slot: int) -> None:
+    entry = Word(env * sources.n_users + user)
     account = tally.accounts[entry]
     account.delivered += 1
-    if state.saturated:
+    if sources.saturated:
         return
     if account.left_in_batch == 0:
-        _find_next_batch(tally, state, entry, user, slot >> BLOCK_SHIFT)
+        _find_next_batch(tally, sources, entry, user, slot >> BLOCK_SHIFT)
     account.left_in_batch -= 1
     delay = slot - account.oldest_slot
     account.total_delay += delay
@@ -110,18 +129,18 @@ def _count(tally: Tally, state: State, env: int, user: int, slot: int) -> None:
 
 
 @inlined
-def _find_next_batch(tally: Tally, state: State, entry: Word, user: int, latest: int) -> None:
-    account, link = tally.accounts[entry], state.links[entry]
+def _find_next_batch(tally: Tally, sources: _Sources, entry: Word, user: int, latest: int) -> None:
+    account, link = tally.accounts[entry], sources.links[entry]
     while not account.later_arrivals:
         account.block += 1
         if rarely(account.block <= latest - _RECENT):
             account.later_arrivals = arrival_block(link, account.block)
         else:
-            first = Word((account.block & (_RECENT - 1)) * state.queues.size)
+            first = Word((account.block & (_RECENT - 1)) * sources.links.size)
             account.later_arrivals = tally.recent_arrivals[first + entry]
     account.oldest_slot = (account.block << BLOCK_SHIFT) + lowest_bit(account.later_arrivals)
     account.later_arrivals &= account.later_arrivals - ONE
-    account.left_in_batch = batch_size(link, state.batch_cdf, user, account.oldest_slot)
+    account.left_in_batch = batch_size(link, sources.batch_cdf, user, account.oldest_slot)
 
 
 def longest_waits(tally: Tally, state: State, clock: int) -> Floats:
@@ -138,7 +157,7 @@ def _find_oldest(tally: Tally, state: State, clock: int, longest: Floats) -> Non
         if state.queues[entry] > 0:
             if tally.accounts[entry].left_in_batch == 0:
                 latest = (clock - 1) >> BLOCK_SHIFT
-                _find_next_batch(tally, state, Word(entry), entry % state.n_users, latest)
+                _find_next_batch(tally, _sources_of(state), Word(entry), entry % state.n_users, latest)
             longest[entry] = clock - tally.accounts[entry].oldest_slot
 
 
