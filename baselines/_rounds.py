@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
+from markov_downlink._support.instructions import rarely
 from markov_downlink._support.jit import inlined
 from markov_downlink.baselines._compiled import MEMORY_START, CompiledPolicy, next_uniform
 from markov_downlink.baselines._view import View, age_of
@@ -17,6 +18,7 @@ from markov_downlink.envs import (
     ACK,
     NO_FEEDBACK,
     Network,
+    Word,
     require_paper_channels,
     zeros_apart,
 )
@@ -26,6 +28,8 @@ _NEXT = MEMORY_START  # position in the order of the user to visit next
 _SENDING = MEMORY_START + 1  # whether the visit in hand began with data
 _ROUND_SIZE = MEMORY_START + 2
 _ORDER = MEMORY_START + 3
+
+_KEPT_POWERS = 64
 
 # (parameters, view, memory) -> M, after `bring_to_back`.
 PickRound = Callable[[Any, View, Ints], int]
@@ -37,6 +41,7 @@ class Channels(NamedTuple):
     # Workspace
     members: Bools
     held: Ints
+    decays: Floats  # the correlation's first powers for each user, or 0 until they are needed
 
 
 class RoundPolicy(CompiledPolicy):
@@ -54,7 +59,8 @@ class RoundPolicy(CompiledPolicy):
 def channels_for(network: Network) -> Channels:
     correlation = np.maximum(1 - network.p01 - network.p10, 1e-300)
     members, held = (zeros_apart(network.n_users, dtype) for dtype in (np.bool_, np.int64))
-    return Channels(network.stationary, np.log(correlation), members, held)
+    decays = zeros_apart(network.n_users * _KEPT_POWERS, np.float64)
+    return Channels(network.stationary, np.log(correlation), members, held, decays)
 
 
 @inlined
@@ -78,19 +84,26 @@ def faithful_visit(pick_round: PickRound, parameters: Any, view: View, memory: I
 @inlined
 def opens_with_data(channels: Channels, view: View, memory: Ints, user: int, size: int) -> bool:
     """The coin for a visit in a round of `size` users."""
-    stationary, log_correlation = channels.stationary[user], channels.log_correlation[user]
+    stationary = channels.stationary[user]
     # Equation (2), exact in float64 and without reading the other users' beliefs.
     surprise = ((view.ack[user] == ACK) - stationary) * (view.ack[user] != NO_FEEDBACK)
-    belief = stationary + surprise * _decay(log_correlation, age_of(view, user))
-    guaranteed = stationary * (1 - _decay(log_correlation, size))
+    belief = stationary + surprise * _decay(channels, user, age_of(view, user))
+    guaranteed = stationary * (1 - _decay(channels, user, size))
     return bool(next_uniform(memory) * belief < guaranteed)
 
 
 @inlined
-def _decay(log_correlation: float, slots: int) -> float:
+def _decay(channels: Channels, user: int, slots: int) -> float:
     # Below e^-40 it changes no float64 probability, and exp is slow where it underflows.
-    exponent = log_correlation * slots
-    return np.exp(exponent) if exponent > -40 else 0.0
+    exponent = channels.log_correlation[user] * slots
+    if exponent <= -40:
+        return 0.0
+    if Word(slots) >= _KEPT_POWERS:
+        return float(np.exp(exponent))
+    place = Word(user * _KEPT_POWERS + slots)
+    if rarely(channels.decays[place] == 0):
+        channels.decays[place] = np.exp(exponent)
+    return float(channels.decays[place])
 
 
 @inlined
