@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: run test test-slow lint bench
+.PHONY: run test test-slow lint docs bench
 
 # make run SCENARIO=mixed8
 run: $(INSTALLED)
@@ -21,10 +21,16 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# From nothing each time: Sphinx warns only about the pages that it reads again.
+docs: $(INSTALLED)
+	rm -rf build/docs
+	$(BIN)/sphinx-build -M html . build/docs --conf-dir docs/site --fail-on-warning --quiet
+	@echo "Open build/docs/html/index.html"
+
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/speed.py
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[rl,cluster,dev]"
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[rl,cluster,dev,docs]"
 	touch $@
