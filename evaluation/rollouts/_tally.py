@@ -157,7 +157,9 @@ def _find_oldest(tally: Tally, state: State, clock: int, longest: Floats) -> Non
         if state.queues[entry] > 0:
             if tally.accounts[entry].left_in_batch == 0:
                 latest = (clock - 1) >> BLOCK_SHIFT
-                _find_next_batch(tally, _sources_of(state), Word(entry), entry % state.n_users, latest)
+                _find_next_batch(
+                    tally, _sources_of(state), Word(entry), entry % state.n_users, latest
+                )
             longest[entry] = clock - tally.accounts[entry].oldest_slot
 
 
