@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.errors import InputError
+from markov_downlink._support.errors import MalformedPolicyError
 from markov_downlink._support.jit import inlined, named_after
 from markov_downlink.baselines._compiled import NO_ACTION, Rule
 from markov_downlink.baselines._index import Choice, IndexPolicy, Ranking, fill_scores
@@ -46,7 +46,7 @@ def index_policy(index: Callable[[User], float]) -> type[Policy]:
     read_user: Any = user_of
     if problem := _problem(compiled, user_of(_KNOWN, _VIEW, 0)):
         if _problem(compiled, _short_user_of(_KNOWN, _VIEW, 0)):
-            raise InputError(f"{index.__name__} {problem}")
+            raise MalformedPolicyError(f"{index.__name__} {problem}")
         read_user = _short_user_of
 
     class UserIndexPolicy(IndexPolicy):

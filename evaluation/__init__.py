@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from markov_downlink.evaluation._evaluation import Evaluation
     from markov_downlink.evaluation._loads import StableLoad, stable_load
     from markov_downlink.evaluation._policies import POLICY_NAMES, make_policy
+    from markov_downlink.evaluation._portable import portable
     from markov_downlink.evaluation._results import Difference, Result
     from markov_downlink.evaluation._train import train, train_with
     from markov_downlink.evaluation.benchmark import Benchmark

@@ -1,13 +1,15 @@
 """From whatever names a policy to one that can run."""
 
+import copy
 import functools
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from markov_downlink._support.errors import InputError, unknown
-from markov_downlink.agents import PRETRAINED, Agent, load_agent
+from gymnasium import spaces
+
+from markov_downlink._support.errors import InputError
+from markov_downlink.agents import Agent
 from markov_downlink.baselines import (
     BASELINES,
     AsScores,
@@ -19,39 +21,49 @@ from markov_downlink.baselines import (
     RoundRobin,
 )
 from markov_downlink.envs import DrawnNetwork, HiddenNetwork, Network, as_told, inside_of
+from markov_downlink.evaluation._portable import POLICY_NAMES as POLICY_NAMES
+from markov_downlink.evaluation._portable import Portable, Zip, portable
+from markov_downlink.evaluation.own import (
+    AsPolicy,
+    Factory,
+    Guard,
+    GuardedPolicy,
+    OwnCode,
+    for_each_draw,
+    is_policy,
+)
 from markov_downlink.evaluation.rollouts import ForeignPolicy
 from markov_downlink.scenarios import Scenario, load_scenario, scenario_of
 
-POLICY_NAMES = (*BASELINES, "pretrained")
-
-PolicyName = str | os.PathLike[str] | type[Policy]
+PolicyName = str | os.PathLike[str] | type[Policy] | Callable[[Network], Any]
 
 
 def make_policy(policy: PolicyName, where: Any = "paper", *, seed: int | None = 0) -> Policy:
     """A policy with Stable-Baselines3's `predict`.
 
     Args:
-        policy: a name such as "qrr" or "rr:3", the path of a trained agent, or the result of
-            `index_policy`.
+        policy: a name such as "qrr" or "rr:3", the path of a trained agent, "FILE.py:NAME",
+            "MODULE:NAME", or the result of `index_policy` or of `policy_factory`.
         where: the env that it will run on (single, vector or SB3), a scenario or a `Network`.
         seed: of the policy's own coins.
     """
-    envs = inside_of(where)
+    envs, named = inside_of(where), _read(policy)
     if not envs:
-        built = _build(policy, load_scenario(where), seed)
+        built = _with_predict(named, load_scenario(where), seed)
         if not getattr(built, "rebuild", None):
             return built
         raise InputError(f"{built.name} needs each network that is drawn: build it from the env")
     (simulator, data_only, scores), simulators = envs[0], [one.simulator for one in envs]
-    built = _build_for_network(policy, simulator.networks[0], seed)
+    built = _build_for_network(named, simulator.networks[0], seed)
     if data_only and isinstance(built, CompiledPolicy) and built.sends_dummies:
         option = "scores" if scores else "data_only"
         raise InputError(f"{built.name} sends dummy packets: make the env without {option}")
     if policy == Genie.name:
         built = Genie(simulator.networks[0], seed, simulators)
     elif simulator.draw_network is not None and not isinstance(built.network, HiddenNetwork):
-        built = Redrawn(built, functools.partial(_build_for_network, policy), seed, simulators)
-    return AsScores(built) if scores else built
+        built = Redrawn(built, functools.partial(_build_for_network, named), seed, simulators)
+    gives_scores = isinstance(getattr(built, "action_space", None), spaces.Box)
+    return AsScores(built) if scores and not gives_scores else built
 
 
 def is_told_statistics(policy: CompiledPolicy | ForeignPolicy, network: Network) -> bool:
@@ -61,14 +73,83 @@ def is_told_statistics(policy: CompiledPolicy | ForeignPolicy, network: Network)
 
 
 def _build_for_network(policy: Any, network: Network, seed: int | None) -> Policy:
-    return _build(policy, scenario_of(network), seed)
+    return _with_predict(policy, scenario_of(network), seed)
+
+
+def _with_predict(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
+    if (own := _own(policy)) is None:
+        return _build(policy, scenario, seed)
+    made = _made(*own, scenario, seed)
+    return made if isinstance(made, Policy) else AsPolicy(made, as_told(scenario.network), own[1])
 
 
 def runnable(policy: Any, scenario: Scenario) -> CompiledPolicy | ForeignPolicy:
-    """Anything that `evaluate` accepts, ready for `scenario`."""
-    network = scenario.network
-    if isinstance(policy, str | os.PathLike | Agent) or _is_policy_class(policy):
+    """Anything that `evaluate` accepts or `portable` returns, ready for `scenario`.
+
+    Raises `InputError` if the policy cannot play it, and `PolicyError` for a bug in a user's code.
+    Their code may also raise either one later, while it plays.
+    """
+    policy = _read(policy)
+    if (own := _own(policy)) is not None:
+        return _runnable_own(*own, scenario)
+    if isinstance(policy, Portable | Agent) or _is_policy_class(policy):
         policy = _build(policy, scenario, 0)
+    return _fitted(policy, scenario.network, ForeignPolicy)
+
+
+def _read(policy: Any) -> Any:
+    return portable(policy) if isinstance(policy, str | os.PathLike) else policy
+
+
+def _own(policy: Any) -> tuple[Any, Guard] | None:
+    """The code that we call on a user's behalf, if that is what it is."""
+    if isinstance(policy, Factory):
+        return policy, Guard(policy.name)
+    if isinstance(policy, Portable) and isinstance(policy.source, OwnCode):
+        return policy.source.load(), policy.source.guard()
+    if isinstance(policy, Portable) and isinstance(policy.source, Zip):
+        return policy.source.load(), Guard(policy.label)
+    return None
+
+
+def _runnable_own(policy: Any, guard: Guard, scenario: Scenario) -> CompiledPolicy | ForeignPolicy:
+    network = scenario.network
+    if isinstance(policy, Factory) and isinstance(told := as_told(network), DrawnNetwork):
+        return for_each_draw(
+            lambda drawn: _runnable_own(policy, guard, scenario_of(drawn)), told, guard
+        )
+
+    def build() -> CompiledPolicy | ForeignPolicy:
+        made = _made(policy, guard, scenario, 0)
+        with guard.running(made):
+            return _fitted(made, network, functools.partial(GuardedPolicy, guard=guard))
+
+    ready = build()
+    if isinstance(ready, GuardedPolicy) and not network.known_statistics:
+        ready.try_a_slot()
+        return build()
+    return ready
+
+
+def _made(policy: Any, guard: Guard, scenario: Scenario, seed: int | None) -> Any:
+    """With a factory called, and a class built."""
+    with guard.running(policy):
+        made = policy(as_told(scenario.network)) if isinstance(policy, Factory) else policy
+        if isinstance(made, Factory) or not is_policy(made):
+            raise guard.bug(policy, f"{guard.label} returned {made!r:.60}, which is no policy")
+        if _is_policy_class(made):
+            made = _build(made, scenario, seed)
+        elif isinstance(made, CompiledPolicy):
+            made = copy.copy(made)  # the user's own keeps its name
+        else:
+            return made
+        made.name = guard.label
+        return made
+
+
+def _fitted(
+    policy: Any, network: Network, foreign: Callable[[Any, Network], ForeignPolicy]
+) -> CompiledPolicy | ForeignPolicy:
     # Whoever overrides `predict` means it to be called.
     if not isinstance(policy, CompiledPolicy) or type(policy).predict is not CompiledPolicy.predict:
         if isinstance(policy, CompiledPolicy) and policy.rebuild:
@@ -76,7 +157,7 @@ def runnable(policy: Any, scenario: Scenario) -> CompiledPolicy | ForeignPolicy:
                 f"{policy.name} has its own predict, and cannot be rebuilt for each run's "
                 "channels: give fixed ones"
             )
-        return ForeignPolicy(policy, network)
+        return foreign(policy, network)
     if policy.network.n_users != network.n_users:
         raise InputError(
             f"{policy.name} was built for {policy.network.n_users} users, and the scenario has "
@@ -120,22 +201,18 @@ def _build(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
 def _recipe(policy: Any, scenario: Scenario, seed: int | None) -> _Recipe:
     if isinstance(policy, Agent):
         return _of_agent(policy, "agent")
-    name = str(policy)
+    if isinstance(policy, Portable) and isinstance(policy.source, Agent):
+        return _of_agent(policy.source, policy.label)
+    if not isinstance(policy, Portable) and not _is_policy_class(policy):
+        raise InputError(f"{policy!r:.60} cannot be built: give a name, a class or a factory")
+    name = policy.label if isinstance(policy, Portable) else ""
     if name == RandRR.name:
         return _Recipe(functools.partial(RandRR, seed=seed, target=scenario.direction))
     if _is_policy_class(policy) or name in BASELINES:
         kind = BASELINES.get(name, policy)
         return _Recipe(lambda network: kind(network, seed), kind.needs_statistics)
-    if name.startswith("rr:"):
-        if not name[3:].isdecimal():
-            raise InputError(f"policy {name!r}: write rr:M with a whole number M, such as rr:2")
-        return _Recipe(functools.partial(RoundRobin, seed=seed, users=int(name[3:])))
-    if name == "pretrained":
-        return _of_agent(load_agent(PRETRAINED), name)
-    path = Path(name)
-    if name and (path.exists() or path.suffix or len(path.parts) > 1):
-        return _of_agent(load_agent(path), name)
-    raise unknown("policy", name, [*POLICY_NAMES, "rr:M", "the path of an agent"])
+    size = int(name.removeprefix("rr:"))
+    return _Recipe(functools.partial(RoundRobin, seed=seed, users=size))
 
 
 def _of_agent(agent: Agent, name: str) -> _Recipe:

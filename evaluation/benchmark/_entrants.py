@@ -1,15 +1,13 @@
 """Which policies a benchmark runs, and why it leaves out the others."""
 
 import os
-from pathlib import Path
 from typing import Any
 
-from markov_downlink._support.errors import InputError
-from markov_downlink.agents import load_agent
+from markov_downlink._support.errors import InputError, PolicyError
 from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.envs import Network
 from markov_downlink.evaluation._evaluate import by_label, free_label, listed
-from markov_downlink.evaluation._policies import POLICY_NAMES, runnable
+from markov_downlink.evaluation._policies import POLICY_NAMES, portable, runnable
 from markov_downlink.evaluation.statistics import can_be_placed
 from markov_downlink.scenarios import Scenario
 
@@ -36,7 +34,7 @@ def built_in(network: Network, asked: Any, left_out: dict[str, str]) -> dict[str
 
 
 def own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
-    """By label, checked before any work. An agent is loaded now, as its folder may soon move."""
+    """By label, checked before any work. Files are read now, as they may soon move or change."""
     if not listed(policies):
         return {}
     own: dict[str, Any] = {}
@@ -44,9 +42,9 @@ def own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
     for label, policy in zip(labels, listed(policies), strict=True):
         if label in POLICY_NAMES and policy == label:
             continue
-        is_path = isinstance(policy, str | os.PathLike) and Path(policy).exists()
+        is_read = isinstance(policy, str | os.PathLike) and policy not in POLICY_NAMES
         label = free_label(label, (*POLICY_NAMES, TRAINED, *own))
-        own[label] = load_agent(Path(policy)) if is_path else policy
+        own[label] = portable(policy) if is_read else policy
     return own
 
 
@@ -60,6 +58,8 @@ def that_apply(
                 raise InputError("it is optimal for the Markov model, which a trace is not")
             built = runnable(policy, scenario)
             ready[label] = built if isinstance(built, CompiledPolicy) else policy
+        except PolicyError:
+            raise
         except InputError as reason:
             left_out[label] = str(reason)
     return ready

@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_downlink._support.arrays import Array
-from markov_downlink._support.errors import InputError
+from markov_downlink._support.blame import at, place_of_definition
+from markov_downlink._support.errors import InputError, MalformedPolicyError
 from markov_downlink.baselines import AsScores, Policy, User
 from markov_downlink.envs import Network, action_space, masks_for, select
 from markov_downlink.evaluation.rollouts._as_trained import normaliser_of, refusal, takes_masks
@@ -35,7 +36,7 @@ class ForeignPolicy:
         # A function gets one run after another, so that whatever it remembers is of that run.
         self.takes_batches = hasattr(policy, "predict")
         if self.takes_batches:
-            _require_sb3_predict(self.name, policy.predict)
+            _require_sb3_predict(self.name, policy)
         # Only a policy of this package's kind says what it was told.
         self.network = getattr(policy, "network", None) if isinstance(policy, Policy) else None
         self.gives_scores = isinstance(policy, AsScores) or isinstance(
@@ -73,7 +74,8 @@ class ForeignPolicy:
             return self._policy(select(observations, 0))
         except AttributeError as error:
             if isinstance(error.obj, dict) and error.name in User._fields:
-                raise InputError(f"{self.name} scores a user: put @index_policy on it") from error
+                cause = f"{self.name} scores a user: put @index_policy on it"
+                raise _malformed(self._policy, cause) from error
             raise
 
     def _checked_form(self) -> Form:
@@ -102,22 +104,32 @@ class _Predictor:
         self._state, self._episode_start = None, np.ones(runs, np.bool_)
 
     def __call__(self, observations: Any, masks: Callable[[], Array]) -> Any:
-        actions, self._state = self._model.predict(
+        returned = self._model.predict(
             observations,
             state=self._state,
             episode_start=self._episode_start,
             deterministic=True,
             **({"action_masks": masks()} if self._takes_masks else {}),
         )
+        if not isinstance(returned, tuple | list) or len(returned) != 2:
+            raise _malformed(self._model, "predict must return a pair: (actions, state)")
+        actions, self._state = returned
         self._episode_start = np.zeros_like(self._episode_start)
         return actions
 
 
-def _require_sb3_predict(name: str, predict: Callable[..., Any]) -> None:
+def _require_sb3_predict(name: str, model: Any) -> None:
     try:
-        inspect.signature(predict).bind({}, state=None, episode_start=None, deterministic=True)
+        inspect.signature(model.predict).bind(
+            {}, state=None, episode_start=None, deterministic=True
+        )
     except TypeError:
-        raise InputError(
+        raise _malformed(
+            model,
             f"{name}.predict must take (observation, state, episode_start, deterministic) and "
-            "return (actions, state): add those, or pass a function of the observation"
+            "return (actions, state): add those, or pass a function of the observation",
         ) from None
+
+
+def _malformed(policy: Any, cause: str) -> MalformedPolicyError:
+    return MalformedPolicyError(at(place_of_definition(policy), cause))

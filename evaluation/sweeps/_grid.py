@@ -1,7 +1,7 @@
-"""A sweep's cells, with every scenario and agent read into memory."""
+"""A sweep's cells, with every scenario and policy read into memory."""
 
 import math
-import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,9 +9,9 @@ from markov_downlink._support import limits
 from markov_downlink._support.errors import InputError, unknown
 from markov_downlink._support.progress import task
 from markov_downlink._support.settings_files import at_its_key
-from markov_downlink.agents import PRETRAINED, Agent, TrainSettings, load_agent
+from markov_downlink.agents import TrainSettings
 from markov_downlink.evaluation._evaluate import make_plan
-from markov_downlink.evaluation._policies import POLICY_NAMES
+from markov_downlink.evaluation._portable import Portable, looks_like_path, path_from, read_policy
 from markov_downlink.evaluation.rollouts import Plan
 from markov_downlink.evaluation.sweeps._file import SATURATED, Load, SweepFile
 from markov_downlink.evaluation.sweeps._jobs import Measurement, Training
@@ -26,14 +26,14 @@ class Cell:
     load: Load
     policy: str
     plan: Plan
-    source: str | Agent | TrainSettings
+    source: Portable | TrainSettings
 
     def first_job(self) -> Measurement | Training:
         if isinstance(self.source, TrainSettings):
             return Training(self.scenario, replace(self.source, seed=self.plan.seed))
         return self.measurement(self.source)
 
-    def measurement(self, policy: str | Agent) -> Measurement:
+    def measurement(self, policy: Portable) -> Measurement:
         return Measurement(self.scenario, policy, self.plan)
 
     def __str__(self) -> str:
@@ -44,7 +44,7 @@ class Cell:
 def cells_of(sweep: SweepFile) -> list[Cell]:
     """In the order of the file: scenarios vary slowest, then loads, policies and seeds."""
     try:
-        sources: dict[str, str | Agent | TrainSettings] = {
+        sources: dict[str, Portable | TrainSettings] = {
             **{name: _policy(name, sweep.path) for name in sweep.policies},
             **sweep.trainings,
         }
@@ -92,22 +92,24 @@ def _at_load(scenario: Scenario, load: Load) -> Scenario:
         raise InputError(f"loads: {load} on {scenario.name}: {error}") from None
 
 
-def _policy(name: str, sweep_file: Path) -> str | Agent:
+def check_code(cells: Iterable[Cell], sweep_file: Path) -> None:
+    """Imports the users' policies that these cells run."""
     try:
-        if name == "pretrained":
-            return load_agent(PRETRAINED)
-        family, _, size = name.partition(":")
-        if name in POLICY_NAMES or (family == "rr" and size.isdecimal() and size.strip("0")):
-            return name
-        if path := _file_named(name, sweep_file):
-            return load_agent(path)
-        raise unknown("policy", name, [*POLICY_NAMES, "rr:M", "the path of an agent"])
+        for source in dict.fromkeys(cell.source for cell in cells):
+            if isinstance(source, Portable):
+                source.check()
+    except InputError as error:
+        raise at_its_key(sweep_file, InputError(f"policies: {error}")) from None
+
+
+def _policy(name: str, sweep_file: Path) -> Portable:
+    try:
+        return read_policy(name, sweep_file.parent)
     except InputError as error:
         raise InputError(f"policies: {error}") from None
 
 
 def _file_named(name: str, sweep_file: Path) -> Path | None:
     """Counted from the sweep file. None if `name` looks like a misspelt name instead."""
-    written = Path(os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111
-    path = sweep_file.parent / written
-    return path if written.suffix or len(written.parts) > 1 or path.exists() else None
+    path = path_from(sweep_file.parent, name)
+    return path if looks_like_path(name) or path.exists() else None

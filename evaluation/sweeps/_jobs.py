@@ -1,8 +1,6 @@
 """The two kinds of job in a sweep. A job carries all that it needs, so it can run anywhere."""
 
 import functools
-import hashlib
-import json
 import tempfile
 import threading
 import traceback
@@ -11,16 +9,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from markov_downlink._support.arrays import Array
-from markov_downlink._support.errors import InputError
+from markov_downlink._support.digests import array_digest, digest
+from markov_downlink._support.errors import InputError, PolicyError
 from markov_downlink._support.progress import Advance
 from markov_downlink.agents import Agent, TrainSettings, load_agent
-from markov_downlink.baselines import CompiledPolicy, RandRR
+from markov_downlink.baselines import RandRR
 from markov_downlink.envs import Network
 from markov_downlink.evaluation._evaluate import describe, standing_of
 from markov_downlink.evaluation._policies import runnable
+from markov_downlink.evaluation._portable import Portable
 from markov_downlink.evaluation._results import Result
 from markov_downlink.evaluation._train import train_with
 from markov_downlink.evaluation.rollouts import Plan, roll_out
@@ -39,6 +36,7 @@ class Trained(NamedTuple):
 
 class Failure(NamedTuple):
     reason: str
+    is_users_bug: bool = False
 
 
 class _Keyed:
@@ -55,12 +53,12 @@ class _Keyed:
 @dataclass(frozen=True, eq=False)
 class Measurement(_Keyed):
     scenario: Scenario
-    policy: str | Agent
+    policy: Portable
     plan: Plan
 
     @property
     def settings(self) -> dict[str, Any]:
-        policy = self.policy if isinstance(self.policy, str) else agent_digest(self.policy)
+        policy = self.policy.fingerprint
         network = self.scenario.network
         settings = {"network": network_digest(network), "policy": policy, **asdict(self.plan)}
         if policy == RandRR.name and network.saturated:
@@ -71,7 +69,6 @@ class Measurement(_Keyed):
     def run(self, threads: int, advance: Advance) -> Result:
         network, plan = self.scenario.network, self.plan
         policy = runnable(self.policy, self.scenario)
-        assert isinstance(policy, CompiledPolicy)
         total = plan.runs * (plan.warmup + plan.slots)
         measured = roll_out(policy, network, plan, threads, lambda slots: advance(slots / total))
         return Sample(policy.name, standing_of(policy, network), measured, network, plan).result(
@@ -104,6 +101,8 @@ Backend = Callable[[Sequence[Job], Advance], Iterator[tuple[Job, Outcome]]]
 def outcome_of(job: Job, threads: int, advance: Advance) -> Outcome:
     try:
         return job.run(threads, advance)
+    except PolicyError as error:
+        return Failure(str(error), is_users_bug=True)
     except InputError as error:
         return Failure(str(error))
     except Exception as error:
@@ -117,10 +116,6 @@ def failure_from(error: BaseException) -> Failure:
     return Failure(reason)
 
 
-def digest(document: Any) -> str:
-    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
-
-
 @functools.lru_cache(maxsize=4)
 def network_digest(network: Network) -> str:
     described: dict[str, Any] = dict(describe(network))
@@ -128,15 +123,4 @@ def network_digest(network: Network) -> str:
     if not network.saturated:
         # Rates at a load come from a solver, whose last digits differ between machines.
         described["arrival_rates"] = [f"{rate:.8e}" for rate in described["arrival_rates"]]
-    return digest(described | {"traces": [_array_digest(one) for one in network.traces or ()]})
-
-
-def agent_digest(agent: Agent) -> str:
-    """Of what it does, and not of where it came from."""
-    behaviour = {key: agent.description[key] for key in ("architecture", "features", "handover")}
-    weights = {name: _array_digest(values) for name, values in agent.weights.items()}
-    return digest(behaviour | agent.trained_on | {"weights": weights})
-
-
-def _array_digest(values: Array) -> str:
-    return hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()
+    return digest(described | {"traces": [array_digest(one) for one in network.traces or ()]})

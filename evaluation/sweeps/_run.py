@@ -10,8 +10,9 @@ from typing import NamedTuple
 from markov_downlink._support.errors import require_extra
 from markov_downlink._support.progress import task
 from markov_downlink.evaluation._evaluate import count_jobs
+from markov_downlink.evaluation._portable import Portable
 from markov_downlink.evaluation.sweeps._file import read_sweep_file
-from markov_downlink.evaluation.sweeps._grid import Cell, cells_of
+from markov_downlink.evaluation.sweeps._grid import Cell, cells_of, check_code
 from markov_downlink.evaluation.sweeps._jobs import Backend, Failure, Job, Training
 from markov_downlink.evaluation.sweeps._local import local_backend
 from markov_downlink.evaluation.sweeps._store import Store
@@ -34,6 +35,7 @@ def run_sweep(
     ledger = _Ledger(cells, store)
     reused = len(ledger.finished)
     if ledger.missing:
+        check_code(ledger.missing, path)
         with _backend(ledger.missing.values(), cores, jobs, scheduler) as backend:
             store.claim()
             print(f"{len(cells):,} cells, {reused:,} already done", file=sys.stderr)
@@ -99,7 +101,7 @@ class _Ledger:
     def _look_up(self, cell: Cell) -> None:
         job = cell.first_job()
         if isinstance(job, Training) and (agent := self._store.agent(job)) is not None:
-            job = cell.measurement(agent)
+            job = cell.measurement(Portable(cell.policy, agent))
         result = None if isinstance(job, Training) else self._store.result(job)
         if result is None:
             self.missing[cell] = job

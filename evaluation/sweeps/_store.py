@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from markov_downlink._support.digests import digest
 from markov_downlink._support.documents import parse_json
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.files import (
@@ -16,15 +17,9 @@ from markov_downlink._support.files import (
 )
 from markov_downlink._support.version import __version__
 from markov_downlink.agents import Agent, load_agent
+from markov_downlink.evaluation._portable import agent_digest
 from markov_downlink.evaluation._results import Result
-from markov_downlink.evaluation.sweeps._jobs import (
-    Job,
-    Measurement,
-    Trained,
-    Training,
-    agent_digest,
-    digest,
-)
+from markov_downlink.evaluation.sweeps._jobs import Job, Measurement, Trained, Training
 
 FORMAT_VERSION = 2
 

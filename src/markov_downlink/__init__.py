@@ -11,11 +11,12 @@ from markov_downlink._support.lazy import on_first_use as _on_first_use
 from markov_downlink._support.version import __version__
 
 if TYPE_CHECKING:
-    from markov_downlink._support.errors import InputError
+    from markov_downlink._support.errors import InputError, PolicyError
     from markov_downlink.baselines import index_policy
     from markov_downlink.envs import Network
     from markov_downlink.evaluation import evaluate, make_policy, stable_load, train
     from markov_downlink.evaluation.benchmark import benchmark
+    from markov_downlink.evaluation.own import policy_factory
     from markov_downlink.evaluation.rollouts import Wrapped
     from markov_downlink.scenarios import load_scenario
     from markov_downlink.traces import fit_traces
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "Network",
+    "PolicyError",
     "Wrapped",
     "benchmark",
     "evaluate",
@@ -30,6 +32,7 @@ __all__ = [
     "index_policy",
     "load_scenario",
     "make_policy",
+    "policy_factory",
     "stable_load",
     "train",
 ]

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from markov_downlink import Network, load_scenario
 from markov_downlink.agents._agent import load_agent
+from markov_downlink.evaluation._portable import Portable, portable
 from markov_downlink.evaluation.rollouts._rollout import Plan
 from markov_downlink.evaluation.sweeps._file import read_sweep_file
 from markov_downlink.evaluation.sweeps._grid import cells_of
@@ -119,7 +120,7 @@ def test_a_later_releases_folder_is_refused_untouched(stored):
 def test_the_key_follows_all_that_matters_and_nothing_else(stored):
     network = Network(0.2, 0.2, [0.2, 0.1])
     agent = load_agent(stored.out / stored.rows()[1]["agent"])
-    job = Measurement(load_scenario(network), "qrr", PLAN)
+    job = Measurement(load_scenario(network), portable("qrr"), PLAN)
     changes = [
         *({"p01": 0.21}, {"p10": 0.21}, {"weights": [1, 2]}, {"initial_queues": 1}),
         *({"arrival_rates": rates} for rates in (None, [0.1, 0.2], [0.2000001, 0.1])),
@@ -130,10 +131,10 @@ def test_the_key_follows_all_that_matters_and_nothing_else(stored):
     others = [
         *(replace(job, scenario=load_scenario(network.replace(**change))) for change in changes),
         *(replace(job, plan=replace(PLAN, **{key: 64})) for key in vars(PLAN)),
-        *(replace(job, policy=policy) for policy in ("rr", agent, doubled)),
+        *(replace(job, policy=Portable("", one)) for one in ("rr", agent, doubled)),
     ]
     assert len({one.key for one in [job, *others]}) == 1 + len(others)
     same = network.replace(names=["a", "b"], arrival_rates=np.array([0.2, 0.1]) * (1 - 1e-13))
     assert replace(job, scenario=load_scenario(same)).key == job.key
     aims = (load_scenario(saturated=True, direction=shares) for shares in ([1, 1], [2, 1]))
-    assert len({Measurement(scenario, "randrr", PLAN).key for scenario in aims}) == 2
+    assert len({Measurement(scenario, portable("randrr"), PLAN).key for scenario in aims}) == 2

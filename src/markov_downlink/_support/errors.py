@@ -1,4 +1,4 @@
-"""The error for bad input, and the checks that raise it."""
+"""The errors for bad input and for a user's bug, and the checks that raise the first."""
 
 import difflib
 import importlib.util
@@ -17,6 +17,17 @@ _EXTRAS = {
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the value and the mend."""
+
+
+class PolicyError(Exception):
+    """A bug in a user's policy. The message is one line, and starts with their file and line.
+
+    A policy that cannot play a network raises `InputError` instead.
+    """
+
+
+class MalformedPolicyError(PolicyError, InputError):
+    """A bug that release 0.1.0 reported as bad input. So catch `PolicyError` before a refusal."""
 
 
 class _KeywordError(InputError, TypeError):

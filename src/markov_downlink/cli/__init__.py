@@ -56,8 +56,8 @@ def _before_any_command(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits 2 on bad input, 130 on Ctrl-C, and 1 if the work itself fails."""
-    from markov_downlink._support.errors import InputError
+    """Exits 2 on bad input or a user's bug, 130 on Ctrl-C, and 1 if the work itself fails."""
+    from markov_downlink._support.errors import InputError, PolicyError
     from markov_downlink._support.progress import showing_progress
 
     arguments = sys.argv[1:] if arguments is None else arguments
@@ -65,7 +65,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with showing_progress():
             code = _app(arguments or ["--help"], "markov-downlink", standalone_mode=False)
-    except InputError as error:
+    except (InputError, PolicyError) as error:
         code = _fail(str(error), 2)
     except KeyboardInterrupt:
         code = 130

@@ -17,7 +17,8 @@ def benchmark(
     ] = False,
     steps: Annotated[int, options.count_option("Training steps of each agent.")] = 300_000,
     policy: Annotated[
-        list[str] | None, typer.Option(help="A further policy, such as an agent's path.")
+        list[str] | None,
+        typer.Option(help="A further policy, such as an agent's path or FILE.py:NAME."),
     ] = None,
     slots: options.SlotsOption = 500_000,
     runs: options.RunsOption = 8,
@@ -33,17 +34,18 @@ def benchmark(
     from markov_downlink.scenarios import load_scenario
 
     loaded = load_scenario(scenario, load=load)
-    results = run(
-        loaded,
-        out,
-        policies=options.policies_named(policy or [], allow_pickle),
-        train=train,
-        steps=steps,
-        slots=slots,
-        runs=runs,
-        seed=seed,
-        jobs=jobs,
-    )
+    with options.prints_aside():
+        results = run(
+            loaded,
+            out,
+            policies=options.policies_named(policy or [], allow_pickle),
+            train=train,
+            steps=steps,
+            slots=slots,
+            runs=runs,
+            seed=seed,
+            jobs=jobs,
+        )
     if json:
         options.print_json(results.to_dict())
     else:

@@ -10,7 +10,10 @@ from markov_downlink.cli import _options as options
 def evaluate(
     scenario: options.ScenarioArgument,
     policy: Annotated[
-        list[str], typer.Option(help="A name (see `list`) or an agent's path. Repeat it for more.")
+        list[str],
+        typer.Option(
+            help="A name (see `list`), an agent's path, FILE.py:NAME or MODULE:NAME. Repeatable."
+        ),
     ],
     slots: options.SlotsOption = 200_000,
     runs: options.RunsOption = 8,
@@ -33,8 +36,11 @@ def evaluate(
     from markov_downlink.scenarios import load_scenario
 
     loaded = load_scenario(scenario, load=load, saturated=saturated or None)
-    policies = options.policies_named(policy, allow_pickle)
-    evaluation = run(loaded, policies, slots=slots, runs=runs, seed=seed, warmup=warmup, jobs=jobs)
+    with options.prints_aside():
+        policies = options.policies_named(policy, allow_pickle)
+        evaluation = run(
+            loaded, policies, slots=slots, runs=runs, seed=seed, warmup=warmup, jobs=jobs
+        )
     if json:
         options.print_json(evaluation.to_dict())
     else:

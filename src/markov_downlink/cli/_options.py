@@ -1,7 +1,8 @@
 """Arguments and output that several commands share."""
 
 import json
-from pathlib import Path
+import sys
+from contextlib import AbstractContextManager, redirect_stdout
 from typing import Annotated, Any
 
 import typer
@@ -52,15 +53,17 @@ def number_list(option: str, text: str) -> list[float]:
 
 
 def policies_named(names: list[str], allow_pickle: bool) -> list[Any]:
-    return [_load_zip(name) if allow_pickle and name.endswith(".zip") else name for name in names]
+    from markov_downlink.evaluation import portable
+
+    return [
+        portable(name, allow_pickle=True) if allow_pickle and name.endswith(".zip") else name
+        for name in names
+    ]
 
 
-def _load_zip(path: str) -> Any:
-    from markov_downlink.agents import load_zip
-
-    model = load_zip(Path(path))
-    model.name = path
-    return model
+def prints_aside() -> AbstractContextManager[Any]:
+    """Whatever a user's policy prints must stay out of the command's result."""
+    return redirect_stdout(sys.stderr)
 
 
 def print_json(document: Any) -> None:

@@ -1,0 +1,8 @@
+"""A user's own code as a policy: finding it, carrying it, importing it and reporting its errors."""
+
+from markov_downlink.evaluation.own._code import OwnCode, is_policy, names_code
+from markov_downlink.evaluation.own._factory import Factory, policy_factory
+from markov_downlink.evaluation.own._guard import Guard
+from markov_downlink.evaluation.own._playing import AsPolicy, GuardedPolicy, for_each_draw
+
+__all__: list[str] = []
