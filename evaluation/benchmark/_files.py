@@ -1,12 +1,10 @@
 """The benchmark's folder: JSON, CSV, pictures and the report."""
 
-import itertools
-import sys
 from pathlib import Path
 
 import numpy as np
 
-from markov_downlink._support.files import require_writable, write_atomically, write_json
+from markov_downlink._support.files import write_atomically, write_json
 from markov_downlink._support.tables import Table
 from markov_downlink.envs import DrawnNetwork, is_lossy
 from markov_downlink.evaluation.benchmark._headline import headline
@@ -31,7 +29,7 @@ from markov_downlink.evaluation.reports import (
 )
 from markov_downlink.scenarios import Scenario
 
-_OUTPUTS = (
+OUTPUTS = (
     *("results.json", "results.csv", "users.csv", "report.html"),
     *("regions.png", "backlog.png", "regret.png", "learning.png"),
     *("agent-saturated", "agent-arrivals"),
@@ -54,20 +52,6 @@ _KEY = (
     "loss against the optimal policy. Backlog is in packets and delay in slots; “so far” marks one "
     "that had not settled, and is no steady state."
 )
-
-
-def make_room(folder: Path) -> None:
-    """Move whatever would be overwritten into `previous/<number>`."""
-    require_writable(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    earlier = [folder / name for name in _OUTPUTS if (folder / name).exists()]
-    if earlier:
-        places = (folder / "previous" / str(number) for number in itertools.count(1))
-        place = next(place for place in places if not place.exists())
-        place.mkdir(parents=True)
-        for path in earlier:
-            path.rename(place / path.name)
-        print(f"Earlier results moved to {place}", file=sys.stderr)
 
 
 def write_benchmark(results: Benchmark, scenario: Scenario, folder: Path) -> None:

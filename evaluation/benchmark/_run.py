@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from markov_downlink._support.errors import InputError, require_extra
+from markov_downlink._support.files import make_room
 from markov_downlink._support.progress import part, showing_progress, task
 from markov_downlink.agents import TrainSettings, load_agent
 from markov_downlink.baselines import CompiledPolicy
@@ -34,7 +35,7 @@ from markov_downlink.evaluation.benchmark._entrants import (
     own_policies,
     that_apply,
 )
-from markov_downlink.evaluation.benchmark._files import make_room, write_benchmark
+from markov_downlink.evaluation.benchmark._files import OUTPUTS, write_benchmark
 from markov_downlink.evaluation.benchmark._results import Benchmark, LearningCurve
 from markov_downlink.evaluation.reports import boundary_sums, regions_left_out
 from markov_downlink.evaluation.rollouts import Plan
@@ -77,7 +78,7 @@ def benchmark(
     if train:
         require_extra("rl", "--train")
     own = own_policies(policies, scenario)
-    make_room(folder)
+    make_room(folder, OUTPUTS)
     modes = {"saturated": scenario.with_rates(None)}
     if not scenario.network.saturated:
         modes["arrivals"] = scenario

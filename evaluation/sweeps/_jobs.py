@@ -3,19 +3,17 @@
 import functools
 import tempfile
 import threading
-import traceback
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from markov_downlink._support.digests import array_digest, digest
-from markov_downlink._support.errors import InputError, PolicyError
 from markov_downlink._support.progress import Advance
 from markov_downlink.agents import Agent, TrainSettings, load_agent
 from markov_downlink.baselines import RandRR
 from markov_downlink.envs import Network
 from markov_downlink.evaluation._evaluate import describe, standing_of
+from markov_downlink.evaluation._jobs import Failure
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation._portable import Portable
 from markov_downlink.evaluation._results import Result
@@ -32,11 +30,6 @@ class Trained(NamedTuple):
     agent: Agent
     figure: str
     curve: list[list[float]]
-
-
-class Failure(NamedTuple):
-    reason: str
-    is_users_bug: bool = False
 
 
 class _Keyed:
@@ -94,26 +87,6 @@ class Training(_Keyed):
 
 Job = Measurement | Training
 Outcome = Result | Trained | Failure
-# Yields each job with its outcome as it ends. `Advance` takes shares of a job, 1 in all for each.
-Backend = Callable[[Sequence[Job], Advance], Iterator[tuple[Job, Outcome]]]
-
-
-def outcome_of(job: Job, threads: int, advance: Advance) -> Outcome:
-    try:
-        return job.run(threads, advance)
-    except PolicyError as error:
-        return Failure(str(error), is_users_bug=True)
-    except InputError as error:
-        return Failure(str(error))
-    except Exception as error:
-        return failure_from(error)
-
-
-def failure_from(error: BaseException) -> Failure:
-    reason = " ".join(f"{type(error).__name__}: {error}".split())
-    for frame in traceback.extract_tb(error.__traceback__)[-1:]:
-        reason += f" (in {Path(frame.filename).name}, line {frame.lineno})"
-    return Failure(reason)
 
 
 @functools.lru_cache(maxsize=4)

@@ -19,7 +19,8 @@ from loky import ProcessPoolExecutor
 from markov_downlink._support.progress import Advance
 from markov_downlink._support.waiting import SECONDS_A_WAIT
 from markov_downlink._support.worker import report_progress, start_worker
-from markov_downlink.evaluation.sweeps._jobs import Backend, Failure, Job, Outcome, outcome_of
+from markov_downlink.evaluation._jobs import Backend, Failure, outcome_of
+from markov_downlink.evaluation.sweeps._jobs import Job, Outcome
 
 _WORKER_SETTINGS = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),

@@ -10,10 +10,11 @@ from typing import NamedTuple
 from markov_downlink._support.errors import require_extra
 from markov_downlink._support.progress import task
 from markov_downlink.evaluation._evaluate import count_jobs
+from markov_downlink.evaluation._jobs import Backend, Failure
 from markov_downlink.evaluation._portable import Portable
 from markov_downlink.evaluation.sweeps._file import read_sweep_file
 from markov_downlink.evaluation.sweeps._grid import Cell, cells_of, check_code
-from markov_downlink.evaluation.sweeps._jobs import Backend, Failure, Job, Training
+from markov_downlink.evaluation.sweeps._jobs import Job, Training
 from markov_downlink.evaluation.sweeps._local import local_backend
 from markov_downlink.evaluation.sweeps._store import Store
 from markov_downlink.evaluation.sweeps._tables import Failed, Finished, csv_files
@@ -61,7 +62,7 @@ def _backend(
             require_extra("rl", "[[train]]")
         return local_backend(cores)
     require_extra("cluster", "--scheduler")
-    from markov_downlink.evaluation.sweeps._dask import dask_backend
+    from markov_downlink.evaluation._cluster import dask_backend
 
     return dask_backend(scheduler, jobs)
 

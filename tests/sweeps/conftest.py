@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pytest
 
 from markov_downlink.cli import main
-from markov_downlink.evaluation.sweeps._jobs import outcome_of
+from markov_downlink.evaluation._jobs import outcome_of
 
 STORED = Path(__file__).with_name("stored")
 

@@ -1,10 +1,13 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
 import contextlib
+import itertools
 import json
 import os
+import sys
 import tempfile
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -63,3 +66,17 @@ def require_empty_folder(folder: Path, mend: str) -> None:
     """Refuse to write among a user's files. Hidden ones, such as a crash leaves, do not count."""
     if folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
         raise InputError(f"{folder} already holds other files: {mend}")
+
+
+def make_room(folder: Path, outputs: Iterable[str]) -> None:
+    """Move whatever would be overwritten into `previous/<number>`."""
+    require_writable(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    earlier = [folder / name for name in outputs if (folder / name).exists()]
+    if earlier:
+        places = (folder / "previous" / str(number) for number in itertools.count(1))
+        place = next(place for place in places if not place.exists())
+        place.mkdir(parents=True)
+        for path in earlier:
+            path.rename(place / path.name)
+        print(f"Earlier results moved to {place}", file=sys.stderr)

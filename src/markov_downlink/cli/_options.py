@@ -32,6 +32,10 @@ SeedOption = Annotated[int, typer.Option(help="Seed of all randomness.")]
 SlotsOption = Annotated[int, count_option("Slots measured in each run.")]
 RunsOption = Annotated[int, typer.Option(help="Independent runs.")]
 JobsOption = Annotated[int | None, typer.Option(help="Workers; one for each core by default.")]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on this Dask cluster (the `cluster` extra)."),
+]
 LoadOption = Annotated[
     float | None, typer.Option(help="Replace the traffic by this share of the inner bound.")
 ]

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from markov_downlink.cli import _options as options
+
 
 def sweep(
     file: Annotated[
@@ -17,10 +19,7 @@ def sweep(
         int | None,
         typer.Option(help="Jobs at once; by default one for each core, or the whole cluster."),
     ] = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Run on this Dask cluster (the `cluster` extra)."),
-    ] = None,
+    scheduler: options.SchedulerOption = None,
 ) -> None:
     """Run a grid of experiments. The same command resumes it."""
     from markov_downlink.evaluation.sweeps import run_sweep

@@ -1,4 +1,4 @@
-"""Runs a sweep's jobs on a Dask cluster. Jobs and outcomes travel over Dask's connections."""
+"""Runs jobs on a Dask cluster. Jobs and outcomes travel over Dask's connections."""
 
 import asyncio
 import concurrent.futures
@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from typing import Any
 
 from distributed import Client, Future, KilledWorker, get_worker
 
@@ -18,16 +19,9 @@ from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import Advance
 from markov_downlink._support.version import __version__
 from markov_downlink._support.waiting import SECONDS_A_WAIT
-from markov_downlink.evaluation.sweeps._jobs import (
-    Backend,
-    Failure,
-    Job,
-    Outcome,
-    failure_from,
-    outcome_of,
-)
+from markov_downlink.evaluation._jobs import Backend, Failure, Work, failure_from, outcome_of
 
-Fetch = concurrent.futures.Future[Outcome]
+Fetch = concurrent.futures.Future[Any]
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_TO_CLOSE = 0.5
@@ -65,11 +59,11 @@ def _connect(address: str) -> Client:
 
 
 def _run(
-    client: Client, address: str, most_jobs: int, jobs: Sequence[Job], advance: Advance
-) -> Iterator[tuple[Job, Outcome]]:
+    client: Client, address: str, most_jobs: int, jobs: Sequence[Work], advance: Advance
+) -> Iterator[tuple[Work, Any]]:
     waiting, held_bytes = deque(jobs), 0
     loop = client.loop.asyncio_loop  # type: ignore[union-attr]
-    submitted: dict[Fetch, tuple[Job, Future[Outcome], int]] = {}
+    submitted: dict[Fetch, tuple[Work, Future[Any], int]] = {}
     ended: queue.SimpleQueue[Fetch] = queue.SimpleQueue()
     while waiting or submitted:
         _require_scheduler(client, address)
@@ -102,23 +96,22 @@ def _run(
         yield job, outcome
 
 
-async def _fetch(client: Client, future: Future[Outcome]) -> Outcome:
+async def _fetch(client: Client, future: Future[Any]) -> Any:
     """On Dask's own loop and without a timeout, which would start a slow transfer over.
 
     If a worker dies holding the outcome, this waits while Dask runs the job again.
     """
-    outcome: Outcome = await client.gather(future, asynchronous=True)
-    return outcome
+    return await client.gather(future, asynchronous=True)
 
 
 def _require_scheduler(client: Client, address: str) -> None:
     if client.status != "running":
         raise ConnectionError(
-            f"lost the scheduler at {address}: finished cells are kept, so run this command again"
+            f"lost the scheduler at {address}: finished work is kept, so run this command again"
         )
 
 
-def _run_on_worker(packed: bytes, release: str) -> Outcome:
+def _run_on_worker(packed: bytes, release: str) -> Any:
     if release != __version__:
         return Failure(f"its worker has markov-downlink {__version__}: install {release} there")
     worker = get_worker()
