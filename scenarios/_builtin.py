@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from markov_downlink._support.errors import InputError, require_keywords, unknown
+from markov_downlink._support.tasks import TASKS
 from markov_downlink.envs import Network
 from markov_downlink.scenarios._channels import CHANNEL_KEYS
 from markov_downlink.scenarios._file import read_scenario_file
@@ -16,6 +17,7 @@ from markov_downlink.scenarios._scenario import (
     scenario_of,
     users_in,
 )
+from markov_downlink.scenarios._tracks import DRAWN_NAME, drawn_settings
 
 ScenarioLike = str | os.PathLike[str] | Scenario | Network
 
@@ -62,6 +64,8 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 def load_scenario(scenario: ScenarioLike = "paper", **changes: Any) -> Scenario:
     """A built-in scenario or a scenario file, with any of its keys changed.
 
+    The suite's tasks are built in, and so is "TRACK:SEED", a fresh network of one of its tracks.
+
     >>> load_scenario("mixed8", load=0.5)
     >>> load_scenario(p01=[0.1, 0.3], p10=[0.1, 0.2], saturated=True)
     """
@@ -72,8 +76,12 @@ def load_scenario(scenario: ScenarioLike = "paper", **changes: Any) -> Scenario:
         return scenario if isinstance(scenario, Scenario) else scenario_of(scenario)
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(f"scenario is {scenario!r}: give a built-in name, a path or a Network")
-    if isinstance(scenario, str) and scenario in BUILT_IN:
-        settings = BUILT_IN[scenario]
+    if isinstance(scenario, str) and (drawn := DRAWN_NAME.fullmatch(scenario)):
+        sizes = changes.get("n_users"), changes.get("servers")
+        settings = drawn_settings(drawn[1], int(drawn[2]), *sizes)
+        return make_scenario(f"{drawn[1]}-draw-{drawn[2]}", **overridden(settings, changes))
+    if isinstance(scenario, str) and is_built_in(scenario):
+        settings = BUILT_IN[scenario] if scenario in BUILT_IN else TASKS[scenario].settings
         if scenario == "paper" and changes.get("traces") is not None:
             settings = {"load": 0.9}  # only the files know how many users there are
         elif scenario == "paper":
@@ -82,5 +90,22 @@ def load_scenario(scenario: ScenarioLike = "paper", **changes: Any) -> Scenario:
         return make_scenario("custom" if is_custom else scenario, **overridden(settings, changes))
     path = Path(scenario)
     if not path.suffix and not path.exists():
-        raise unknown("scenario", str(scenario), [*BUILT_IN, "a .toml file"])
+        raise unknown_scenario(str(scenario))
     return read_scenario_file(path, changes)
+
+
+def is_built_in(name: str) -> bool:
+    return name in BUILT_IN or name in TASKS or bool(DRAWN_NAME.fullmatch(name))
+
+
+def unknown_scenario(name: str) -> InputError:
+    """It lists the many tasks only if one seems to be meant."""
+    track = name.replace(":", "-").partition("-")[0]
+    tasks = [task.name for task in TASKS.values() if task.track == track]
+    others = [*tasks, f"{track}:SEED"] if tasks else ["a task of the suite"]
+    return unknown("scenario", name, [*BUILT_IN, *others, "a .toml file"])
+
+
+def scoring_scenario(task: str) -> Scenario:
+    """Where channels are generated, it has a sample of them that no env plays."""
+    return make_scenario(task, **TASKS[task].settings, held_out=True)

@@ -8,6 +8,7 @@ from markov_downlink.traces import (
     MARKOV,
     MODELS,
     Replay,
+    Sampling,
     believed_channel,
     drifting_channels,
     fading_channels,
@@ -57,7 +58,7 @@ def channels_of(settings: dict[str, Any], n_users: int) -> tuple[Replay | None, 
     for key in ("success_on", "success_off") if model != MARKOV else ():
         if key in settings:
             raise InputError(f"{key} is fitted if model is {model!r}: drop one of them")
-    replay, traces = _replayed(given, n_users, model)
+    replay, traces = _replayed(given, n_users, Sampling(model, "held_out" in settings))
     if (count := settings.get("n_users", len(traces))) != len(traces):
         raise InputError(f"n_users is {count!r}, but the traces have {len(traces)}: drop it")
     p01, p10, off, on = zip(*map(believed_channel, replay.fits), strict=True)
@@ -67,14 +68,14 @@ def channels_of(settings: dict[str, Any], n_users: int) -> tuple[Replay | None, 
     return replay, believed | {"n_users": len(traces), "traces": traces, "names": names}
 
 
-def _replayed(given: dict[str, Any], n_users: int, model: str) -> tuple[Replay, Traces]:
+def _replayed(given: dict[str, Any], n_users: int, sampling: Sampling) -> tuple[Replay, Traces]:
     if "traces" in given:
-        return measured_channels(**given, model=model)
+        return measured_channels(**given, model=sampling.model)
     if "doppler" in given:
-        return fading_channels(n_users, **given, model=model)
+        return fading_channels(n_users, sampling, **given)
     if "rotation" in given:
-        return rotating_channels(n_users, given["rotation"], model)
+        return rotating_channels(n_users, given["rotation"], sampling)
     chains = Network(given["p01"], given["p10"], n_users=n_users)
     if "burst_tail" in given:
-        return heavy_tailed_channels(chains, given["burst_tail"], model)
-    return drifting_channels(chains, given["drift_slots"], model)
+        return heavy_tailed_channels(chains, given["burst_tail"], sampling)
+    return drifting_channels(chains, given["drift_slots"], sampling)

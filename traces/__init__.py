@@ -18,6 +18,7 @@ from markov_downlink.traces._fit import (
     usable_chain,
 )
 from markov_downlink.traces._generated import (
+    Sampling,
     drifting_channels,
     fading_channels,
     heavy_tailed_channels,

@@ -5,6 +5,7 @@ Beliefs come from a fit to a second sample, which is never played.
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,13 +25,22 @@ MAX_GENERATED_USERS = 1024
 Channels = tuple[Replay, Traces]
 
 _LOWEST_DB, _HIGHEST_DB = -30, 10
-_FITTED, _REPLAYED = 0, 1
+_FITTED, _REPLAYED, _HELD_OUT = range(3)
 _BAUM_WELCH_SLOTS = 2**18
 _RAREST_CHANGE = 1e-4
 
 
+class Sampling(NamedTuple):
+    model: str  # that is fitted
+    held_out: bool  # play a third sample, which no training can have met
+
+    @property
+    def played(self) -> int:
+        return _HELD_OUT if self.held_out else _REPLAYED
+
+
 def fading_channels(
-    n_users: int, doppler: object, threshold_db: object = 0.0, model: str = MARKOV
+    n_users: int, sampling: Sampling, doppler: object, threshold_db: object = 0.0
 ) -> Channels:
     whole_number("n_users with doppler", n_users, 1, MAX_GENERATED_USERS)
     dopplers = per_user("doppler", doppler, n_users)
@@ -49,10 +59,10 @@ def fading_channels(
     def generate(user: int, sample: int) -> Bools:
         return rayleigh_channel(dopplers[user], levels[user], (user, sample))
 
-    return _generated("Rayleigh fading", generate, readings, model)
+    return _generated("Rayleigh fading", generate, readings, sampling)
 
 
-def heavy_tailed_channels(chains: Network, burst_tail: object, model: str = MARKOV) -> Channels:
+def heavy_tailed_channels(chains: Network, burst_tail: object, sampling: Sampling) -> Channels:
     readings = _readings(chains, "burst_tail")
     tails = per_user("burst_tail", burst_tail, chains.n_users)
     require_each("burst_tail", tails, (tails > 1) & (tails <= 100), "give above 1, and up to 100")
@@ -60,10 +70,10 @@ def heavy_tailed_channels(chains: Network, burst_tail: object, model: str = MARK
     def generate(user: int, sample: int) -> Bools:
         return heavy_tailed_channel(chains.p01[user], chains.p10[user], tails[user], (user, sample))
 
-    return _generated("chains with heavy-tailed bursts", generate, readings, model)
+    return _generated("chains with heavy-tailed bursts", generate, readings, sampling)
 
 
-def drifting_channels(chains: Network, drift_slots: object, model: str = MARKOV) -> Channels:
+def drifting_channels(chains: Network, drift_slots: object, sampling: Sampling) -> Channels:
     readings = _readings(chains, "drift_slots")
     require_paper_channels(chains, "drift_slots")
     slots = whole_number("drift_slots", drift_slots, 256, PERIOD // 16)
@@ -71,19 +81,19 @@ def drifting_channels(chains: Network, drift_slots: object, model: str = MARKOV)
     def generate(user: int, sample: int) -> Bools:
         return drifting_channel(chains.p01[user], chains.p10[user], slots, (user, sample))
 
-    return _generated("chains whose statistics drift", generate, readings, model)
+    return _generated("chains whose statistics drift", generate, readings, sampling)
 
 
-def rotating_channels(n_users: int, rotation: object, model: str = MARKOV) -> Channels:
+def rotating_channels(n_users: int, rotation: object, sampling: Sampling) -> Channels:
     whole_number("n_users with rotation", n_users, 2, MAX_GENERATED_USERS)
     chance = positive_number("rotation", rotation)
     if not 0.01 <= chance <= 1:
         raise InputError(f"rotation is {chance:g}: give the chance to pass on, from 0.01 to 1")
     order = np.random.default_rng(n_users).permutation(n_users)
-    turns = [order[whose_turn(n_users, chance, sample)] for sample in (_FITTED, _REPLAYED)]
+    turns = {one: order[whose_turn(n_users, chance, one)] for one in (_FITTED, sampling.played)}
     readings = [f"one of {n_users} is ON, and passes on with chance {chance:g}"] * n_users
     replay, traces = _generated(
-        "turns in a fixed order", lambda user, sample: turns[sample] == user, readings, model
+        "turns in a fixed order", lambda user, sample: turns[sample] == user, readings, sampling
     )
     traces.rotation = Rotation(tuple(order.tolist()), chance)
     note = (
@@ -106,16 +116,16 @@ def _readings(chains: Network, key: str) -> list[str]:
 
 
 def _generated(
-    what: str, generate: Callable[[int, int], Bools], readings: list[str], model: str
+    what: str, generate: Callable[[int, int], Bools], readings: list[str], sampling: Sampling
 ) -> Channels:
-    fits, replayed = [], []
+    fits, replayed, model = [], [], sampling.model
     with progress.task(f"Generating {what}", len(readings)) as advance:
         for user, reading in enumerate(readings):
             sample = generate(user, _FITTED)[: None if model == MARKOV else _BAUM_WELCH_SLOTS]
             fits.append(
                 fit_channel(Trace(f"user {user}", what, sample.view(np.int8), reading), model)
             )
-            replayed.append(generate(user, _REPLAYED))
+            replayed.append(generate(user, sampling.played))
             advance(1)
     note = (
         f"The channels are {what}, and repeat after {PERIOD:,} slots. "

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from markov_downlink._support import limits
-from markov_downlink._support.errors import InputError, unknown
+from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import task
 from markov_downlink._support.settings_files import at_its_key
 from markov_downlink.agents import TrainSettings
@@ -15,7 +15,7 @@ from markov_downlink.evaluation._portable import Portable, looks_like_path, path
 from markov_downlink.evaluation.rollouts import Plan
 from markov_downlink.evaluation.sweeps._file import SATURATED, Load, SweepFile
 from markov_downlink.evaluation.sweeps._jobs import Measurement, Training
-from markov_downlink.scenarios import BUILT_IN, Scenario, load_scenario
+from markov_downlink.scenarios import Scenario, is_built_in, load_scenario, unknown_scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,9 @@ def _scenarios(sweep: SweepFile) -> list[tuple[Scenario, Plan]]:
     scenarios, cell_users = [], 0
     for name in sweep.scenarios:
         try:
-            path = None if name in BUILT_IN else _file_named(name, sweep.path)
-            if name not in BUILT_IN and path is None:
-                raise unknown("scenario", name, [*BUILT_IN, "a .toml file"])
+            path = None if is_built_in(name) else _file_named(name, sweep.path)
+            if not is_built_in(name) and path is None:
+                raise unknown_scenario(name)
             scenario = replace(load_scenario(path or name), name=name)
         except InputError as error:
             raise InputError(f"scenarios: {error}") from None

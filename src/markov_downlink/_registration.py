@@ -4,6 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from markov_downlink._support.tasks import TASKS, Task
+
 _SCENARIOS = ("paper-saturated", "bursty4", "mixed3", "mixed8", "large64", "rayleigh", "random")
 _FLOAT32_SCENARIOS = (
     *("mixed8-k3", "unknown", "unknown-redrawn", "lossy"),
@@ -11,18 +13,26 @@ _FLOAT32_SCENARIOS = (
 )
 # Long enough to learn the statistics in, and to see them change. The others have 1,000.
 _EPISODE_SLOTS = {"unknown": 2_000, "unknown-redrawn": 2_000, "drifting": 20_000}
+_EPISODE_SLOTS |= {task.name: task.slots for task in TASKS.values()}
 
 
-def _id_of(scenario: str) -> str:
+def id_of(scenario: str) -> str:
     return f"MarkovOnOffDownlink-{scenario.title().replace('-', '')}-v0"
+
+
+def _keywords_of(task: Task) -> dict[str, Any]:
+    """An episode's return is what the task scores."""
+    reward = "delivered" if task.saturated else "backlog"
+    return {"scenario": task.name, "float32": True, "reward": reward}
 
 
 ENV_IDS: dict[str, dict[str, Any]] = {
     "MarkovOnOffDownlink-v0": {"scenario": "paper"},
-    **{_id_of(name): {"scenario": name} for name in _SCENARIOS},
+    **{id_of(name): {"scenario": name} for name in _SCENARIOS},
     "MarkovOnOffDownlink-NoBelief-v0": {"scenario": "paper", "hide_belief": True},
     "MarkovOnOffDownlink-Flat-v0": {"scenario": "paper", "flat": True},
-    **{_id_of(name): {"scenario": name, "float32": True} for name in _FLOAT32_SCENARIOS},
+    **{id_of(name): {"scenario": name, "float32": True} for name in _FLOAT32_SCENARIOS},
+    **{id_of(name): _keywords_of(task) for name, task in TASKS.items()},
 }
 
 

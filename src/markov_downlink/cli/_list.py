@@ -1,15 +1,17 @@
 """`markov-downlink list`."""
 
 from markov_downlink._registration import ENV_IDS
+from markov_downlink._support.tasks import TASKS
 from markov_downlink.cli import _options as options
 
 
 def list_names(json: options.JsonOption = False) -> None:
-    """List the built-in scenarios, the policies and the Gymnasium ids."""
+    """List the built-in scenarios, the suite's tasks, the policies and the Gymnasium ids."""
     from markov_downlink.evaluation import POLICY_NAMES
     from markov_downlink.scenarios import BUILT_IN
 
-    names = {"scenarios": list(BUILT_IN), "policies": list(POLICY_NAMES), "envs": list(ENV_IDS)}
+    names = {"scenarios": list(BUILT_IN), "tasks": list(TASKS)}
+    names |= {"policies": list(POLICY_NAMES), "envs": list(ENV_IDS)}
     if json:
         options.print_json(names)
     else:
