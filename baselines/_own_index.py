@@ -1,36 +1,30 @@
-"""A user's own index, compiled."""
+"""A user's own index as a policy.
+
+Only the loop that scores the users is compiled for each index. The rollouts and `predict` call it
+by its address, so their kernels are the same for every index, and come from the cache.
+"""
 
 import functools
-from collections import namedtuple
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
-import numba
 import numpy as np
 
-from markov_downlink._support.arrays import Ints
-from markov_downlink._support.errors import MalformedPolicyError
-from markov_downlink._support.jit import inlined, named_after
-from markov_downlink.baselines._compiled import NO_ACTION, Rule
-from markov_downlink.baselines._index import Choice, IndexPolicy, Ranking, fill_scores
+from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.errors import InputError
+from markov_downlink._support.indirect import call_at
+from markov_downlink._support.instructions import rarely
+from markov_downlink._support.jit import inlined, out_of_line
+from markov_downlink.baselines._compiled import MEMORY_START, NO_ACTION, Rule
+from markov_downlink.baselines._index import Choice, IndexPolicy
+from markov_downlink.baselines._own_scorer import Scorer
 from markov_downlink.baselines._policy import Policy
-from markov_downlink.baselines._user import (
-    Statistics,
-    User,
-    Weights,
-    user_of,
-    user_without_statistics,
-)
+from markov_downlink.baselines._user import Statistics, User, statistics_of, user_of
 from markov_downlink.baselines._view import View
-from markov_downlink.envs import HiddenNetwork
-
-# For an index that unpacks its user into these eight names.
-_ShortUser = namedtuple("_ShortUser", "queue belief ack age p01 p10 arrival_rate weight")
-_VIEW = View(1, np.ones(1, np.int8), np.zeros(1, np.int64), np.full(1, 0.5), np.ones(1, np.int64))
-_KNOWN = Statistics(np.full(1, 0.2), np.full(1, 0.2), np.full(1, 0.1), np.ones(1))
+from markov_downlink.envs import HiddenNetwork, Ranker
 
 
-def index_policy(index: Callable[[User], float]) -> type[Policy]:
+def index_policy(index: Callable[[User], float] | type) -> type[Policy]:
     """Turn a function that scores one user into a policy that runs at compiled speed.
 
     The function gets a `User`, and may use what numba compiles: arithmetic, `math`, `if`.
@@ -41,82 +35,104 @@ def index_policy(index: Callable[[User], float]) -> type[Policy]:
     ... def patient(user):
     ...     return user.queue * user.belief**2
     >>> evaluate("mixed3", [patient, "maxweight"])
+
+    For memory, give a class. Its numbers are kept for each user, as floats, and start afresh in
+    each episode. In each slot `update` is called for the users that have just got feedback, and
+    then `index` for all. Both may change the numbers.
+
+    >>> @index_policy
+    ... class Average:
+    ...     mean = 1.0
+    ...     def update(self, user):
+    ...         self.mean += 0.1 * ((user.ack == 1) - self.mean)
+    ...     def index(self, user):
+    ...         return user.queue * (self.mean + 0.01 * user.age)
     """
-    compiled = numba.njit(error_model="numpy")(index)
-    read_user: Any = user_of
-    if problem := _problem(compiled, user_of(_KNOWN, _VIEW, 0)):
-        if _problem(compiled, _short_user_of(_KNOWN, _VIEW, 0)):
-            raise MalformedPolicyError(f"{index.__name__} {problem}")
-        read_user = _short_user_of
 
-    class UserIndexPolicy(IndexPolicy):
+    class UserIndexPolicy(_OwnIndexPolicy):
+        scorer = Scorer(index)
         name = index.__name__
-
-        @property
-        def reads_beliefs(self) -> bool:  # type: ignore[override]
-            return not isinstance(self.network, HiddenNetwork)
-
-        @classmethod
-        @functools.cache
-        def needs_statistics(cls) -> bool:
-            return bool(
-                _problem(compiled, user_without_statistics(Weights(_KNOWN.weights), _VIEW, 0))
-            )
-
-        def known(self) -> Any:
-            return super().known() if self.reads_beliefs else Weights(self.network.weights)
-
-        def rule(self) -> Rule:
-            reader = read_user if self.reads_beliefs else user_without_statistics
-            return _checked_rule(compiled, reader, self.choice())
+        plays_together = not scorer.first_memory.size
 
     # Under the function's own name, pickle finds it where the decorator put it.
     functools.update_wrapper(UserIndexPolicy, index, ("__module__", "__qualname__", "__doc__"), ())
     return UserIndexPolicy
 
 
-def _problem(compiled: Any, user: Any) -> str | None:
-    """Why the index cannot score such a user, if it cannot."""
-    signature = (numba.typeof(user),)
-    if numba.config.DISABLE_JIT:
-        try:
-            kind = numba.typeof(compiled(user))
-        except (TypeError, ValueError) as error:
-            return f"fails ({error})"
-    else:
-        try:
-            compiled.compile(signature)
-        except numba.core.errors.NumbaError as error:
-            lines = [line for line in str(error).splitlines() if line.strip()]
-            return (
-                f"cannot be compiled ({' '.join(lines[1:2] or lines)}): use arithmetic and math "
-                f"on user.{', user.'.join(User._fields)}"
+class _OwnRanking(NamedTuple):
+    score_all: Any  # an address
+    known: Statistics
+    ranker: Ranker
+    failed_user: Floats
+    failed_memory: Ints
+
+
+class _OwnIndexPolicy(IndexPolicy):
+    scorer: ClassVar[Scorer]
+
+    @property
+    def reads_beliefs(self) -> bool:  # type: ignore[override]
+        return self.scorer.may_read_beliefs and not isinstance(self.network, HiddenNetwork)
+
+    @classmethod
+    def needs_statistics(cls) -> bool:
+        return cls.scorer.needs_statistics
+
+    def known(self) -> Statistics:
+        """Of one type on every network, so that one kernel plays them all."""
+        network = self.network
+        if isinstance(network, HiddenNetwork):
+            hidden, success = (
+                np.full(network.n_users, np.nan),
+                np.full((network.n_users, 2), np.nan),
             )
-        kind = compiled.overloads[signature].signature.return_type
-    is_number = isinstance(kind, numba.types.Number | numba.types.Boolean)
-    return None if is_number else f"returns {kind}: make it return one number, always"
+            return Statistics(hidden, hidden, hidden, network.weights.copy(), success)
+        success = np.column_stack([network.success_off, network.success_on]).astype(np.float64)
+        return statistics_of(network)._replace(success=success)
+
+    def parameters(self, n_runs: int = 1) -> Any:
+        scorer = self.scorer
+        return _OwnRanking(
+            scorer.address(), *super().parameters(n_runs), scorer.failed_user, scorer.failed_memory
+        )
+
+    def first_memory(self, age: Ints, queues: Ints) -> Ints:
+        return np.tile(self.scorer.first_memory, age.size)
+
+    def rule(self) -> Rule:
+        return _own_rule(self.choice())
+
+    def no_action(self) -> InputError:
+        return self.scorer.failure()
 
 
-@inlined
-def _short_user_of(known: Statistics, view: View, user: int) -> _ShortUser:
-    return _ShortUser(*user_of(known, view, user)[:8])
-
-
-@functools.lru_cache(maxsize=256)
-def _checked_rule(compiled: Any, read_user: Any, choose: Choice) -> Rule:
-    def unchecked(known: Any, view: View, user: int) -> float:
-        return compiled(read_user(known, view, user))  # type: ignore[no-any-return]
-
-    # Belonging to the user's module keeps these out of our kernel cache.
-    score = inlined(named_after(compiled, unchecked))
-
-    def checked(ranking: Ranking, view: View, memory: Ints, actions: Ints) -> None:
-        fill_scores(score, ranking, view)
-        choose(ranking.ranker, view.last_used, actions)
+@functools.cache
+def _own_rule(choose: Choice) -> Rule:
+    def own_rule(own: _OwnRanking, view: View, memory: Ints, actions: Ints) -> None:
+        scores = own.ranker.scores
+        call_at(own.score_all, (own.known, view, memory[MEMORY_START:], scores))
+        choose(own.ranker, view.last_used, actions)
         any_nan = False
-        for entry in range(ranking.ranker.scores.size):
-            any_nan |= np.isnan(ranking.ranker.scores[entry])
-        if any_nan:
+        for entry in range(scores.size):
+            any_nan |= np.isnan(scores[entry])
+        if rarely(any_nan):
+            _note_failure(own, view, memory[MEMORY_START:])
             actions[0] = NO_ACTION
 
-    return inlined(named_after(compiled, checked))
+    # It stays in this module, so that the cache sees this source.
+    own_rule.__name__ = own_rule.__qualname__ = f"own_rule_{choose.__name__}"
+    return inlined(own_rule)
+
+
+@out_of_line
+def _note_failure(own: _OwnRanking, view: View, memory: Ints) -> None:
+    entry, width = 0, own.failed_memory.size
+    while not np.isnan(own.ranker.scores[entry]):
+        entry += 1
+    user = user_of(own.known, view, entry)
+    for field, value in enumerate(
+        (float(user.queue), user.belief, float(user.ack), float(user.age), *user[4:])
+    ):
+        own.failed_user[field] = value
+    for field in range(width):
+        own.failed_memory[field] = memory[entry * width + field]

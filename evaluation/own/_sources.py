@@ -48,7 +48,7 @@ def sources_installed(module: str) -> Sources:
         return {}
     if (spec := importlib.util.find_spec(top)) is None:
         raise InputError(f"there is no module {top!r}: install it, or give FILE.py:NAME")
-    places = spec.submodule_search_locations or [Path(spec.origin or top).with_suffix("")]
+    places = spec.submodule_search_locations or [(spec.origin or top).removesuffix(".py")]
     return next(filter(None, (_sources_from(module, Path(one)) for one in places)), {})
 
 

@@ -48,18 +48,24 @@ def test_a_cluster_gives_the_local_results_and_survives_its_faults(stored):
     trace, scenario = bench.folder / "trace.csv", bench.folder / "replay.toml"
     trace.write_text("a,b\n" + "".join(f"{t // 5 % 2},{t // 7 % 2}\n" for t in range(2000)))
     scenario.write_text('traces = ["trace.csv"]\nload = 0.5')
+    mine, helper = bench.folder / "mine.py", bench.folder / "helper.py"
+    mine.write_text(
+        "import helper, markov_downlink\n"
+        "f = markov_downlink.index_policy(lambda user: user.queue + helper.BONUS * user.age)"
+    )
+    helper.write_text("BONUS = 0.1")
     text = (
-        'scenarios = ["replay.toml"]\npolicies = ["maxweight", "agent.safetensors"]\n'
+        'scenarios = ["replay.toml"]\npolicies = ["maxweight", "agent.safetensors", "mine.py:f"]\n'
         "slots = 20_000\nruns = 2\n[[train]]\nsteps = 8192"
     )
     bench.out = local = bench.folder / "local"
-    assert "3 run" in bench.sweep(text, "--jobs=1").out
+    assert "4 run" in bench.sweep(text, "--jobs=1").out
 
     bench.out = bench.folder / "cluster"
     sweep = bench.start(text, "--scheduler", address)
     bench.wait_for(lambda: "waiting for them" in bench.log.read_text())
     # No worker can have read these.
-    for path in (agent, trace, scenario):
+    for path in (agent, trace, scenario, mine, helper):
         path.unlink()
     workers = {name: start_worker(bench, address, name) for name in ("first", "second")}
     with distributed.Client(address, set_as_default=False) as client:

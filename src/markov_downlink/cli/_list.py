@@ -16,3 +16,4 @@ def list_names(json: options.JsonOption = False) -> None:
         options.print_json(names)
     else:
         print("\n\n".join("\n  ".join([f"{kind}:", *items]) for kind, items in names.items()))
+        print("\nA policy may also be rr:M, the path of an agent, FILE.py:NAME or MODULE:NAME.")

@@ -24,7 +24,8 @@ def sweep(
     """Run a grid of experiments. The same command resumes it."""
     from markov_downlink.evaluation.sweeps import run_sweep
 
-    finished, failed, reused = run_sweep(file, out, jobs, scheduler)
+    with options.prints_aside():
+        finished, failed, reused = run_sweep(file, out, jobs, scheduler)
     cells = len(finished) + len(failed)
     fresh = len(finished) - reused
     print(f"{cells:,} cells: {fresh:,} run, {reused:,} reused, {len(failed):,} failed")
