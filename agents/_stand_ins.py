@@ -24,7 +24,7 @@ from markov_downlink.baselines import (
     statistics_of,
     update_estimates,
 )
-from markov_downlink.envs import HiddenNetwork, Network, is_lossy, zeros_apart
+from markov_downlink.envs import HiddenNetwork, Network, believed_success, is_lossy, zeros_apart
 
 # The ends of the features' space. They differ so that a model's space says which it was shown.
 KNOWN_LIMIT, ESTIMATED_LIMIT = 50, 64
@@ -53,7 +53,7 @@ def make_stand_in(network: Network) -> StandIn:
         off, spread = network.success_off, network.success_on - network.success_off
         p01, p10 = _chain_of_outcomes(network.p01, network.p10, off, spread)
         known = statistics_of(network)._replace(p01=p01, p10=p10, success=None)
-        success = np.column_stack([network.success_off, network.success_on])
+        success = believed_success(network)
     return StandIn(known, success, make_bank(), belief, last_used)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.jit import inlined
 from markov_downlink.baselines._view import View, age_of, belief_of
-from markov_downlink.envs import Network, is_lossy
+from markov_downlink.envs import Network, believed_success, is_lossy
 
 
 class User(NamedTuple):
@@ -49,8 +49,8 @@ def statistics_of(network: Network) -> Statistics:
     p01, p10, rates, weights = (
         one.copy() for one in (network.p01, network.p10, rates, network.weights)
     )
-    success = np.column_stack([network.success_off, network.success_on])
-    return Statistics(p01, p10, rates, weights, success if is_lossy(network) else None)
+    success = believed_success(network) if is_lossy(network) else None
+    return Statistics(p01, p10, rates, weights, success)
 
 
 @inlined

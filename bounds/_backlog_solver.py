@@ -7,7 +7,7 @@ import numpy as np
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.progress import Advance
 from markov_downlink.bounds._backlog_grid import Grid, beliefs_at, lines, queue_move, regridded
-from markov_downlink.bounds._relative_values import Effort, is_settled, relative_values
+from markov_downlink.bounds._relative_values import Effort, free_or_guarded, relative_values
 from markov_downlink.envs import Network, arrival_pmf
 
 _EFFORT = Effort(history=30, steps=120)
@@ -26,13 +26,9 @@ def least_backlog(
     network: Network, grid: Grid, start: Solution | None, advance: Advance
 ) -> Solution:
     values = None if start is None else regridded(start.values, start.grid, grid)
-    free = _iterate(network, _Bellman(network, grid, guarded=False), values, advance)
-    if is_settled(free.backlog, free.residual):
-        return free
-    # Where both users are almost equally good to serve, the choice can feed on the error of
-    # extrapolation. A fixed rule at the end of the grid stops that.
-    guarded = _iterate(network, _Bellman(network, grid, guarded=True), values, advance)
-    return min(free, guarded, key=lambda solution: solution.residual)
+    return free_or_guarded(
+        lambda guarded: _iterate(network, _Bellman(network, grid, guarded), values, advance)
+    )
 
 
 class _Bellman:

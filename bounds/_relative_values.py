@@ -1,7 +1,7 @@
 """Relative value iteration for the backlog, accelerated."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -27,6 +27,26 @@ class Bellman(Protocol):
     def backlog(self) -> Floats: ...
 
     def sweep(self, values: Floats) -> Floats: ...
+
+
+class _Solved(Protocol):
+    @property
+    def backlog(self) -> float: ...
+
+    @property
+    def residual(self) -> float: ...
+
+
+Solved = TypeVar("Solved", bound=_Solved)
+
+
+def free_or_guarded(solve: Callable[[bool], Solved]) -> Solved:
+    """Where users are almost equally good to serve, the choice can feed on the error of
+    extrapolation. A fixed rule at the end of the grid stops that: `solve(True)` has one."""
+    free = solve(False)
+    if is_settled(free.backlog, free.residual):
+        return free
+    return min(free, solve(True), key=lambda solution: solution.residual)
 
 
 def relative_values(

@@ -13,7 +13,7 @@ import numpy as np
 from markov_downlink._support.arrays import Array, Floats
 from markov_downlink._support.progress import Advance
 from markov_downlink.bounds._backlog_grid import Grid, beliefs_at, curves, lines, queue_move
-from markov_downlink.bounds._relative_values import Effort, is_settled, relative_values
+from markov_downlink.bounds._relative_values import Effort, free_or_guarded, relative_values
 from markov_downlink.envs import Network, arrival_pmf
 
 # Each step that is remembered takes 20 MB on the finest grid.
@@ -32,12 +32,9 @@ def least_backlog_of_three(
     network: Network, grid: Grid, start: ThreeQueues | None, advance: Advance
 ) -> ThreeQueues:
     values = None if start is None else _regridded(start.values, start.grid, grid)
-    free = _iterate(network, _Bellman(network, grid, guarded=False), values, advance)
-    if is_settled(free.backlog, free.residual):
-        return free
-    # As for two users, a fixed rule at the end of the grid stops extrapolation from running away.
-    guarded = _iterate(network, _Bellman(network, grid, guarded=True), values, advance)
-    return min(free, guarded, key=lambda solution: solution.residual)
+    return free_or_guarded(
+        lambda guarded: _iterate(network, _Bellman(network, grid, guarded), values, advance)
+    )
 
 
 class _Bellman:

@@ -17,6 +17,7 @@ from markov_downlink.envs._channels import channel_is_on
 from markov_downlink.envs._interface import LARGEST_COUNT, OPTIONS, Interface, select
 from markov_downlink.envs._network import (
     Network,
+    believed_success,
     count_users,
     is_lossy,
     mean_success,

@@ -129,11 +129,16 @@ def mean_success(network: Network) -> Floats:
     return network.success_off + (network.success_on - network.success_off) * network.stationary
 
 
+def believed_success(network: Network) -> Floats:
+    """The chance that a packet gets through, by user and by the state of the model."""
+    return np.column_stack([network.success_off, network.success_on])
+
+
 def true_success(network: Network) -> Floats:
     """The chance that a packet gets through, by user and by the state that is simulated."""
     if network.traces is not None and network.traces.are_outcomes:
         return np.tile([0.0, 1.0], (network.n_users, 1))
-    return np.column_stack([network.success_off, network.success_on])
+    return believed_success(network)
 
 
 def variations_of(network: Network) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from markov_downlink._support.errors import InputError, whole_number
 from markov_downlink._support.jit import inlined, kernel
 from markov_downlink.envs._arrivals import arrival_tables
 from markov_downlink.envs._channels import channel_is_on
-from markov_downlink.envs._network import Network, is_lossy, true_success
+from markov_downlink.envs._network import Network, believed_success, is_lossy, true_success
 from markov_downlink.envs._random import ALL_BITS, ZERO, Word, draw, thresholds, uniform
 from markov_downlink.envs._state import LINK, NO_FEEDBACK, State, copy_apart, zeros_apart
 
@@ -123,7 +123,6 @@ def first_network(network: Network | DrawNetwork) -> Network:
 def _allocate(network: Network, n_envs: int) -> State:
     size = n_envs * network.n_users
     traces = network.traces or ()
-    believed = np.column_stack([network.success_off, network.success_on])
     return State(
         n_users=network.n_users,
         saturated=network.saturated,
@@ -140,7 +139,7 @@ def _allocate(network: Network, n_envs: int) -> State:
         p01=zeros_apart(size, np.float64),
         correlation=zeros_apart(size, np.float64),
         weights=network.weights.copy(),
-        success=np.array([true_success(network), believed]),
+        success=np.array([true_success(network), believed_success(network)]),
         batch_cdf=arrival_tables(network)[1],
         trace=np.concatenate([np.empty(0, np.bool_), *traces]),
         trace_bounds=np.cumsum([0, *(trace.size for trace in traces)], dtype=np.int64),
