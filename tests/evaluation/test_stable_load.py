@@ -1,5 +1,7 @@
 """The bracket around the largest stable load."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,8 @@ from networks import directed_networks
 
 from markov_downlink import InputError, load_scenario, stable_load
 from markov_downlink.bounds import InnerBound
+from markov_downlink.evaluation import StableLoad
+from markov_downlink.evaluation.benchmark._curves import _curve
 from markov_downlink.evaluation.statistics import find_bracket
 
 SLOTS = 1_000_000
@@ -82,3 +86,15 @@ def test_the_defaults_bracket_the_limit_of_64_unequal_users(policy):
     limit = 1 if policy == "qrr" else round_robins_limit(load_scenario("large64"))
     found = stable_load("large64", policy)
     assert 0.85 * limit <= found.stable <= limit <= found.unstable <= 1.1 * limit
+
+
+def test_a_curve_reaches_the_stable_load_past_loads_that_did_not_settle():
+    def at(load, slots):
+        return SimpleNamespace(stable=True if load == 0.83 else None, backlog=np.array([load]))
+
+    def loads(limit):
+        return [point.load for point in _curve(SimpleNamespace(at=at), limit, SLOTS)]
+
+    assert loads(StableLoad(0.83, 0.9, None)) == [0.3, 0.5, 0.6, 0.7, 0.8, 0.83]
+    assert loads(StableLoad(0.83, 1.5, None)) == [0.3, 0.5, 0.6, 0.7, 0.8, 0.83, 0.85, 0.9]
+    assert loads(StableLoad(0.0, None, None)) == [0.3, 0.5]
