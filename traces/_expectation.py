@@ -1,0 +1,182 @@
+"""One round of Baum–Welch, taken a word of several slots at a time.
+
+A slot multiplies the chances of the hidden states by a 2 × 2 matrix, and a word by the product of
+its slots' matrices. There are few different words, so each product is formed once. The likelihood's
+slope by each product, passed back to the single slots, gives the expected counts.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.jit import inlined, kernel
+from markov_downlink.traces._trace import MISSING
+
+# Word 0 is empty, and word 3w + 2 + state is word w and then a slot in that state: -1, 0 or 1.
+_SHORT_WORD, _LONG_WORD, _SLOTS_FOR_LONG_WORDS = 4, 6, 2**13
+_TINY, _HUGE = 1e-80, 1e80  # chances are scaled up before they underflow
+
+_Matrix = tuple[float, float, float, float]
+
+
+class _Spelling(NamedTuple):
+    first_states: Array  # of each piece; the words spell the rest
+    starts: Ints  # of each piece's words
+    words: Array
+
+
+class _Scratch(NamedTuple):
+    products: Floats  # a row for each possible word
+    slopes: Floats
+    forward: Floats  # the states' chances before each word of a piece, to any scale
+    counts: Floats  # moves, and outcomes, by state
+
+
+class Expectation:
+    """`pieces` are the slots at which the chain starts afresh, and the end."""
+
+    def __init__(self, states: Array, pieces: Ints) -> None:
+        length = _LONG_WORD if states.size >= _SLOTS_FOR_LONG_WORDS else _SHORT_WORD
+        n_words = -((1 - np.diff(pieces)) // length)
+        starts, words = np.append(0, np.cumsum(n_words)), np.zeros(n_words.sum(), np.uint16)
+        _spell(np.ascontiguousarray(states), pieces, length, starts, words)
+        self._spelling = _Spelling(states[pieces[:-1]], starts, words)
+        products, slopes = np.empty((2, (3 ** (length + 1) - 1) // 2, 4))
+        forward = np.empty((n_words.max() + 1, 2))
+        self._scratch = _Scratch(products, slopes, forward, np.empty((2, 2, 2)))
+
+    def improve(self, channel: Floats) -> tuple[float, Floats]:
+        """The channel's log-likelihood, and the channel that its expected counts give."""
+        self._scratch.slopes.fill(0)
+        self._scratch.counts.fill(1e-12)
+        better = np.empty(4)
+        return _improve(self._spelling, self._scratch, channel, better), better
+
+
+@inlined
+def likelihoods(state: int, channel: Floats) -> tuple[float, float]:
+    """Of a slot's outcome, if the hidden state is OFF and if it is ON."""
+    if state == MISSING:
+        return 1.0, 1.0
+    return (channel[2], channel[3]) if state else (1 - channel[2], 1 - channel[3])
+
+
+@kernel
+def _spell(states: Array, pieces: Ints, length: int, starts: Ints, words: Array) -> None:
+    for piece in range(pieces.size - 1):
+        rest = states[pieces[piece] + 1 : pieces[piece + 1]]
+        for slot in range(rest.size):
+            at = starts[piece] + slot // length
+            words[at] = 3 * words[at] + 2 + rest[slot]
+
+
+@kernel
+def _improve(spelling: _Spelling, scratch: _Scratch, channel: Floats, better: Floats) -> float:
+    (first_states, starts, words), (products, slopes, forward, counts) = spelling, scratch
+    _multiply_out(channel, products)
+    height, stationary = 0.0, channel[0] / (channel[0] + channel[1])
+    for piece in range(first_states.size):
+        its_words, state = words[starts[piece] : starts[piece + 1]], first_states[piece]
+        if_off, if_on = likelihoods(state, channel)
+        off, on = (1 - stationary) * if_off, stationary * if_on
+        forward[0, 0], forward[0, 1] = off, on
+        height += _forward(its_words, products, forward)
+        if_off, if_on = _backward(its_words, products, forward, slopes)
+        if state != MISSING:
+            counts[1, 0, state] += off * if_off / (off * if_off + on * if_on)
+            counts[1, 1, state] += on * if_on / (off * if_off + on * if_on)
+    _pass_back(products, slopes)
+    for state in range(MISSING, 2):
+        for move in range(4):
+            expected = products[2 + state, move] * slopes[2 + state, move]
+            counts[0, move // 2, move % 2] += expected
+            if state != MISSING:
+                counts[1, move % 2, state] += expected
+    for hidden in range(2):
+        moves, outcomes = counts[0, hidden], counts[1, hidden]
+        better[hidden] = moves[1 - hidden] / (moves[0] + moves[1])
+        better[2 + hidden] = outcomes[1] / (outcomes[0] + outcomes[1])
+    return height
+
+
+@inlined
+def _multiply_out(channel: Floats, products: Floats) -> None:
+    p01, p10 = channel[0], channel[1]
+    for state in range(MISSING, 2):
+        if_off, if_on = likelihoods(state, channel)
+        _put(
+            products, 2 + state, ((1 - p01) * if_off, p01 * if_on, p10 * if_off, (1 - p10) * if_on)
+        )
+    for word in range(4, len(products)):
+        head, last = (word - 1) // 3, (word - 1) % 3 + 1
+        _put(products, word, _times(_get(products, head), _get(products, last)))
+
+
+@inlined
+def _forward(words: Array, products: Floats, forward: Floats) -> float:
+    """From the first row of `forward`, the others and the piece's log-likelihood."""
+    height, off, on = 0.0, forward[0, 0], forward[0, 1]
+    for at in range(words.size):
+        forward[at, 0], forward[at, 1] = off, on
+        a, b, c, d = _get(products, words[at])
+        off, on = off * a + on * c, off * b + on * d
+        if off + on < _TINY:
+            height += math.log(off + on)
+            off, on = off / (off + on), on / (off + on)
+    return height + math.log(off + on)
+
+
+@inlined
+def _backward(
+    words: Array, products: Floats, forward: Floats, slopes: Floats
+) -> tuple[float, float]:
+    """Adds to `slopes`, and returns the words' chance from either state, to any scale."""
+    if_off, if_on = 1.0, 1.0
+    for at in range(words.size - 1, -1, -1):
+        (a, b, c, d), off, on = _get(products, words[at]), forward[at, 0], forward[at, 1]
+        from_off, from_on = a * if_off + b * if_on, c * if_off + d * if_on
+        scale = 1 / (off * from_off + on * from_on)
+        off, on = off * scale, on * scale
+        _add(slopes, words[at], (off * if_off, off * if_on, on * if_off, on * if_on))
+        if_off, if_on = from_off, from_on
+        if if_off + if_on < _TINY:
+            if_off, if_on = if_off * _HUGE, if_on * _HUGE
+    return if_off, if_on
+
+
+@inlined
+def _pass_back(products: Floats, slopes: Floats) -> None:
+    """The chain rule, from each word to its head and its last slot."""
+    for word in range(len(products) - 1, 3, -1):
+        head, last, slope = (word - 1) // 3, (word - 1) % 3 + 1, _get(slopes, word)
+        _add(slopes, head, _times(slope, _transposed(_get(products, last))))
+        _add(slopes, last, _times(_transposed(_get(products, head)), slope))
+
+
+@inlined
+def _get(matrices: Floats, word: int) -> _Matrix:
+    return matrices[word, 0], matrices[word, 1], matrices[word, 2], matrices[word, 3]
+
+
+@inlined
+def _put(matrices: Floats, word: int, matrix: _Matrix) -> None:
+    matrices[word, 0], matrices[word, 1], matrices[word, 2], matrices[word, 3] = matrix
+
+
+@inlined
+def _add(matrices: Floats, word: int, matrix: _Matrix) -> None:
+    a, b, c, d = _get(matrices, word)
+    _put(matrices, word, (a + matrix[0], b + matrix[1], c + matrix[2], d + matrix[3]))
+
+
+@inlined
+def _transposed(matrix: _Matrix) -> _Matrix:
+    return matrix[0], matrix[2], matrix[1], matrix[3]
+
+
+@inlined
+def _times(left: _Matrix, right: _Matrix) -> _Matrix:
+    (a, b, c, d), (e, f, g, h) = left, right
+    return a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
