@@ -26,6 +26,7 @@ NO_SEPARATOR = "\0"
 
 _FEWEST_SAMPLE_ROWS, _SAMPLE_BYTES = 12, 2**16
 _LONGEST_LINE = 2**22
+_MOST_COMMENTS = 2000  # beyond these, comments take the place of rows in the sample
 # Commas come late, because beside another separator they are decimal marks.
 _SEPARATORS = "\t;|, "
 _JSON_OBJECT = re.compile(rb'\s*\{\s*".*\}\s*')
@@ -73,14 +74,19 @@ def find_layout(text: Text, wanted: Sequence[str]) -> Layout:
 def first_lines(text: Text, longest: float) -> dict[int, str]:
     """The first lines that are neither blank nor JSON, by their rows."""
     lines: dict[int, str] = {}
-    size = 0
+    size = n_comments = 0
     for row, line in enumerate(io.BytesIO(text.data)):
         if len(line) > longest:
             raise text.error(row, "it is too long: give a row for each slot, or --transpose")
         if line.strip() and not _JSON_OBJECT.fullmatch(line):
             lines[row] = line.decode().rstrip("\n")
-            size += len(line)
-        if len(lines) >= (SAMPLE_ROWS if size < _SAMPLE_BYTES else _FEWEST_SAMPLE_ROWS):
+            if is_comment(lines[row]) and n_comments < _MOST_COMMENTS:
+                n_comments += 1
+            else:
+                size += len(line)
+        if len(lines) - n_comments >= (
+            SAMPLE_ROWS if size < _SAMPLE_BYTES else _FEWEST_SAMPLE_ROWS
+        ):
             break
     if not lines:
         state = "holds only JSON" if text.data.strip() else "is empty"
@@ -94,11 +100,12 @@ def find_separator(lines: list[str], wanted: Sequence[str]) -> str:
     if len(wanted) == 1 and any(line.strip().casefold() == wanted[0].casefold() for line in lines):
         return NO_SEPARATOR  # one column, whose commas are decimal marks
     later = lines[len(lines) // 2 :]
+    later = [line for line in later if not is_comment(line)] or later
     for separator in _SEPARATORS:
         if sum(any(split(line, separator)[1:]) for line in later) >= len(later) / 2:
             return separator
     # One column may still have a separator after it.
-    return next((mark for mark in _SEPARATORS if lines[-1].endswith(mark)), NO_SEPARATOR)
+    return next((mark for mark in _SEPARATORS if later[-1].endswith(mark)), NO_SEPARATOR)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -156,6 +163,7 @@ def _holds_units(row: _Row) -> bool:
 
 def _first_data_row(text: Text, rows: list[_Row]) -> int:
     later = rows[len(rows) // 2 :]
+    later = [row for row in later if not row.is_comment] or later
     texts = Counter(i for row in later for i, kind in enumerate(row.kinds) if kind == Cell.TEXT)
     usual = Counter(len(row.cells) for row in later).most_common(1)
 
