@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from markov_downlink import InputError, fit_traces
 from markov_downlink.traces._trace import read_traces
 from markov_downlink.traces.tables import _rows
+from markov_downlink.traces.tables._bytes import count_quoted
 from markov_downlink.traces.tables._cells import Cell, classify
 
 TABLE = "index,a,b\n10,0,1\n11,1,1\n12,1,0\n13,0,0\n"
@@ -37,6 +38,8 @@ SAVED_AS = {
     "declared separator": "sep=;\n" + TABLE.replace(",", ";"),
     "units": TABLE.replace("b\n", "b\n[s],[on],[on]\n"),
     "comments": "# made by hand\n" + TABLE.replace("12,", "# later\n12,"),
+    "more comments than rows": TABLE.replace("\n", "\n# so; far\n# so; good\n"),
+    "a long preamble": "# setting\n" * 300 + TABLE,
     "words": "a,b\noff,TRUE\nOn,true\nON,False\nOFF,no\n",
     "quotes": '"a", "b"\n"0", "1"\n"1", "1"\n"1", "0"\n"0", "0"\n',
     "trailing separator": TABLE.replace("\n", ",\n"),
@@ -210,6 +213,53 @@ def test_a_file_of_many_blocks(saved, monkeypatch):
     assert states(saved(text)) == expected.T.tolist()
     with pytest.raises(InputError, match="line 9001: column 2 is '7'"):
         read_traces(saved(f"{text}9000{',7' * 31}\n"))
+
+
+ASIDES = ["\n", '# a, "b\n', "  \n", ",,\n", '"",""\n', "\u3000\n", " " * 99 + "\n"]
+
+
+@pytest.mark.parametrize("aside", ASIDES)
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [("900,x,7", "a is '7'"), ("900,1", "'900,1' does not have"), ("5,x,1", "t is '5'.*sort")],
+)
+def test_lines_that_are_no_rows_still_count_in_a_refusal(read, monkeypatch, aside, last, message):
+    monkeypatch.setattr(_rows, "_LARGEST_CHUNK", 2**11)
+    text = "t,note,a\n" + "".join(f"{t},x,{t % 2}\n{aside}" for t in range(400))
+    assert read(text) == {"a": "01" * 200}
+    with pytest.raises(InputError, match=f"line 802: {message}"):
+        read(f"{text}{last}\n")
+
+
+@pytest.mark.parametrize("short", ["300,1", '300,"x,1"', '300, "x,1"'])
+def test_a_short_row_and_a_long_one_do_not_cancel(read, short):
+    text = "t,a,note\n" + "".join(f"{t},1,x\n" for t in range(300))
+    with pytest.raises(InputError, match=r"line 302: .* does not have"):
+        read(f"{text}{short}\n301,1,x,y\n")
+
+
+def test_quoted_marks_are_counted_across_words_and_pieces():
+    data = np.random.default_rng(0).choice(list(b'",\nab'), 600_000).astype(np.uint8).tobytes()
+    quoted = b"".join(data.split(b'"')[1::2])
+    assert count_quoted(data, b",\n") == [quoted.count(b","), quoted.count(b"\n")]
+
+
+def test_slots_run_on_from_block_to_block(read):
+    rng = np.random.default_rng(0)
+    for n_rows in (2**16, 2**16 + 1):
+        slots = np.cumsum(rng.choice([0, 1, 1, 1, 3], n_rows))
+        values = rng.integers(2, size=n_rows)
+        last = dict(zip(slots.tolist(), map(str, values), strict=True))
+        expected = "".join(last.get(slot, "-") for slot in range(slots[0], slots[-1] + 1))
+        assert read(pl.DataFrame({"t": slots, "a": values})) == {"a": expected}
+
+
+def test_a_slot_of_packets_may_span_blocks(read, monkeypatch):
+    monkeypatch.setattr(_rows, "_LARGEST_CHUNK", 50)
+    stamps = [*range(1, 200), *range(200, 300, 2), *[400] * 30]  # 99 + 30, 100, 50 and 0 packets
+    text = "".join(f"{stamp}\n" for stamp in stamps)
+    assert read(text, "link.down", threshold=100) == {"link": "1100"}
+    assert read(text, "link.down", threshold=129) == {"link": "1000"}
 
 
 @given(st.floats(-1e30, 1e30).filter(lambda x: x == 0 or abs(x) > 1e-30), st.sampled_from("efgE"))

@@ -33,8 +33,8 @@ class _Log(NamedTuple):
 
     user: str
     states: Array  # a row for each channel
-    times: Floats  # this and `rows` are empty without a clock
-    rows: Ints
+    times: Floats  # empty without a clock
+    rows: Ints | range
 
 
 def table_traces(table: Table, options: Options) -> list[Trace]:
@@ -87,7 +87,7 @@ def _read_logs(
     clock = [roles.clock.column] if roles.clock else []
     users, n_unavailable = Users(table, roles.users), 0
     state_blocks, user_blocks = [], []
-    time_blocks, row_blocks = [np.empty(0)], [np.empty(0, np.int64)]
+    time_blocks = [np.empty(0)]
     for block in table.blocks([*roles.channels, *clock], roles.users):
         states, n_sentinels = _states(table, roles.channels, block, options)
         state_blocks.append(states)
@@ -98,9 +98,8 @@ def _read_logs(
             mend = "give every row its time"
             table.require(clock[0], block.rows, np.isfinite(block.values[-1]), mend)
             time_blocks.append(block.values[-1])
-            row_blocks.append(block.rows)
     states = np.concatenate(state_blocks, axis=1)
-    log = _Log("", states, np.concatenate(time_blocks), np.concatenate(row_blocks))
+    log = _Log("", states, np.concatenate(time_blocks), range(states.shape[1]))
     if n_missing := sum(np.count_nonzero(one == MISSING) for one in states):
         note = f"missing values{', taken as OFF' if options.missing_is_off else ''}: {n_missing:,}"
         sentinels = f" ({n_unavailable:,} written as {_UNAVAILABLE}, Android's 'unavailable')"
@@ -157,8 +156,7 @@ def _split(log: _Log, whose: Ints, names: list[str]) -> Iterator[_Log]:
     # NumPy sorts small integers in linear time.
     order = np.argsort(whose.astype(np.uint16), kind="stable")
     for name, own in zip(names, np.split(order, np.cumsum(np.bincount(whose))[:-1]), strict=True):
-        timed = own[: log.times.size]
-        yield _Log(name, log.states[:, own], log.times[timed], log.rows[timed])
+        yield _Log(name, log.states[:, own], log.times[own[: log.times.size]], own)
 
 
 def _on_slots(
@@ -172,26 +170,32 @@ def _on_slots(
     logs = [_running_forwards(table, clock, log, notes) for log in logs]
     if all(log.times.size == 1 for log in logs):
         return logs
-    steps = np.concatenate([np.diff(log.times) for log in logs])
+    own_steps = [np.diff(log.times) for log in logs]
+    steps = np.concatenate(own_steps) if own_steps[1:] else own_steps[0]
     steps = steps if steps.all() else steps[steps > 0]
     if not steps.size:
         cause = f"{clock.column.label} never advances: mend or remove it"
         raise table.error(int(logs[0].rows[0]), cause)
     grid = make_grid(table.source, clock, steps, options)
-    logs = [log._replace(states=grid.lay_out(log.states, log.times)) for log in logs]
+    logs = [
+        log._replace(states=grid.lay_out(log.states, log.times, its_steps))
+        for log, its_steps in zip(logs, own_steps, strict=True)
+    ]
     notes.append(grid.note())
     warnings += grid.warnings()
     return logs
 
 
 def _running_forwards(table: Table, clock: Clock, log: _Log, notes: list[str]) -> _Log:
+    if np.all(log.times[1:] >= log.times[:-1]):
+        return log
     times, note = unwrapped(clock, log.times)
     notes += [note] if note else []
     is_forwards = times[1:] >= times[:-1]
     if not is_forwards.all() and count_late_packets(clock, times):
         notes.append("late packets put in order")
         order = np.argsort(times, kind="stable")
-        return _Log(log.user, log.states[:, order], times[order], log.rows[order])
+        return _Log(log.user, log.states[:, order], times[order], np.asarray(log.rows)[order])
     mend = f"that is before the {'row above' if not log.user else 'last row of ' + log.user}; "
     mend += "sort the rows, oldest first, or give --user-column if they are several users'"
     table.require(clock.column, log.rows[1:], is_forwards, mend)

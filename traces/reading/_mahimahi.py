@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.arrays import Array, Ints
 from markov_downlink._support.errors import InputError
 from markov_downlink.traces._trace import MAX_TRACE_SLOTS, Options, Trace, stem_of
 from markov_downlink.traces.tables import Cell, Table, names_packet_counter
@@ -35,23 +35,24 @@ def is_mahimahi(table: Table, options: Options) -> bool:
 
 def mahimahi_trace(table: Table, options: Options) -> Trace:
     slot_ms = options.slot_ms or _DEFAULT_SLOT_MS
-    stamps = _stamps(table, slot_ms)
-    packets = _packets_a_slot(stamps, slot_ms)
+    blocks = _stamps(table, slot_ms)
+    period = float(blocks[-1][-1])
+    packets = _packets_a_slot(blocks, period, slot_ms)
     threshold, origin = options.threshold, ""
     if threshold is None:
         threshold = max(float(np.median(packets)), 1)
         origin = " (the median)" if threshold > 1 else ""
     is_on = options.is_on(packets.astype(np.float64), threshold)
-    if 0 < stamps[-1] % slot_ms < stamps[-1] and is_on.size > 2 and np.ptp(is_on[:-1] * 1) == 0:
+    if 0 < period % slot_ms < period and is_on.size > 2 and np.ptp(is_on[:-1] * 1) == 0:
         is_on = is_on[:-1]  # a constant link does not change because the last slot is cut short
     reading = (
         f"slots of {slot_ms:g} ms, {options.rule(threshold)} packets{origin}; "
-        f"a Mahimahi trace that loops after {stamps[-1]:,.0f} ms"
+        f"a Mahimahi trace that loops after {period:,.0f} ms"
     )
     return Trace(stem_of(table.source), table.source, is_on.astype(np.int8), reading)
 
 
-def _stamps(table: Table, slot_ms: float) -> Floats:
+def _stamps(table: Table, slot_ms: float) -> list[Array]:
     column = replace(table.columns[0], name="the stamp", kind=Cell.NUMBER)
     blocks, previous = [], 0
     for rows, (stamps,), _ in table.blocks([column]):
@@ -65,18 +66,20 @@ def _stamps(table: Table, slot_ms: float) -> Floats:
         previous = stamps[-1]
     if not previous:
         raise InputError(f"{table.source} ends at 0 ms: the last stamp is the length of its loop")
-    return np.concatenate(blocks, dtype=np.float64)
+    return blocks
 
 
-def _packets_a_slot(stamps: Floats, slot_ms: float) -> Ints:
+def _packets_a_slot(blocks: list[Array], period: float, slot_ms: float) -> Ints:
     """The last stamp is the period, so its packets come at time 0 of the next loop."""
-    period = stamps[-1]
     if period <= slot_ms:
+        stamps = np.concatenate(blocks, dtype=np.float64)
         loops, rest = np.divmod(slot_ms * np.arange(_SLOTS_OF_A_SHORT_LOOP + 1), period)
         before = loops * stamps.size + np.searchsorted(np.sort(stamps % period), rest)
         return np.diff(before).astype(np.int64)
-    n_slots = int(np.ceil(period / slot_ms - 1e-9))
-    packets = np.bincount((stamps / slot_ms).astype(np.int64))[:n_slots]
-    if stamps[0] > 0:  # a recording that starts at 0 has its own packets there
-        packets[0] += np.count_nonzero(stamps == period)
-    return packets
+    packets = np.zeros(int(period / slot_ms) + 1, np.int64)
+    for stamps in blocks:
+        slots = (stamps / slot_ms).astype(np.int64)
+        packets[slots[0] : slots[-1] + 1] += np.bincount(slots - slots[0])
+    if blocks[0][0] > 0:  # a recording that starts at 0 has its own packets there
+        packets[0] += sum(np.count_nonzero(one == period) for one in blocks if one[-1] == period)
+    return packets[: int(np.ceil(period / slot_ms - 1e-9))]

@@ -1,5 +1,6 @@
 """Laying rows out on slots by their stamps."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -14,6 +15,7 @@ from markov_downlink.traces.tables import Cell
 MUCH = 0.1  # the share of rows, steps or slots from which a loss gets a warning
 
 _SAMPLE_STEPS = 10_000
+_ROWS_IN_CACHE = 2**15
 _LONG_HOLD = 50  # usual steps
 _DOUBTFUL_HOLD, _UNLIKELY_HOLD = 10, 500  # slots a row, if the unit of time is assumed
 
@@ -30,13 +32,12 @@ class Grid:
     is_uneven: bool = False
     tally: Counter[str] = field(default_factory=Counter)
 
-    def lay_out(self, states: Array, times: Floats) -> Array:
-        """One user's states, from a column for each row to a column for each slot."""
+    def lay_out(self, states: Array, times: Floats, steps: Floats) -> Array:
+        """One user's states, from a column for each row to one for each slot. Uses up `steps`."""
         self.tally.update(rows=times.size, steps=times.size - 1)
         if self.options.slot_ms is None:
-            advances = np.diff(times)
-            advances /= self.slot
-            return self._by_steps(states, np.rint(advances, out=advances))
+            steps /= self.slot
+            return self._by_steps(states, np.rint(steps, out=steps))
         slots = (times - times[0]) / self.slot
         rounding = 1e-9 + 4 * np.spacing(np.abs(times).max()) / self.slot
         if self.options.missing_is_off:
@@ -102,13 +103,15 @@ class Grid:
         self.tally.update(skipped=n_slots - int(kept.size - n_dropped))
         if not n_dropped and not n_gaps:
             return states
-        slots = np.zeros(kept.size, np.int64)
-        slots[1:] = np.cumsum(advances, out=advances)
-        if n_dropped:
-            slots, states = slots[kept], states[:, kept]
-        laid_out = np.full((len(states), n_slots), MISSING, np.int8)
-        for target, source in zip(laid_out, states, strict=True):
-            target[slots] = source
+        laid_out, slot = np.full((len(states), n_slots), MISSING, np.int8), 0
+        for start in range(0, kept.size, _ROWS_IN_CACHE):
+            rows = slice(start, start + _ROWS_IN_CACHE)
+            bounds = np.cumsum(np.append(slot, advances[rows].astype(np.int64)))
+            slots, block, slot = bounds[:_ROWS_IN_CACHE], states[:, rows], bounds[-1]
+            if n_dropped:
+                slots, block = slots[kept[rows]], block[:, kept[rows]]
+            for target, source in zip(laid_out, block, strict=True):
+                target[slots] = source
         return laid_out
 
     def _reserve(self, n_channels: int, n_slots: float) -> int:
@@ -138,10 +141,14 @@ def make_grid(source: str, clock: Clock, steps: Floats, options: Options) -> Gri
 
 def usual_step(steps: Floats) -> float:
     """The middle of the shortest common steps, which neither gaps nor jitter move."""
-    if np.count_nonzero(steps == steps.min()) > steps.size / 2:
-        return float(steps.min())
-    short = np.quantile(steps, 0.1, method="lower")
-    return float(np.median(steps[(steps >= short) & (steps < 1.5 * short)]))
+    least = float(steps.min())
+    if np.count_nonzero(steps == least) > steps.size / 2:
+        return least
+    # Steps repeat, and NumPy then sorts them quicker than it selects from them.
+    ordered = np.sort(steps)
+    short = ordered[math.floor(0.1 * (steps.size - 1))]
+    start, stop = np.searchsorted(ordered, [short, 1.5 * short])
+    return float(ordered[[(start + stop - 1) // 2, (start + stop) // 2]].mean())
 
 
 def _unit_doubt(grid: Grid) -> str:

@@ -20,6 +20,7 @@ from markov_downlink.traces.tables import (
     hints_at_user,
     names_measurement,
     plain_name,
+    trimmed,
 )
 
 _MOST_CANDIDATES, _MOST_ROWS = 64, 20_000
@@ -34,18 +35,24 @@ class Users:
         self._table, self._columns = table, columns
         self._numbers: dict[tuple[str, ...], int] = {}
 
-    def of(self, block: Block) -> Ints:
+    def of(self, block: Block) -> Array:
         labels = block.labels[: len(self._columns)]
         if not labels:
             return np.zeros(block.rows.size, np.int64)
-        for column, cells in zip(self._columns, labels, strict=True):
+        written = pl.DataFrame({str(i): one.cast(pl.String) for i, one in enumerate(labels)})
+        is_one_user = all(one.eq_missing(one[0]).all() for one in written)
+        seen = written.head(1) if is_one_user else written.unique(maintain_order=True)
+        names = list(zip(*(trimmed(one).to_list() for one in seen), strict=True))
+        if not all(map(all, names)):
             mend = f"give every row its user, or --user-column {NO_USERS}"
-            self._table.require(column, block.rows, (cells != "").to_numpy(), mend)
-        frame = pl.DataFrame({str(index): cells for index, cells in enumerate(labels)})
-        seen = frame.unique(maintain_order=True)
-        numbers = [self._numbers.setdefault(row, len(self._numbers)) for row in seen.rows()]
-        seen = seen.with_columns(user=pl.Series(numbers))
-        return frame.join(seen, frame.columns, how="left", maintain_order="left")["user"].to_numpy()
+            for column, cells in zip(self._columns, labels, strict=True):
+                self._table.require(column, block.rows, (trimmed(cells) != "").to_numpy(), mend)
+        numbers = [self._numbers.setdefault(name, len(self._numbers)) for name in names]
+        if is_one_user:
+            return np.full(block.rows.size, numbers[0], np.int32)
+        seen = seen.with_columns(user=pl.Series(numbers, dtype=pl.Int32))
+        joined = written.join(seen, written.columns, how="left", maintain_order="left")
+        return joined["user"].to_numpy()
 
     def names(self) -> list[str]:
         labels = [column.label.lstrip("%# ") for column in self._columns]
@@ -121,7 +128,7 @@ def _likely_user_columns(table: Table, roles: Roles, options: Options) -> list[C
         return []
     signal = [c for c in roles.channels if c in measures][:1]
     block = next(table.blocks([*signal, *clock], [*roles.users, *candidates]))
-    known = Users(table, roles.users).of(block)[:_MOST_ROWS]
+    known = Users(table, roles.users).of(block)[:_MOST_ROWS].astype(np.int64)
     order = np.argsort(known, kind="stable")
     is_same = np.diff(known[order]) == 0
     steps = np.ones(is_same.size)
@@ -131,7 +138,7 @@ def _likely_user_columns(table: Table, roles: Roles, options: Options) -> list[C
     is_on = options.is_on(block.values[0][order], level) if signal else None
     likely = []
     for column, cells in zip(candidates, block.labels[len(roles.users) :], strict=True):
-        ids = cells.head(_MOST_ROWS).rank("dense").to_numpy().astype(np.int64)[order]
+        ids = trimmed(cells.head(_MOST_ROWS)).rank("dense").to_numpy().astype(np.int64)[order]
         ids += known[order] * (ids.max() + 1)
         if _tells_users_apart(column, ids, np.where(is_same, steps, np.nan), is_on):
             likely.append(column)

@@ -3,7 +3,7 @@
 Offers a `Table`, whose errors name the line, and what a column's name says of it.
 """
 
-from markov_downlink.traces.tables._cells import Cell
+from markov_downlink.traces.tables._cells import Cell, trimmed
 from markov_downlink.traces.tables._files import open_file
 from markov_downlink.traces.tables._frames import table_in_memory
 from markov_downlink.traces.tables._names import (

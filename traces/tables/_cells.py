@@ -1,5 +1,6 @@
 """The meaning of cells: numbers, words such as ON, times, and the marks of a missing value."""
 
+import functools
 import math
 from enum import IntEnum
 
@@ -65,21 +66,28 @@ def _floats(cells: pl.Series) -> Floats:
     return cells.cast(pl.Float64).to_numpy()
 
 
-def _numbers(cells: pl.Series) -> Floats:
-    spellings = cells.head(256).drop_nulls().unique()
+def _numbers(cells: pl.Series) -> Array:
+    spellings = tuple(sorted(set(cells.head(256).to_list()) - {None}))
     if 0 < len(spellings) <= _FEW_SPELLINGS:
         # Comparing with ON and OFF is several times quicker than parsing each.
-        which = np.zeros(len(cells), np.uint8)
+        which, meanings = np.zeros(len(cells), np.uint8), _meanings(spellings)
         for number, spelling in enumerate(spellings, 1):
             which += cells.eq_missing(spelling).to_numpy() * np.uint8(number)
-        values = np.append(np.nan, _spelled(spellings)).take(which)
         rest = np.flatnonzero(which == 0)
+        if not rest.size and sorted(meanings) == [0, 1]:
+            return (which == 1 + meanings.index(1)).view(np.int8)
+        values = np.append(np.nan, meanings).take(which)
     else:
         parsed = cells.cast(pl.Float64, strict=False)
         values, rest = parsed.to_numpy(writable=True), parsed.is_null().arg_true().to_numpy()
     if rest.size:
         values[rest] = _spelled(cells.gather(rest))
     return values
+
+
+@functools.lru_cache
+def _meanings(spellings: tuple[str, ...]) -> tuple[float, ...]:
+    return tuple(_spelled(pl.Series(spellings)))
 
 
 def _spelled(cells: pl.Series) -> Floats:

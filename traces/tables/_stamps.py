@@ -48,20 +48,22 @@ def _like_the_first(cells: pl.Series) -> Floats:
     if first is None:
         return np.full(len(cells), np.nan)
     width, zone = len(first["minute"]), first["zone"]
-    minutes = cells.str.slice(0, width)
-    starts = np.append(0, np.flatnonzero((minutes[1:] != minutes[:-1]).to_numpy()) + 1)
+    minutes, lengths = cells.str.head(width).rle().struct.unnest().select("value", "len")
     date = "" if first["date"] else "1970-01-01 "
     layout = re.sub(r"\d+", "%{}", date + first["minute"]).format(*"YmdHM")
-    moments = (date + minutes.gather(starts)).str.to_datetime(layout, time_unit="ms", strict=False)
+    moments = (date + minutes).str.to_datetime(layout, time_unit="ms", strict=False)
     whole = moments.to_physical().to_numpy() / 1000 + _zone_shift(zone)
-    written = cells.str.slice(width)
+    written = cells.str.tail(-width)
     if zone:
-        written = written.str.strip_suffix(zone).set(~written.str.ends_with(zone), None)
+        has_zone = written.str.ends_with(zone)
+        written = written.str.head(-len(zone))
+        written = written if has_zone.all() else written.set(~has_zone, None)
     if "," in first[0]:
         written = written.str.replace(",", ".", literal=True)
     seconds = written.cast(pl.Float64, strict=False).to_numpy()
-    seconds = np.where((seconds >= 0) & (seconds < 61), seconds, np.nan)
-    return np.repeat(whole, np.diff(starts, append=len(cells))) + seconds
+    if not 0 <= seconds.min() <= seconds.max() < 61:
+        seconds = np.where((seconds >= 0) & (seconds < 61), seconds, np.nan)
+    return np.repeat(whole, lengths.to_numpy()) + seconds
 
 
 @functools.lru_cache

@@ -11,7 +11,7 @@ import polars as pl
 from markov_downlink._support.arrays import Array, Bools, Floats, Ints
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.text import excerpt
-from markov_downlink.traces.tables._cells import UNREADABLE, Cell, trimmed, values_of
+from markov_downlink.traces.tables._cells import UNREADABLE, Cell, values_of
 
 SAMPLE_ROWS = 200
 
@@ -39,9 +39,9 @@ class Column:
 
 
 class Block(NamedTuple):
-    rows: Ints  # as the table's errors take them
+    rows: Ints  # from 0, without the header, comments and blank lines
     values: list[Array]  # integers, or floats with NaN for a missing value
-    labels: list[pl.Series]
+    labels: list[pl.Series]  # as written, so not yet `trimmed`
 
 
 @dataclass
@@ -79,15 +79,15 @@ class Table(ABC):
                 index = min(faults)[1]
                 mend = _MENDS[parsed[index].kind == Cell.STAMP]
                 self.require(parsed[index], rows, values[index] != UNREADABLE, mend)
-            yield Block(rows, values, [trimmed(one) for one in cells[len(parsed) :]])
+            yield Block(rows, values, cells[len(parsed) :])
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.source}, {self.place(row)}: {cause}")
 
-    def require(self, column: Column, rows: Ints, valid: Bools, mend: str) -> None:
+    def require(self, column: Column, rows: Ints | range, valid: Bools, mend: str) -> None:
         """Refuse the first of `rows` that is not valid, quoting its cell."""
         if not valid.all():
-            row = int(rows[~valid].min())
+            row = int(rows[int(np.argmin(valid))])
             raise self.error(row, f"{column.label} is {excerpt(self.cell(row, column))}: {mend}")
 
 
