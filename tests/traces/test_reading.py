@@ -40,6 +40,7 @@ SAVED_AS = {
     "comments": "# made by hand\n" + TABLE.replace("12,", "# later\n12,"),
     "more comments than rows": TABLE.replace("\n", "\n# so; far\n# so; good\n"),
     "a long preamble": "# setting\n" * 300 + TABLE,
+    "a title above a commented header": f"Drive,3\n# {TABLE}",
     "words": "a,b\noff,TRUE\nOn,true\nON,False\nOFF,no\n",
     "quotes": '"a", "b"\n"0", "1"\n"1", "1"\n"1", "0"\n"0", "0"\n',
     "trailing separator": TABLE.replace("\n", ",\n"),
@@ -104,6 +105,10 @@ def test_one_column_with_decimal_commas(saved):
     assert states(saved("SNR\n3,5\n3,25\n4\n"), columns="SNR", threshold=3.5) == [[1, 0, 1]]
 
 
+def test_one_column_with_a_separator_after_it_and_a_last_value_missing(saved):
+    assert states(saved('a,\n1,\n0,\n0,\n1,\n1,\n"",""\n')) == [[1, 0, 0, 1, 1, -1]]
+
+
 def test_one_column_as_pandas_writes_a_missing_value(saved):
     assert states(saved('a\n1\n""\n0\n\n0\n')) == [[1, -1, 0, 0]]
 
@@ -164,6 +169,7 @@ def test_mahimahi(saved, name):
         ("a,b\n", {}, "no rows"),
         ("a,b\n0,1\n\n1,2\n", {}, "line 4: b is '2'.*threshold"),
         ("a,b\n0,x\n1,1\n1,0\n", {}, "line 2: b is 'x'"),
+        ("a,b\n0,x\n# later\n1,1\n1,0\n0,0\n", {}, "line 2: b is 'x'"),
         ("a\n#DIV/0!\n1\n0\n", {}, "line 2: a is '#DIV/0!'"),
         ("a,b\n0,1\n1,1\n1", {}, "line 4: '1' does not have"),
         ("a,b\n0,1\n1,1\n1,0,1\n", {}, "line 4: '1,0,1' does not have"),

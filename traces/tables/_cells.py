@@ -75,7 +75,7 @@ def _numbers(cells: pl.Series) -> Array:
             which += cells.eq_missing(spelling).to_numpy() * np.uint8(number)
         rest = np.flatnonzero(which == 0)
         if not rest.size and sorted(meanings) == [0, 1]:
-            return (which == 1 + meanings.index(1)).view(np.int8)
+            return np.asarray(which == 1 + meanings.index(1)).view(np.int8)
         values = np.append(np.nan, meanings).take(which)
     else:
         parsed = cells.cast(pl.Float64, strict=False)

@@ -105,7 +105,8 @@ def find_separator(lines: list[str], wanted: Sequence[str]) -> str:
         if sum(any(split(line, separator)[1:]) for line in later) >= len(later) / 2:
             return separator
     # One column may still have a separator after it.
-    return next((mark for mark in _SEPARATORS if later[-1].endswith(mark)), NO_SEPARATOR)
+    endings = (later[-1][-1:], Counter(line[-1:] for line in later).most_common(1)[0][0])
+    return next((mark for mark in _SEPARATORS if mark in endings), NO_SEPARATOR)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -181,8 +182,13 @@ def _first_data_row(text: Text, rows: list[_Row]) -> int:
     first = next((i for i in whole if readable_share(rows[i]) == 1), None)
     if first is not None:
         # A damaged row is data, so that it is reported and not passed over as a title.
-        while first and readable_share(rows[first - 1]) >= 0.5:
-            first -= 1
+        above = [i for i in range(first) if not rows[i].is_comment]
+        while above and readable_share(rows[above[-1]]) >= 0.5:
+            # Beyond a comment, which may be the header, it must lie under a row as wide.
+            widths = [len(rows[i].cells) for i in above[-2:]]
+            if above[-1] < first - 1 and widths != [usual[0][0]] * 2:
+                break
+            first = above.pop()
         # Under a time or a counter, a row of dashes can only say that nothing has a unit.
         has_clock = first and any(map(_names_clock, rows[first - 1].cells))
         only_dashes = has_clock and set(rows[first].kinds) == {Cell.MISSING}

@@ -63,7 +63,7 @@ def _like_the_first(cells: pl.Series) -> Floats:
     seconds = written.cast(pl.Float64, strict=False).to_numpy()
     if not 0 <= seconds.min() <= seconds.max() < 61:
         seconds = np.where((seconds >= 0) & (seconds < 61), seconds, np.nan)
-    return np.repeat(whole, lengths.to_numpy()) + seconds
+    return np.asarray(np.repeat(whole, lengths.to_numpy()) + seconds)
 
 
 @functools.lru_cache
