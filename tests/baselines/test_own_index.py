@@ -96,6 +96,27 @@ def test_an_index_compiles_once_and_shares_its_kernels():
     assert compiles(second, networks[1:]) == set()
 
 
+@pytest.mark.slow
+def test_a_scripts_index_reaches_another_process():
+    """joblib and Dask send what a script defines by value."""
+
+    @index_policy
+    class Local:
+        mean = 1.0
+
+        def index(self, user):
+            return self.mean * user.age
+
+    here = evaluate(TEAM, Local, slots=64)["Local"].throughput
+    program = (
+        "import pickle, sys, markov_downlink\n"
+        "given = pickle.load(sys.stdin.buffer)\n"
+        "print(markov_downlink.evaluate(*given, slots=64)['Local'].throughput)"
+    )
+    sent = numba.core.serialize.dumps((TEAM, Local))
+    assert json.loads(subprocess.check_output([sys.executable, "-c", program], input=sent)) == here
+
+
 def line_of(text):
     lines = Path(__file__).read_text(encoding="utf-8").splitlines()
     return rf"test_own_index\.py, line {1 + [one.strip() for one in lines].index(text)}: "

@@ -16,8 +16,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
-from markov_downlink._support.jit import inlined
-
 _WORD, _PARCEL = ir.IntType(64), types.CPointer(types.int64)
 
 
@@ -30,7 +28,8 @@ class Callee:
     def __init__(self, function: Callable[[Any], None], example: tuple[Any, ...]) -> None:
         self._function, kind = function, numba.typeof(example)
         options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-        body = inlined(function)
+        # Not `inlined`: cloudpickle may carry this to a process where that was never registered.
+        body = numba.njit(forceinline=True, **options)(function)
         self._entry = numba.njit(**options)(lambda parcel: body(_unpack(parcel, kind)))
 
     def address(self) -> Any:
