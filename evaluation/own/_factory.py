@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,12 @@ class Factory:
 
     def __call__(self, network: Network) -> Any:
         return self._build(network)
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """By name, as it has taken its function's. Another process lacks a script's names."""
+        module = None if self.__module__ == "__main__" else sys.modules.get(self.__module__)
+        is_there = getattr(module, self.name, None) is self
+        return self.name if is_there else (Factory, (self._build,), {"name": self.name})
 
 
 def policy_factory(build: Callable[[Network], Any]) -> Callable[[Network], Any]:

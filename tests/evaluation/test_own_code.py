@@ -214,6 +214,15 @@ def test_a_refusal_comes_before_any_run(text, message):
     assert not isinstance(raised.value, PolicyError)
 
 
+@policy_factory
+def last_user(network):
+    return lambda seen: network.n_users - 1
+
+
+def test_a_factory_survives_pickle():
+    assert served(pickle.loads(pickle.dumps(last_user))) == [2]
+
+
 def test_a_benchmark_stops_at_a_bug():
     @policy_factory
     def broken_if_saturated(network):
