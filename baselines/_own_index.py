@@ -87,8 +87,9 @@ class _OwnIndexPolicy(IndexPolicy):
                 np.full((network.n_users, 2), np.nan),
             )
             return Statistics(hidden, hidden, hidden, network.weights.copy(), success)
-        success = np.column_stack([network.success_off, network.success_on]).astype(np.float64)
-        return statistics_of(network)._replace(success=success)
+        known = statistics_of(network)
+        chances = [(0, 1)] * network.n_users if known.success is None else known.success
+        return known._replace(success=np.array(chances, np.float64, order="C"))
 
     def parameters(self, n_runs: int = 1) -> Any:
         scorer = self.scorer
