@@ -88,5 +88,7 @@ class DrawnNetwork(_Partial):
 
 
 def as_told(network: Network) -> Network:
-    """What a policy may know of it."""
-    return network if network.known_statistics else HiddenNetwork(network)
+    """What a policy may know of it. Traces are the channels' future, so never those."""
+    if not network.known_statistics:
+        return HiddenNetwork(network)
+    return network if network.traces is None else network.replace(traces=None)

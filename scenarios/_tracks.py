@@ -32,7 +32,8 @@ def drawn_settings(track: str, seed: int, n_users: Any = None, servers: Any = No
     if servers is None:
         servers = 1 if has_one_server < 0.5 else round((n_users / 2) ** share)
     draw = _Draw(generator, n_users, servers)
-    return {"n_users": n_users, "servers": servers} | getattr(draw, track)()
+    settings: Settings = getattr(draw, track)()
+    return {"n_users": n_users, "servers": servers} | settings
 
 
 class _Draw:

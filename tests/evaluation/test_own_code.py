@@ -251,3 +251,15 @@ def test_a_factory_is_told_each_drawn_network_unless_it_is_hidden(is_compiled):
     told.clear()
     assert served(best, drawn.replace(known_statistics=False)) == [0]
     assert not any(hasattr(one, "p01") or hasattr(one, "drawn_from") for one in told)
+
+
+def test_a_factory_never_gets_the_channels_future():
+    given = []
+
+    @policy_factory
+    def first(network):
+        given.append(network)
+        return lambda observation: 0
+
+    evaluate(SATURATED.replace(traces=[[0, 1]] * 3), first, **SHORT)
+    assert {(one.traces, tuple(one.p01)) for one in given} == {(None, tuple(MIXED3.p01))}
