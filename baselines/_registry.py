@@ -6,6 +6,7 @@ from markov_downlink.baselines._burst import Burst
 from markov_downlink.baselines._compiled import CompiledPolicy
 from markov_downlink.baselines._frame import Frame
 from markov_downlink.baselines._genie import Genie
+from markov_downlink.baselines._greedy_rr import GreedyRoundRobin
 from markov_downlink.baselines._maxweight import MaxWeight
 from markov_downlink.baselines._myopic import Myopic
 from markov_downlink.baselines._optimal import Optimal
@@ -35,6 +36,7 @@ _POLICIES: tuple[type[CompiledPolicy], ...] = (
     Overdue,
     Frame,
     BestFixed,
+    GreedyRoundRobin,
     UCB,
     Thompson,
     Adaptive,

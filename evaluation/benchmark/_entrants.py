@@ -12,7 +12,7 @@ from markov_downlink.evaluation.statistics import can_be_placed
 from markov_downlink.scenarios import Scenario
 
 TRAINED = "ppo"
-_FOR_HIDDEN_STATISTICS = ("best-fixed", "ucb", "thompson", "adaptive")
+_FOR_HIDDEN_STATISTICS = ("best-fixed", "greedy-rr", "ucb", "thompson", "adaptive")
 _ALWAYS = ("random", "whittle", "maxweight", "burst", "genie", "optimal", "pretrained")
 
 

@@ -18,7 +18,7 @@ _DOTS_PER_INCH = 130
 _USUAL_ORDER = (
     *("qrr", "maxweight", "myopic", "pretrained", "queue-whittle", "randrr", "whittle", "genie"),
     *("rr", "optimal", "qrr-online", "qrr-data", "random", "burst", "overdue", "frame"),
-    *("best-fixed", "ucb", "thompson", "adaptive"),
+    *("best-fixed", "ucb", "thompson", "adaptive", "greedy-rr"),
 )
 
 

@@ -9,7 +9,7 @@ from playing import ENV, assert_interval_near, play
 from markov_downlink import InputError, Network, evaluate, load_scenario, make_policy
 from markov_downlink.baselines import Thompson
 
-LEARNERS = ["ucb", "thompson", "adaptive"]
+LEARNERS = ["greedy-rr", "ucb", "thompson", "adaptive"]
 HIDDEN = MIXED3.replace(known_statistics=False)
 
 
@@ -29,6 +29,11 @@ def test_a_learner_holds_no_statistics_even_where_they_are_known(name):
     assert not {"p01", "p10", "arrival_rates", "success_on", "traces"} & vars(network).keys()
     with pytest.raises(InputError, match="not told p01"):
         _ = network.p01
+
+
+def test_the_greedy_round_robin_earns_what_myopic_does_on_identical_channels():
+    result = evaluate(Network(0.2, 0.2, n_users=3), "greedy-rr")["greedy-rr"]
+    assert_interval_near(result.sum_throughput, result.sum_throughput_interval, 8, 0.693787)
 
 
 def test_ucb_is_ucb1():
