@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from markov_downlink.evaluation._results import Difference, Result
     from markov_downlink.evaluation._train import train, train_with
     from markov_downlink.evaluation.benchmark import Benchmark
+    from markov_downlink.evaluation.suite import Score, TaskScore
     from markov_downlink.scenarios import Scenario
     from markov_downlink.traces import ChannelFit, Replay
 
@@ -28,7 +29,9 @@ __all__ = [
     "Replay",
     "Result",
     "Scenario",
+    "Score",
     "StableLoad",
+    "TaskScore",
 ]
 
 if not TYPE_CHECKING:

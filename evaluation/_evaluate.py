@@ -65,7 +65,7 @@ def evaluate(
                 with part(cost_of(policy, network)):
                     samples.append(sample(label, policy, network, plan, jobs))
     told = samples.pop() if reference else None
-    strangers = [label for label, policy in ready.items() if _is_for_another(policy, network)]
+    strangers = [label for label, policy in ready.items() if is_for_another(policy, network)]
     solved = (one for one in samples if getattr(ready[one.name], "is_optimal", False))
     optimal = next((one for one in solved if one.name not in strangers), None)
     best = None if optimal is None else optimum(network)
@@ -186,7 +186,7 @@ def by_label(policies: Any, scenario: Scenario) -> dict[str, CompiledPolicy | Fo
     return ready
 
 
-def _is_for_another(policy: CompiledPolicy | ForeignPolicy, network: Network) -> bool:
+def is_for_another(policy: CompiledPolicy | ForeignPolicy, network: Network) -> bool:
     if not isinstance(policy, CompiledPolicy) or policy.rebuild:
         return False
     if isinstance(policy.network, HiddenNetwork):

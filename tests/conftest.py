@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from markov_downlink.cli import main
+
 # A shell ignores Ctrl-C in a job that it starts in the background, and so would these tests.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -34,3 +36,15 @@ def public_traces():
     if not folder:
         pytest.skip("set MARKOV_DOWNLINK_TRACES to the folder of public traces (docs/traces.md)")
     return Path(folder)
+
+
+@pytest.fixture
+def run(capsys):
+    """A command's exit code, output and messages."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as exit:
+            main([str(argument) for argument in arguments])
+        return exit.value.code, *capsys.readouterr()
+
+    return run

@@ -60,7 +60,11 @@ def roll_out(
     plan: Plan,
     jobs: int,
     advance: Advance,
+    *,
+    in_windows: bool = True,
 ) -> Measurements:
+    """Without windows a short run costs less, and has one in their place."""
+    ends = window_ends(plan.slots) if in_windows else np.array([plan.slots])
     stop = threading.Event()
 
     def measure(runs: range) -> Measurements:
@@ -68,7 +72,7 @@ def roll_out(
             player: Player = ForeignPlayer(policy, network, plan.seed, runs)
         else:
             player = CompiledPlayer(policy, network, plan.seed, runs)
-        return _measure(_Pacer(player, advance, stop), plan)
+        return _measure(_Pacer(player, advance, stop), plan, ends)
 
     size = _batch_size(policy, network, plan.runs, jobs)
     batches = [range(run, min(run + size, plan.runs)) for run in range(0, plan.runs, size)]
@@ -137,12 +141,12 @@ class _Pacer:
         return backlog
 
 
-def _measure(pacer: _Pacer, plan: Plan) -> Measurements:
+def _measure(pacer: _Pacer, plan: Plan, ends: Ints) -> Measurements:
     simulator, tally = pacer.player.simulator, pacer.player.tally
     by_run = (simulator.n_envs, simulator.n_users)
     pacer.play(plan.warmup)
     clear(tally)
-    lengths, earned = np.diff(window_ends(plan.slots), prepend=0), []
+    lengths, earned = np.diff(ends, prepend=0), []
     backlogs, queues = [], [simulator.state.queues.reshape(by_run).astype(np.float64)]
     for length in lengths:
         backlogs.append(pacer.play(int(length)))

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from markov_downlink.evaluation.benchmark import benchmark
     from markov_downlink.evaluation.own import policy_factory
     from markov_downlink.evaluation.rollouts import Wrapped
+    from markov_downlink.evaluation.suite import score
     from markov_downlink.scenarios import load_scenario
     from markov_downlink.traces import fit_traces
 
@@ -33,6 +34,7 @@ __all__ = [
     "load_scenario",
     "make_policy",
     "policy_factory",
+    "score",
     "stable_load",
     "train",
 ]

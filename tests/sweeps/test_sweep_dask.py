@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from markov_downlink import InputError, PolicyError, score
+
 distributed = pytest.importorskip("distributed")
 pytestmark = [
     pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals"),
@@ -128,3 +130,22 @@ def test_a_malformed_address_is_refused(bench, address):
     code, _, err = bench.sweep(GRID, "--scheduler", address)
     assert code == 2
     assert f"--scheduler is {address!r}" in err
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_local_score(bench):
+    _, address = start_scheduler(bench)
+    start_worker(bench, address, "worker")
+    mine = bench.folder / "mine.py"
+    mine.write_text(
+        "import markov_downlink\n"
+        "f = markov_downlink.index_policy(lambda user: user.queue * user.belief)\n"
+        "def broken(observation):\n"
+        "    return 1 // 0\n"
+    )
+    options = {"task": ["queues-3", "unknown-4"], "quick": True}
+    assert score(f"{mine}:f", scheduler=address, **options) == score(f"{mine}:f", **options)
+    with pytest.raises(PolicyError, match="line 4"):
+        score(f"{mine}:broken", scheduler=address, **options)
+    with pytest.raises(InputError, match="only a named policy"):
+        score(lambda observation: 0, scheduler=address)

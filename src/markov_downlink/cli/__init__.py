@@ -13,6 +13,7 @@ from markov_downlink.cli import (
     _fit,
     _list,
     _reproduce,
+    _score,
     _streams,
     _sweep,
     _train,
@@ -27,6 +28,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_app.command("score")(_score.score)
 _app.command("benchmark")(_benchmark.benchmark)
 _app.command("bounds")(_bounds.bounds)
 _app.command("evaluate")(_evaluate.evaluate)

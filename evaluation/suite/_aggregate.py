@@ -1,0 +1,66 @@
+"""From runs to scores, and their interquartile mean with a stratified bootstrap interval.
+
+The method is that of Agarwal, Schwarzer, Castro, Courville and Bellemare (2021), and of their
+library rliable. Within each task it resamples the groups of runs too, so that a policy with one
+training seed, or none, has an interval.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.tasks import Task
+from markov_downlink.evaluation.suite._playing import Played
+from markov_downlink.evaluation.suite._references import Reference
+
+_RESAMPLES = 2_000
+_ENDS = (2.5, 97.5)
+
+
+def resampled_scores(
+    task: Task, reference: Reference, seeds: Sequence[Played], groups: int
+) -> Floats:
+    """A column for each training seed. Row 0 is what was measured; the others are resamples."""
+    shares, picks = _resamples(task.seed, groups, len(seeds))
+    floor, best = (
+        merit(task, one.first(groups), shares) for one in (reference.random, reference.best)
+    )
+    scores = np.zeros((len(shares), len(seeds)))
+    for column, played in enumerate(seeds):
+        if played.refusal is None:
+            # Playing badly must not be worse than refusing to play.
+            scores[:, column] = np.maximum(
+                (merit(task, played, shares) - floor) / (best - floor), 0
+            )
+    return np.take_along_axis(scores, picks, axis=1)
+
+
+def merit(task: Task, played: Played, shares: Floats) -> Floats:
+    """More is better. Each row of `shares` weighs the groups."""
+    figures = shares @ np.array(played.figures)
+    served = 1 - shares @ np.array(played.starved)
+    return np.asarray(figures if task.saturated else served / figures)
+
+
+def interquartile_mean(scores: Floats) -> Floats:
+    """Of each row: the mean without its lowest and its highest quarter."""
+    cut = scores.shape[1] // 4
+    means: Floats = np.sort(scores, axis=1)[:, cut : scores.shape[1] - cut].mean(axis=1)
+    return means
+
+
+def with_interval(resampled: Floats) -> tuple[float, list[float]]:
+    """The measured value, which comes first, and the 95% percentile interval of the others."""
+    return float(resampled[0]), np.percentile(resampled[1:], _ENDS).tolist()
+
+
+@functools.lru_cache(maxsize=128)
+def _resamples(seed: int, groups: int, n_seeds: int) -> tuple[Floats, Ints]:
+    """The same for every policy, and whichever other tasks are scored."""
+    generator = np.random.default_rng(seed)
+    shares = generator.multinomial(groups, np.full(groups, 1 / groups), 1 + _RESAMPLES) / groups
+    picks = generator.integers(n_seeds, size=(1 + _RESAMPLES, n_seeds))
+    shares[0], picks[0] = 1 / groups, np.arange(n_seeds)
+    return shares, picks

@@ -1,0 +1,122 @@
+"""Plays a policy on the suite's tasks, here or on a cluster."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from markov_downlink._support.errors import InputError, PolicyError, flag, require_extra
+from markov_downlink._support.files import require_writable
+from markov_downlink._support.progress import Advance, part, showing_progress
+from markov_downlink._support.progress import task as progress_of
+from markov_downlink.evaluation._evaluate import count_jobs
+from markov_downlink.evaluation._jobs import Backend, Failure
+from markov_downlink.evaluation.suite._entry import Names, Seed, chosen_tasks, label_of, seeds_of
+from markov_downlink.evaluation.suite._files import write_score
+from markov_downlink.evaluation.suite._kept import Kept
+from markov_downlink.evaluation.suite._playing import Play, Played
+from markov_downlink.evaluation.suite._references import references
+from markov_downlink.evaluation.suite._results import Score, groups_of, score_of
+
+_ABSENT = Played([], [], "there is no such file for this task")
+
+
+def score(
+    policy: Any,
+    *,
+    track: Names = None,
+    task: Names = None,
+    quick: bool = False,
+    label: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    allow_pickle: bool = False,
+    progress: bool = False,
+) -> Score:
+    """A policy's score on the frozen suite: 1 is the best classical policy of each task.
+
+    A task that it cannot play is listed with the reason, and counts 0.
+
+    Args:
+        policy: anything that `evaluate` takes, or a list of the training seeds of one method.
+            In a path, "{task}" stands for each task's name.
+        track: "bandit", "queues", "unknown" or "wild", or a list. All by default.
+        task: a task's name, or a list, beside any tracks.
+        quick: play a quarter of the runs. The result is marked as not comparable.
+        label: its name in tables. Several training seeds need one.
+        out: a folder for `score.json`, the report and the tables. A policy given by name
+            resumes from there after a kill.
+        jobs: threads, one for each core by default; on a cluster, the most tasks at once.
+        scheduler: the address of a Dask cluster to play on.
+        allow_pickle: let a path be an SB3 zip. Loading one runs its code.
+        progress: show a bar on standard error.
+    """
+    tasks, folder = chosen_tasks(track, task), None if out is None else Path(out)
+    seeds = seeds_of(policy, tasks, allow_pickle)
+    label, groups, kept = label_of(seeds, label), groups_of(flag("quick", quick)), Kept(folder)
+    if folder:
+        require_writable(folder)
+    plays = {
+        (name, number): Play(name, seed.by_task[name], groups, references()[name].channels)
+        for name in tasks
+        for number, seed in enumerate(seeds)
+        if name in seed.by_task
+    }
+    with showing_progress(progress), _backend(seeds, jobs, scheduler) as backend:
+        done = _play_all(list(plays.values()), backend, kept, label)
+    played = {
+        name: [done.get(plays.get((name, number)), _ABSENT) for number in range(len(seeds))]
+        for name in tasks
+    }
+    scored = score_of(label, [seed.fingerprint for seed in seeds], played, quick)
+    if folder:
+        write_score(scored, folder)
+        kept.remove(list(plays.values()))
+    return scored
+
+
+def _play_all(plays: list[Play], backend: Backend, kept: Kept, label: str) -> dict[Any, Played]:
+    done = {play: played for play in plays if (played := kept.get(play))}
+    if done:
+        print(f"Resuming: {len(done)} of {len(plays)} already played", file=sys.stderr)
+    missing = [play for play in plays if play not in done]
+    with progress_of(f"score {label}", len(missing)) as advance:
+        for play, outcome in backend(missing, advance):
+            if isinstance(outcome, Failure) and outcome.is_users_bug:
+                raise PolicyError(f"{outcome.reason} (on {play.task})")
+            if isinstance(outcome, Failure):
+                raise ChildProcessError(f"{play.task} failed: {outcome.reason}")
+            kept.put(play, outcome)
+            done[play] = outcome
+    return done
+
+
+def _backend(
+    seeds: list[Seed], jobs: int | None, scheduler: str | None
+) -> AbstractContextManager[Backend]:
+    threads = count_jobs(jobs)
+    if scheduler is None:
+        return nullcontext(partial(_in_this_process, threads))
+    if not all(seed.fingerprint for seed in seeds):
+        raise InputError("only a named policy travels to a cluster: give FILE.py:NAME or a path")
+    require_extra("cluster", "--scheduler")
+    from markov_downlink.evaluation._cluster import dask_backend
+
+    return dask_backend(scheduler, jobs)
+
+
+def _in_this_process(
+    threads: int, plays: Sequence[Play], advance: Advance
+) -> Iterator[tuple[Play, Played]]:
+    """So a policy is compiled once, and need not be pickled."""
+    for play in plays:
+        try:
+            with part(1), progress_of(play.task, 1) as advance_task:
+                played = play.run(threads, advance_task)
+        except PolicyError as error:
+            raise PolicyError(f"{error} (on {play.task})") from error.__cause__
+        yield play, played

@@ -1,0 +1,217 @@
+"""`score` as a user meets it."""
+
+import csv
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from markov_downlink import InputError, PolicyError, index_policy, make_policy, score
+from markov_downlink.evaluation import Score
+from markov_downlink.evaluation.suite._playing import Play, Played
+from markov_downlink.evaluation.suite._rivals import SCORES
+from markov_downlink.evaluation.suite._verify import _gap, _verdict
+
+STORED = Path(__file__).parents[1] / "stored" / "1"
+MINE = """
+from markov_downlink import index_policy
+
+@index_policy
+def mine(user):
+    return user.queue * user.belief
+"""
+ODD_LABEL = r"[a]_b & 50% <script>|$x$ \input{y}--#"
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+class Always:
+    """User 0."""
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return np.zeros(len(observation["ack"]), int), None
+
+
+def test_a_file_gets_its_score_and_its_tables(run):
+    Path("mine.py").write_text(MINE)
+    tasks = ["--task", "queues-3", "--task", "unknown-4"]
+    code, out, _ = run(
+        "score", "--policy", "mine.py:mine", *tasks, "--label", ODD_LABEL, "--out", "o"
+    )
+    scored, same = Score.load("o/score.json"), Score.load(SCORES / "maxweight.json")
+    assert (code, scored.comparable, scored.whole_suite) == (0, True, False)
+    assert scored["queues-3"] == same["queues-3"]
+    assert scored["unknown-4"].score == 0
+    assert "Counts 0 on unknown-4: it needs the statistics" in out
+    row = (
+        r"{[a]\_b \& 50\% \textless{}script\textgreater{}\textbar{}\$x\$ "
+        r"\textbackslash{}input\{y\}-{}-\#} & "
+    )
+    assert row in out
+    assert row in Path("o/table.tex").read_text()
+    assert r"| \[a\]\_b \& 50% \<script\>\|\$x\$ " in Path("o/table.md").read_text()
+    assert "<script>" not in Path("o/report.html").read_text("utf-8")
+    with Path("o/matrix.csv").open(newline="") as file:
+        assert list(csv.reader(file)) == [["queues-3", "unknown-4"], [*map(str, scored.matrix[0])]]
+
+
+def test_a_quick_score_of_a_track_is_marked(run):
+    code, out, _ = run("score", "--policy", "whittle", "--track", "bandit", "--quick", "--json")
+    scored = json.loads(out)
+    assert (code, scored["comparable"], len(scored["tasks"])) == (0, False, 8)
+    assert scored["score"] == scored["tracks"]["bandit"] == pytest.approx(1, abs=0.01)
+    assert scored["score_interval"][0] <= scored["score"] <= scored["score_interval"][1]
+    assert "whittle (quick)" in Path("out/score-whittle/table.tex").read_text()
+
+
+def test_giving_up_on_a_light_user_scores_nothing():
+    @index_policy
+    def all_but_the_lightest(user):
+        return user.queue * user.belief * (user.arrival_rate > 0.05) - (user.arrival_rate < 0.05)
+
+    played = score(all_but_the_lightest, task="queues-8-heavy", quick=True).tasks[0]
+    assert (played.score, played.played[0].starved) == (0, [1] * 4)
+
+
+def test_a_policy_in_memory_plays_what_it_can():
+    def by_belief(observation):
+        return observation["belief"].argmax()
+
+    assert "hides" in score(by_belief, task="unknown-4").tasks[0].played[0].refusal
+    built = make_policy("maxweight", "mixed3")
+    assert "another network" in score(built, task="queues-3").tasks[0].played[0].refusal
+    played = score(Always(), task="bandit-2", quick=True).tasks[0].played[0]
+    expected = 1.179 * 0.258 / (0.258 + 0.332)
+    # 64 runs of 4,000 slots of a chain whose variance a slot is π(1 - π)(2 / 0.59 - 1).
+    assert np.mean(played.figures) == pytest.approx(expected, abs=4 * 1.179 * (0.59 / 256e3) ** 0.5)
+
+
+def test_a_bug_stops_the_score_at_its_line():
+    Path("mine.py").write_text("def mine(observation):\n    return 1 // 0\n")
+    with pytest.raises(PolicyError, match=r"mine.py, line 2: ZeroDivisionError.*on bandit-2"):
+        score("mine.py:mine", task="bandit-2")
+
+
+def test_training_seeds_are_pooled_only_if_named():
+    with pytest.raises(InputError, match="--label"):
+        score(["myopic", "whittle"], task="bandit-3")
+    with pytest.raises(InputError, match="same policy"):
+        score(["myopic", "myopic"], task="bandit-3", label="twice")
+    pooled = score(["myopic", "whittle"], task="bandit-3", label="both", quick=True)
+    myopic, whittle = pooled.matrix[:, 0]
+    assert pooled.score == pytest.approx((myopic + whittle) / 2, abs=1e-6)
+    assert pooled.score_interval[0] < myopic < whittle == pooled.score_interval[1]
+
+
+def test_each_task_may_have_an_agent_of_its_own():
+    shutil.copytree(STORED / "run", "runs/queues-3")
+    scored = score("runs/{task}", task=["queues-3", "queues-8"], quick=True)
+    assert [task.played[0].refusal for task in scored.tasks] == [
+        None,
+        "there is no such file for this task",
+    ]
+    with pytest.raises(InputError, match="no file or folder for any task"):
+        score("lost/{task}")
+
+
+def test_it_resumes_after_a_kill_and_keeps_earlier_scores(monkeypatch):
+    tasks, played, real = ["bandit-2", "bandit-3", "queues-3"], [], Play.run
+
+    def killed_at_third(self, *arguments):
+        played.append(self.task)
+        if len(played) == 3:
+            raise KeyboardInterrupt
+        return real(self, *arguments)
+
+    whole = score("myopic", task=tasks, quick=True, out="o")
+    monkeypatch.setattr(Play, "run", killed_at_third)
+    with pytest.raises(KeyboardInterrupt):
+        score("myopic", task=tasks, quick=True, out="o")
+    damaged = next(Path("o/unfinished").glob("bandit-2-*"))
+    damaged.write_text(damaged.read_text().replace("0.6", "0.7"))
+    assert score("myopic", task=tasks, quick=True, out="o") == whole
+    assert played == [*tasks, "bandit-2", "queues-3"]
+    assert Score.load("o/previous/1/score.json") == whole
+    assert not Path("o/unfinished").exists()
+
+
+def edited(change):
+    document = json.loads((STORED / "score.json").read_text())
+    change(document)
+    Path("edited.json").write_text(json.dumps(document))
+    return "edited.json"
+
+
+def test_a_stored_score_opens_whole_and_verifies(run):
+    path = STORED / "score.json"
+    assert Score.load(path).to_dict() == json.loads(path.read_text())
+    code, out, _ = run("score", "--verify", path, "--policy", "maxweight")
+    assert (code, "Verified exactly" in out) == (0, True)
+    code, out, _ = run("score", "--verify", path, "--policy", "myopic", "--json")
+    assert (code, json.loads(out)["agrees"]) == (1, False)
+
+
+@pytest.mark.parametrize(
+    ("changes", "verdict"),
+    [([1e-4, -1e-4] * 8, "within noise"), ([0.02] * 16, "differs"), ([2] + [0] * 15, "differs")],
+    ids=["rounding", "all groups", "one group"],
+)
+def test_noise_is_told_from_a_better_claim(changes, verdict):
+    figures = np.random.default_rng(0).normal(1, 0.01, 16)
+    claimed, replayed = (Played(one.tolist(), [0] * 16) for one in (figures + changes, figures))
+    assert _verdict([_gap(claimed, replayed)]) == verdict
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "said"),
+    [
+        (lambda file: file.update(score=file["score"] + 0.01), 1, "do not follow"),
+        (lambda file: file.update(comparable=True), 1, "do not follow"),
+        (lambda file: file["tasks"][0]["played"][0]["figures"].pop(), 2, "damaged"),
+        (lambda file: file["tasks"][0].update(name="mine"), 2, "does not list tasks"),
+        (lambda file: file.update(suite="suite-v9"), 2, "this release has suite-v1"),
+        (lambda file: file.update(format_version=2), 2, "upgrade"),
+    ],
+)
+def test_an_edited_score_does_not_verify(run, change, code, said):
+    found, out, err = run("score", "--verify", edited(change), "--policy", "maxweight")
+    assert found == code
+    assert said in out + err
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--track", "bandits"], "did you mean 'bandit'"),
+        (["--task", "queues-9"], "unknown task"),
+        (["--verify", "score.json", "--quick"], "drop --quick"),
+        (["--label", " "], "give some text"),
+    ],
+)
+def test_bad_options_cost_no_run(run, options, said):
+    code, _, err = run("score", "--policy", "myopic", *options)
+    assert (code, said in err, Path("out").exists()) == (2, True, False)
+
+
+@pytest.mark.slow
+def test_a_model_trained_on_a_task_is_scored_on_it():
+    from stable_baselines3 import PPO
+
+    env = gym.make("MarkovOnOffDownlink-Bandit2-v0", data_only=True)
+    model = PPO("MultiInputPolicy", env, n_steps=512, seed=0).learn(4096)
+    model.save("model.zip")
+    tasks = ["--task", "bandit-2", "--task", "bandit-3", "--quick", "--out", "o"]
+    command = ["-m", "markov_downlink", "score", "--policy", "model.zip", "--allow-pickle", *tasks]
+    subprocess.run([sys.executable, *command], check=True)
+    scored = Score.load("o/score.json")
+    assert scored["bandit-2"] == score(model, task="bandit-2", quick=True)["bandit-2"]
+    assert scored["bandit-2"].score > 0.3
+    assert "3 users" in scored["bandit-3"].played[0].refusal
