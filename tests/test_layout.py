@@ -5,6 +5,7 @@ import importlib
 import pkgutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -56,3 +57,9 @@ def test_a_start_imports_only_what_it_needs(program, unwanted):
     listing = f"{program}; import sys; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", listing], text=True).split()
     assert set(unwanted.split()) & set(loaded) == set()
+
+
+def test_the_wheel_lists_every_folder():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
+    folders = {"markov_downlink", *(one.name for one in MODULES if one.ispkg)}
+    assert set(project["tool"]["setuptools"]["packages"]) == folders
