@@ -104,8 +104,7 @@ def cost_of(policy: Any, network: Network) -> float:
 
 
 def standing_of(policy: CompiledPolicy | ForeignPolicy, network: Network) -> Standing:
-    sees_state = isinstance(policy, CompiledPolicy) and policy.sees_state
-    return Standing(sees_state, is_told_statistics(policy, network))
+    return Standing(policy.sees_state, is_told_statistics(policy, network))
 
 
 def _regret_reference(scenario: Scenario) -> CompiledPolicy | ForeignPolicy | None:

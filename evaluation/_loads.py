@@ -106,7 +106,7 @@ class LoadResponse:
             else:
                 found = find_bracket(
                     lambda load, slots: self._simulate(load, slots).stable,
-                    self._ceiling(isinstance(policy, CompiledPolicy) and policy.sees_state),
+                    self._ceiling(policy.sees_state),
                     plan.slots,
                     budget // plan.runs,
                 )

@@ -58,7 +58,9 @@ def channels_of(settings: dict[str, Any], n_users: int) -> tuple[Replay | None, 
     for key in ("success_on", "success_off") if model != MARKOV else ():
         if key in settings:
             raise InputError(f"{key} is fitted if model is {model!r}: drop one of them")
-    replay, traces = _replayed(given, n_users, Sampling(model, "held_out" in settings))
+    # Only the suite gives these two.
+    sampling = Sampling(model, "held_out" in settings, settings.get("order_seed"))
+    replay, traces = _replayed(given, n_users, sampling)
     if (count := settings.get("n_users", len(traces))) != len(traces):
         raise InputError(f"n_users is {count!r}, but the traces have {len(traces)}: drop it")
     p01, p10, off, on = zip(*map(believed_channel, replay.fits), strict=True)

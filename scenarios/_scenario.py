@@ -112,7 +112,7 @@ def users_in(settings: dict[str, Any]) -> int:
 
 def scenario_of(network: Network, name: str = "network") -> Scenario:
     """Its direction is that of the arrival rates, or else equal rates."""
-    rates = network.arrival_rates
+    rates = getattr(network, "arrival_rates", None)  # a policy may not be told them
     direction = rates if rates is not None and rates.any() else np.ones(network.n_users)
     return Scenario(name, network, direction / direction.sum())
 

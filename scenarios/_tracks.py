@@ -91,7 +91,9 @@ class _Draw:
         return chains | traffic | {"known_statistics": False}
 
     def _rotating(self) -> Settings:
-        return {"rotation": round(self._generator.uniform(0.1, 0.95), 2), "saturated": True}
+        chance = round(self._generator.uniform(0.1, 0.95), 2)
+        order_seed = int(self._generator.integers(2**62))
+        return {"rotation": chance, "order_seed": order_seed, "saturated": True}
 
     def _chains(self, negative: float = 0.0, fastest: float = 0.7) -> Settings:
         """Each is negatively correlated with the chance `negative`."""

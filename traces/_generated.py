@@ -33,6 +33,7 @@ _RAREST_CHANGE = 1e-4
 class Sampling(NamedTuple):
     model: str  # that is fitted
     held_out: bool  # play a third sample, which no training can have met
+    order_seed: int | None  # of channels that take turns; by default their number
 
     @property
     def played(self) -> int:
@@ -89,7 +90,7 @@ def rotating_channels(n_users: int, rotation: object, sampling: Sampling) -> Cha
     chance = positive_number("rotation", rotation)
     if not 0.01 <= chance <= 1:
         raise InputError(f"rotation is {chance:g}: give the chance to pass on, from 0.01 to 1")
-    order = np.random.default_rng(n_users).permutation(n_users)
+    order = np.random.default_rng(sampling.order_seed or n_users).permutation(n_users)
     turns = {one: order[whose_turn(n_users, chance, one)] for one in (_FITTED, sampling.played)}
     readings = [f"one of {n_users} is ON, and passes on with chance {chance:g}"] * n_users
     replay, traces = _generated(

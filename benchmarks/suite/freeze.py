@@ -1,6 +1,6 @@
 """Makes the suite's references, and every baseline's score: `python benchmarks/suite/freeze.py`.
 
-The references of a released suite must come out as they are. It resumes from out/freeze.
+References that exist are only compared, and never rewritten. After a kill it resumes.
 """
 
 from dataclasses import asdict
@@ -27,7 +27,7 @@ from markov_downlink.evaluation.suite._playing import (
     play,
     scenario_of_task,
 )
-from markov_downlink.evaluation.suite._references import REFERENCES, Reference
+from markov_downlink.evaluation.suite._references import REFERENCES, Reference, references
 from markov_downlink.evaluation.suite._results import json_by_task, score_of
 from markov_downlink.evaluation.suite._rivals import SCORES
 from markov_downlink.scenarios import scenario_of
@@ -117,9 +117,13 @@ if __name__ == "__main__":
         results[name] = {policy: played(name, policy) for policy in POLICY_NAMES}
         frozen[name] = asdict(reference(task, results[name]))
         print(name, *map(frozen[name].get, ("best_policy", "ceiling", "ceiling_kind")), flush=True)
-    REFERENCES.write_text(json_by_task({"format_version": 1, "suite": SUITE, "tasks": frozen}))
+    if not REFERENCES.exists():
+        REFERENCES.write_text(json_by_task({"format_version": 1, "suite": SUITE, "tasks": frozen}))
+    changed = [name for name in TASKS if asdict(references()[name]) != frozen[name]]
+    print("Unlike the frozen references:", changed or "none")
     for policy in POLICY_NAMES:
         by_task = {name: [results[name][policy]] for name in TASKS}
         scored = score_of(policy, [portable(policy).fingerprint], by_task, quick=False)
         scored.save(SCORES / f"{policy}.json")
         print(scored)
+    KEPT.remove([Play(task, read) for read in map(portable, POLICY_NAMES) for task in TASKS])

@@ -24,6 +24,7 @@ class ForeignPolicy:
 
     def __init__(self, policy: Any, network: Network) -> None:
         self._wrapped = policy if isinstance(policy, Wrapped) else None
+        self.sees_state = bool(self._wrapped and self._wrapped.options.get("reveal_state"))
         policy = policy.model if isinstance(policy, Wrapped) else policy
         if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
             raise InputError(

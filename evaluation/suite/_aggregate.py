@@ -9,6 +9,7 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from markov_downlink._support.arrays import Floats, Ints
 from markov_downlink._support.tasks import Task
@@ -30,10 +31,11 @@ def resampled_scores(
     scores = np.zeros((len(shares), len(seeds)))
     for column, played in enumerate(seeds):
         if played.refusal is None:
-            # Playing badly must not be worse than refusing to play.
-            scores[:, column] = np.maximum(
-                (merit(task, played, shares) - floor) / (best - floor), 0
-            )
+            scores[:, column] = (merit(task, played, shares) - floor) / (best - floor)
+    # Resamples of n groups have (n - 1) / n of the variance of their mean.
+    scores = scores[0] + (scores - scores[0]) * np.sqrt(groups / (groups - 1))
+    # Playing badly must not be worse than refusing to play.
+    scores = np.maximum(scores, 0)
     return np.take_along_axis(scores, picks, axis=1)
 
 
@@ -49,6 +51,13 @@ def interquartile_mean(scores: Floats) -> Floats:
     cut = scores.shape[1] // 4
     means: Floats = np.sort(scores, axis=1)[:, cut : scores.shape[1] - cut].mean(axis=1)
     return means
+
+
+def widened(scores: Floats, groups: int) -> Floats:
+    """One task's resamples, as Student's t is wider than the normal. Many tasks together have
+    groups enough."""
+    factor = stdtrit(groups - 1, _ENDS[1] / 100) / ndtri(_ENDS[1] / 100)
+    return np.asarray(np.maximum(scores[0] + (scores - scores[0]) * factor, 0))
 
 
 def with_interval(resampled: Floats) -> tuple[float, list[float]]:

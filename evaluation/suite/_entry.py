@@ -35,7 +35,7 @@ def seeds_of(policy: Any, tasks: list[str], allow_pickle: bool) -> list[Seed]:
     seeds = [_seed(one, tasks, allow_pickle) for one in _listed(policy)]
     if not seeds:
         raise InputError("no policy to score: name one")
-    known = [seed.fingerprint for seed in seeds if seed.fingerprint]
+    known = [seed.label for seed in seeds if seed.fingerprint]
     if len(set(known)) < len(known):
         raise InputError("two of the training seeds are the same policy: give each once")
     return seeds

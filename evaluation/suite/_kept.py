@@ -11,6 +11,7 @@ from markov_downlink._support.digests import digest
 from markov_downlink._support.documents import build, read_json
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.files import write_json
+from markov_downlink._support.tasks import TASKS
 from markov_downlink._support.version import __version__
 from markov_downlink.evaluation._portable import Portable
 from markov_downlink.evaluation.suite._playing import Play, Played
@@ -47,5 +48,6 @@ class Kept:
     def _path(self, play: Play) -> Path | None:
         if self._folder is None or not isinstance(play.policy, Portable):
             return None
-        key = digest([play.policy.fingerprint, play.groups, play.channels, __version__])
+        policy = [play.policy.label, play.policy.fingerprint]
+        key = digest([*policy, TASKS[play.task], play.groups, __version__])
         return self._folder / f"{play.task}-{key[:16]}.json"

@@ -1,28 +1,44 @@
 """One policy on one task."""
 
 import functools
+import pickle
+import zlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from markov_downlink._support.arrays import Array
+from markov_downlink._support.cache import read_entry, write_entry
 from markov_downlink._support.digests import array_digest, digest
 from markov_downlink._support.errors import InputError, PolicyError
 from markov_downlink._support.progress import Advance
+from markov_downlink._support.sources import fingerprint
 from markov_downlink._support.tasks import SUITE, TASKS, Task
 from markov_downlink.envs import DrawnNetwork, Network
 from markov_downlink.evaluation._evaluate import is_for_another, standing_of
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation.rollouts import Measurements, Plan, roll_out
-from markov_downlink.scenarios import scoring_scenario
+from markov_downlink.scenarios import Scenario, scoring_scenario
 
 # A task's runs are kept, and resampled, in so many groups. A quick score plays the first few.
 GROUPS, QUICK_GROUPS = 16, 4
 _LONG_WAIT = 0.25  # of the horizon
 _DIGITS = 7
+_SCENARIOS_SOURCE = fingerprint(scoring_scenario.__module__)
 
-scenario_of_task = functools.lru_cache(maxsize=2)(scoring_scenario)
+
+@functools.lru_cache(maxsize=2)
+def scenario_of_task(task: str) -> Scenario:
+    """Generated channels are kept on disk, as they take longer to make than to play."""
+    entry = f"tasks/{digest([TASKS[task], _SCENARIOS_SOURCE, np.__version__])}"
+    if stored := read_entry(entry):
+        scenario: Scenario = pickle.loads(zlib.decompress(stored))
+        return scenario
+    scenario = scoring_scenario(task)
+    if scenario.network.traces is not None:
+        write_entry(entry, zlib.compress(pickle.dumps(scenario), 1))
+    return scenario
 
 
 @dataclass(frozen=True)

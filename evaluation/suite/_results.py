@@ -20,6 +20,7 @@ from markov_downlink.evaluation._results import Ends
 from markov_downlink.evaluation.suite._aggregate import (
     interquartile_mean,
     resampled_scores,
+    widened,
     with_interval,
 )
 from markov_downlink.evaluation.suite._playing import GROUPS, QUICK_GROUPS, Played
@@ -144,7 +145,7 @@ def score_of(
             TaskScore(
                 name,
                 TASKS[name].track,
-                *_rounded(scores.mean(axis=1)),
+                *_rounded(widened(scores.mean(axis=1), groups)),
                 scores[0].round(_DECIMALS).tolist(),
                 list(played[name]),
             )
@@ -163,6 +164,7 @@ def require_playable_here(scored: Score, source: object) -> None:
     for task in scored.tasks:
         is_whole = 0 < len(task.played) == len(scored.fingerprints) and all(
             len(one.figures) == len(one.starved) == (not one.refusal) * groups_of(scored.quick)
+            and all(0 <= share <= 1 for share in one.starved)
             and (TASKS[task.name].saturated or min(one.figures, default=1) > 0)
             for one in task.played
         )

@@ -7,10 +7,20 @@ import numpy as np
 from markov_downlink._support.tables import Table, figure, listing, table_text
 from markov_downlink._support.tasks import TASKS
 from markov_downlink.evaluation.suite._references import references
-from markov_downlink.evaluation.suite._results import Score, scope_of, sees_state, with_ends
+from markov_downlink.evaluation.suite._results import (
+    Score,
+    groups_of,
+    scope_of,
+    sees_state,
+    with_ends,
+)
 from markov_downlink.evaluation.suite._rivals import ranked, rivals_of
 
 _RIVALS_IN_TERMINAL = 3
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -21,6 +31,10 @@ _LATEX = {
     '"': r"\texttt{\char34}",
     "`": r"\texttt{\char18}",
     **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{
+        letter: rf"\ensuremath{{\{name}}}"
+        for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK.split(), strict=True)
+    },
 }
 
 
@@ -39,7 +53,7 @@ def task_table(scored: Score) -> Table:
         figures = [value for one in task.played for value in one.figures]
         starved = np.mean([value for one in task.played for value in one.starved] or 0)
         unit = "throughput" if TASKS[task.name].saturated else "backlog"
-        best = np.mean(reference.best.figures[: len(figures) // len(task.played) or None])
+        best = np.mean(reference.best.figures[: groups_of(scored.quick)])
         rows.append(
             [
                 task.name,

@@ -17,6 +17,7 @@ from markov_downlink.evaluation.suite._run import score
 
 SAME, NOISE, DIFFERS = "identical", "within noise", "differs"
 _STANDARD_ERRORS = 4
+_RARE_SPREAD = 0.1  # of a starved share, where the replay had none
 _ROUNDING = 1e-5
 # Another NumPy may draw other resamples, which moves an end by a few percent of the width.
 _SHARE_OF_WIDTH = 0.15
@@ -111,7 +112,7 @@ def _gap(claimed: Played, replayed: Played) -> float | None:
 def _in_standard_errors(claimed: list[float], replayed: list[float]) -> float:
     differences = np.subtract(claimed, replayed)
     # Scattered claims must not widen their own margin past that of two independent replays.
-    spread = min(differences.std(ddof=1), np.sqrt(2) * np.std(replayed, ddof=1) or np.inf)
+    spread = min(differences.std(ddof=1), np.sqrt(2) * np.std(replayed, ddof=1) or _RARE_SPREAD)
     error = max(spread / np.sqrt(differences.size), 1e-300)
     tail = stdtr(differences.size - 1, -abs(differences.mean()) / error)
     return float(-ndtri(tail) * np.sign(differences.mean()))

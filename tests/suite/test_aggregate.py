@@ -79,7 +79,7 @@ def test_rliable_gives_the_same_interval():
 
 
 def test_the_interval_of_one_policy_covers_the_noise_of_its_runs():
-    generator, trials, covered = np.random.default_rng(0), 300, 0
+    generator, trials, covered = np.random.default_rng(0), 300, np.zeros(2)
     levels = np.linspace(0.3, 1, len(BANDIT))
     for _ in range(trials):
         noisy = 1 + levels[:, None] + generator.normal(0, 0.05, (len(BANDIT), GROUPS))
@@ -87,6 +87,7 @@ def test_the_interval_of_one_policy_covers_the_noise_of_its_runs():
             name: [Played(row.tolist(), [0.0] * GROUPS)]
             for name, row in zip(BANDIT, noisy, strict=True)
         }
-        low, high = scored(runs).score_interval
-        covered += low <= levels[2:6].mean() <= high
+        result = scored(runs)
+        pairs = ((result, levels[2:6].mean()), (result.tasks[0], levels[0]))
+        covered += [one.score_interval[0] <= true <= one.score_interval[1] for one, true in pairs]
     assert covered / trials == pytest.approx(0.95, abs=3 * (0.95 * 0.05 / trials) ** 0.5)

@@ -11,7 +11,17 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from markov_downlink import InputError, PolicyError, index_policy, make_policy, score
+from markov_downlink import (
+    InputError,
+    PolicyError,
+    Wrapped,
+    evaluate,
+    index_policy,
+    load_scenario,
+    make_policy,
+    policy_factory,
+    score,
+)
 from markov_downlink.evaluation import Score
 from markov_downlink.evaluation.suite._playing import Play, Played
 from markov_downlink.evaluation.suite._rivals import SCORES
@@ -25,7 +35,7 @@ from markov_downlink import index_policy
 def mine(user):
     return user.queue * user.belief
 """
-ODD_LABEL = r"[a]_b & 50% <script>|$x$ \input{y}--#"
+ODD_LABEL = r"[a]_b & 50% <script>|$x$ \input{y}--#ε"
 
 
 @pytest.fixture(autouse=True)
@@ -53,7 +63,7 @@ def test_a_file_gets_its_score_and_its_tables(run):
     assert "Counts 0 on unknown-4: it needs the statistics" in out
     row = (
         r"{[a]\_b \& 50\% \textless{}script\textgreater{}\textbar{}\$x\$ "
-        r"\textbackslash{}input\{y\}-{}-\#} & "
+        r"\textbackslash{}input\{y\}-{}-\#\ensuremath{\epsilon}} & "
     )
     assert row in out
     assert row in Path("o/table.tex").read_text()
@@ -92,6 +102,21 @@ def test_a_policy_in_memory_plays_what_it_can():
     expected = 1.179 * 0.258 / (0.258 + 0.332)
     # 64 runs of 4,000 slots of a chain whose variance a slot is π(1 - π)(2 / 0.59 - 1).
     assert np.mean(played.figures) == pytest.approx(expected, abs=4 * 1.179 * (0.59 / 256e3) ** 0.5)
+
+
+def test_a_factory_may_return_a_baseline_where_statistics_are_hidden():
+    def played(name):
+        factory = policy_factory(lambda network: make_policy(name, network))
+        return score(factory, task="unknown-4", quick=True).tasks[0].played[0]
+
+    assert played("ucb") == Score.load(SCORES / "ucb.json")["unknown-4"].played[0].first(4)
+    assert "not told" in played("whittle").refusal
+
+
+def test_a_wrapper_that_is_shown_the_states_is_marked():
+    network = load_scenario("bandit-2")
+    assert evaluate(network, Wrapped(Always(), reveal_state=True), slots=32).results[0].sees_state
+    assert not evaluate(network, Wrapped(Always()), slots=32).results[0].sees_state
 
 
 def test_a_bug_stops_the_score_at_its_line():
@@ -176,6 +201,7 @@ def test_noise_is_told_from_a_better_claim(changes, verdict):
         (lambda file: file.update(score=file["score"] + 0.01), 1, "do not follow"),
         (lambda file: file.update(comparable=True), 1, "do not follow"),
         (lambda file: file["tasks"][0]["played"][0]["figures"].pop(), 2, "damaged"),
+        (lambda file: file["tasks"][1]["played"][0].update(starved=[-9, 0, 0, 0]), 2, "damaged"),
         (lambda file: file["tasks"][0].update(name="mine"), 2, "does not list tasks"),
         (lambda file: file.update(suite="suite-v9"), 2, "this release has suite-v1"),
         (lambda file: file.update(format_version=2), 2, "upgrade"),

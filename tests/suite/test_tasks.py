@@ -22,6 +22,8 @@ from markov_downlink.evaluation.suite._playing import GROUPS, Play, scenario_of_
 from markov_downlink.evaluation.suite._references import REFERENCES, references
 from markov_downlink.evaluation.suite._rivals import shipped_scores
 from markov_downlink.evaluation.suite._verify import _follows_from_measurements
+from markov_downlink.scenarios._scenario import make_scenario
+from markov_downlink.scenarios._tracks import drawn_settings
 
 ROOT = Path(__file__).parents[2]
 
@@ -127,6 +129,12 @@ def test_a_track_draws_networks_of_its_kind(track, seed, n_users):
     assert track in ("unknown", "wild") or network.saturated == (track == "bandit")
     if track == "queues":
         assert RelaxedBound(network).contains(network.arrival_rates)
+
+
+def test_drawn_rotations_have_orders_of_their_own():
+    drawn = (drawn_settings("wild", seed, 5, 1) for seed in range(25))
+    rotating = [make_scenario("", **one).network for one in drawn if "rotation" in one]
+    assert len({network.traces.rotation.order for network in rotating}) > 1
 
 
 def test_drawn_networks_differ_and_repeat():
