@@ -38,7 +38,7 @@ def read_tensors(path: Path, newest_version: int) -> tuple[dict[str, Array], dic
     if path.suffix == ".zip":
         raise InputError(
             f"{path} is an SB3 zip, and loading one runs the pickled code in it. If you trust it, "
-            "give evaluate or benchmark --allow-pickle, or load it in Python and pass the model"
+            "give the command --allow-pickle, or load it in Python and pass the model"
         )
     if not path.is_file():
         raise InputError(f"{path} does not exist: give the folder or file that train wrote")

@@ -37,8 +37,8 @@ OUTPUTS = (
 _CAPTIONS = {
     "regions": "The capacity regions, with each policy's saturated throughput and the bracket that "
     "holds its largest stable load. For more than two users, a slice along the direction.",
-    "backlog": "Mean backlog against load, up to each policy's largest stable load. A hollow "
-    "point had not settled.",
+    "backlog": "Mean backlog against load, up to each policy's largest stable load, and a little "
+    "past it if that is undecided. A hollow point had not settled.",
     "regret": "Cumulative regret against the policy that is told the statistics, with 95% "
     "intervals. The scale is linear up to 100, and logarithmic beyond.",
     "learning": "PPO during training, beside baselines on the same validation run, which the "
