@@ -33,10 +33,12 @@ class Evaluation(Findings):
         return document
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as JSON, which `load` reads."""
         write_json(Path(path), self.to_dict())
 
     @classmethod
     def from_dict(cls, document: dict[str, Any], source: object = "the evaluation") -> "Evaluation":
+        """The reverse of `to_dict`. `source` names the document in an error."""
         check_version_of(source, document, FORMAT_VERSION)
         return build(cls, document, source, "an evaluation")
 

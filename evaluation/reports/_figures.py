@@ -20,6 +20,8 @@ _USUAL_ORDER = (
     *("rr", "optimal", "qrr-online", "qrr-data", "random", "burst", "overdue", "frame"),
     *("best-fixed", "ucb", "thompson", "adaptive", "greedy-rr"),
 )
+# The palette would give these the colours of policies that they are shown beside.
+_OWN_COLOURS = {_USUAL_ORDER.index("greedy-rr"): "navy", len(_USUAL_ORDER): "black"}
 
 
 def new_figure(width: float = 8.0, height: float = 5.0) -> tuple[Figure, Axes]:
@@ -49,7 +51,7 @@ def policy_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
             order.append(name)
         position = order.index(name)
         palette = colormaps["tab10"] if position < 10 else colormaps["Dark2"]
-        colour = "black" if position == len(_USUAL_ORDER) else palette(position % palette.N)
+        colour = _OWN_COLOURS.get(position, palette(position % palette.N))
         styles[label] = {"color": colour, "marker": _MARKERS[position % len(_MARKERS)]}
     return styles
 
