@@ -24,6 +24,7 @@ class Evaluation(Findings):
     format_version: int = FORMAT_VERSION
 
     def to_dict(self) -> dict[str, Any]:
+        """Its JSON form."""
         document = {"format_version": self.format_version, **asdict(self)}
         if self.format_version == 1:
             del document["regret_reference"], document["regret_slots"]

@@ -45,7 +45,9 @@ class LearningCurve(NamedTuple):
 
 @dataclass(kw_only=True, repr=False)
 class Benchmark:
-    """`evaluations`, `learning_curves` and `left_out` are keyed by "saturated" and "arrivals".
+    """What `benchmark` returns.
+
+    `evaluations`, `learning_curves` and `left_out` are keyed by "saturated" and "arrivals".
 
     `bounds` holds sum throughputs along `direction`. `stable_loads` holds, by policy, the
     largest load found stable and the least found unstable. A load of 1 is the sum throughput
@@ -66,6 +68,7 @@ class Benchmark:
     load_region: str = "inner bound"
 
     def to_dict(self) -> dict[str, Any]:
+        """The content of `results.json`."""
         later = ("full_load", "load_region") if self.format_version == 1 else ()
         return {
             "format_version": self.format_version,
