@@ -1,5 +1,6 @@
 """The leaderboard's page: `python benchmarks/suite/leaderboard.py > docs/leaderboard.md`."""
 
+import re
 import sys
 
 import numpy as np
@@ -59,10 +60,10 @@ def task_row(task: Task) -> list[str]:
 
 
 if __name__ == "__main__":
-    table = standings(shipped_scores())
+    # An interval goes under its score, so that the table fits a page.
+    table = markdown(standings(shipped_scores()))
+    table = re.sub(r" \[([\d.]+), ([\d.]+)\]", r"<br><sub>\1–\2</sub>", table)
     header = ["task", "runs × slots", "load", "best classical", "random", "next level", "levels"]
     tasks = Table("", [*header, "ceiling"], [*map(task_row, TASKS.values())])
-    page = PAGE.format(
-        suite=SUITE, step=LEAST_STEP, standings=markdown(table), tasks=markdown(tasks)
-    )
+    page = PAGE.format(suite=SUITE, step=LEAST_STEP, standings=table, tasks=markdown(tasks))
     sys.stdout.buffer.write(page.encode())
