@@ -99,4 +99,4 @@ def test_each_keeps_queues_stable_inside_the_blind_region():
     evaluation = evaluate(
         HIDDEN.replace(arrival_rates=0.14), [*LEARNERS, "best-fixed"], slots=400_000, runs=4
     )
-    assert [result.stable for result in evaluation.results] == [True] * 4
+    assert [result.stable for result in evaluation.results] == [True] * (len(LEARNERS) + 1)
