@@ -5,8 +5,6 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from markov_downlink.cli import main
-
 # A shell ignores Ctrl-C in a job that it starts in the background, and so would these tests.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -41,6 +39,8 @@ def public_traces():
 @pytest.fixture
 def run(capsys):
     """A command's exit code, output and messages."""
+    # Late, because the oldest typer warns on import, and the envs' tests run beside it.
+    from markov_downlink.cli import main
 
     def run(*arguments):
         with pytest.raises(SystemExit) as exit:
