@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from markov_downlink._support.digests import array_digest, digest
 from markov_downlink._support.errors import InputError, unknown
+from markov_downlink._support.settings_files import path_from
 from markov_downlink.agents import PRETRAINED, Agent, load_agent
 from markov_downlink.baselines import BASELINES
 from markov_downlink.evaluation.own import OwnCode, names_code
@@ -86,11 +87,6 @@ def read_policy(
     if is_there or looks_like_path(name):
         return Portable(name, load_agent(path))
     raise unknown("policy", name, [*POLICY_NAMES, *_FORMS])
-
-
-def path_from(folder: Path, written: str) -> Path:
-    """A path in a file, which no shell has expanded and which another system may have written."""
-    return folder / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111
 
 
 def looks_like_path(name: str) -> bool:

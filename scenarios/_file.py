@@ -1,11 +1,10 @@
 """Scenario files."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.settings_files import at_its_key, key_of, read_settings
+from markov_downlink._support.settings_files import at_its_key, key_of, path_from, read_settings
 from markov_downlink.scenarios._scenario import SCENARIO_KEYS, Scenario, make_scenario, overridden
 from markov_downlink.traces import trace_entries
 
@@ -29,6 +28,4 @@ def _beside(scenario: Path, entry: Any) -> Any:
     """A trace's path counts from the scenario file, and reads the same on every system."""
     if not isinstance(entry, dict) or not isinstance(entry.get("file"), str):
         return entry
-    # Unlike Path's, this leaves the name of an unknown user as it is.
-    file = os.path.expanduser(entry["file"].replace("\\", "/"))  # noqa: PTH111
-    return entry | {"file": scenario.parent / file}
+    return entry | {"file": path_from(scenario.parent, entry["file"])}

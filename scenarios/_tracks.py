@@ -10,7 +10,7 @@ from markov_downlink._support.arrays import Floats
 from markov_downlink._support.errors import whole_number
 from markov_downlink._support.tasks import TRACKS
 from markov_downlink.bounds import RelaxedBound, load_region
-from markov_downlink.envs import Network
+from markov_downlink.envs import Network, mean_success
 
 DRAWN_NAME = re.compile(rf"({'|'.join(TRACKS)}):([0-9]{{1,30}})")
 Settings = dict[str, Any]
@@ -71,8 +71,7 @@ class _Draw:
         network = self._network(channels)
         if self._coin():
             return channels | self._traffic(network)
-        spread = network.success_on - network.success_off
-        return channels | self._saturated(network.success_off + spread * network.stationary)
+        return channels | self._saturated(mean_success(network))
 
     def _fading(self) -> Settings:
         levels = self._uniform(-4, 1).round(1)

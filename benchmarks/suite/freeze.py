@@ -13,10 +13,11 @@ from markov_downlink import Network
 from markov_downlink._support.tasks import SUITE, TASKS, Task
 from markov_downlink.baselines import BASELINES, Genie, User
 from markov_downlink.baselines._index import index_of_user
-from markov_downlink.envs import DrawnNetwork, Simulator, key_from_seed
+from markov_downlink.envs import DrawnNetwork
 from markov_downlink.evaluation import POLICY_NAMES, portable
 from markov_downlink.evaluation._evaluate import count_jobs
 from markov_downlink.evaluation._policies import runnable
+from markov_downlink.evaluation.rollouts import start_runs
 from markov_downlink.evaluation.suite._aggregate import merit
 from markov_downlink.evaluation.suite._kept import Kept
 from markov_downlink.evaluation.suite._playing import (
@@ -82,10 +83,7 @@ def networks_of(task: Task) -> list:
     network = scenario_of_task(task.name).network
     if not isinstance(network, DrawnNetwork):
         return [network]
-    simulator = Simulator(network, task.runs)
-    simulator.keys[:], simulator.episodes[:] = key_from_seed(task.seed), range(task.runs)
-    simulator.reset()
-    return simulator.networks
+    return start_runs(network, task.seed, range(task.runs)).networks
 
 
 def reference(task: Task, results: dict[str, Played]) -> Reference:

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
-from markov_downlink._support.documents import build, check_version_of, read_json
+from markov_downlink._support.documents import read_document
 from markov_downlink._support.tables import Table, listing, places, table_text, tied_groups
 from markov_downlink.evaluation._evaluation import Evaluation
 from markov_downlink.evaluation.reports import boundary_table, remarks_on, summary_table
@@ -84,9 +84,7 @@ class Benchmark:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Benchmark":
         """Read a `results.json`."""
-        document = read_json(path)
-        check_version_of(path, document, FORMAT_VERSION)
-        return build(cls, document, path, "a benchmark")
+        return read_document(cls, path, FORMAT_VERSION, "a benchmark")
 
     def __repr__(self) -> str:
         tables = [*bounds_tables(self), *map(summary_table, self.evaluations.values())]

@@ -10,9 +10,9 @@ import numpy as np
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.errors import InputError
 from markov_downlink.baselines import FLAT_KEYS, CompiledPolicy, Policy, as_mapping
-from markov_downlink.envs import DrawnNetwork, Interface, Network, Simulator, key_from_seed
+from markov_downlink.envs import DrawnNetwork, Interface, Network, Simulator
 from markov_downlink.evaluation.own._guard import Guard
-from markov_downlink.evaluation.rollouts import Actor, ForeignPolicy, Wrapped
+from markov_downlink.evaluation.rollouts import Actor, ForeignPolicy, Wrapped, start_runs
 
 Runnable = CompiledPolicy | ForeignPolicy
 
@@ -47,7 +47,7 @@ class GuardedPolicy(ForeignPolicy):
 
     def try_a_slot(self) -> None:
         """So that one which reads hidden statistics is refused before any run."""
-        first = Interface(_start_of(self._network, 0, 0)).observe(batch=True)
+        first = Interface(start_runs(self._network, 0, range(1))).observe(batch=True)
         self.actor(0, range(1))(first)
 
     @contextmanager
@@ -92,14 +92,7 @@ class _ForEachRun(ForeignPolicy):
         self._build, self._network, self.takes_batches = build, network, False
 
     def actor(self, seed: int, runs: range) -> Actor:
-        return self._build(_start_of(self._network, seed, runs.start).networks[0]).actor(seed, runs)
-
-
-def _start_of(network: Network, seed: int, run: int) -> Simulator:
-    simulator = Simulator(network, 1)
-    simulator.keys[:], simulator.episodes[:] = key_from_seed(seed), run
-    simulator.reset()
-    return simulator
+        return self._build(start_runs(self._network, seed, runs).networks[0]).actor(seed, runs)
 
 
 class AsPolicy(Policy):

@@ -60,14 +60,19 @@ class _Own(NamedTuple):
     belief: Floats
 
 
+def start_runs(network: Network, seed: int, runs: range) -> Simulator:
+    """Run r is episode r of an env seeded with `seed`."""
+    simulator = Simulator(network, len(runs))
+    simulator.keys[:], simulator.episodes[:] = key_from_seed(seed), runs
+    simulator.reset()
+    return simulator
+
+
 class Player:
-    """Some runs of one policy. Run r is episode r of an env seeded with `seed`."""
+    """Some runs of one policy."""
 
     def __init__(self, network: Network, seed: int, runs: range) -> None:
-        self.simulator = Simulator(network, len(runs))
-        self.simulator.keys[:] = key_from_seed(seed)
-        self.simulator.episodes[:] = runs
-        self.simulator.reset()
+        self.simulator = start_runs(network, seed, runs)
         self.tally = make_tally(self.simulator.state, network.servers)
 
     def advance(self, slots: int) -> Floats:

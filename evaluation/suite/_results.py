@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from markov_downlink._support.arrays import Floats
-from markov_downlink._support.documents import build, check_version_of, read_json
+from markov_downlink._support.documents import read_document
 from markov_downlink._support.errors import InputError, unknown
 from markov_downlink._support.files import write_atomically
 from markov_downlink._support.tables import figure
@@ -97,9 +97,7 @@ class Score:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Score":
         """Read what `save` or the command wrote."""
-        document = read_json(path)
-        check_version_of(path, document, FORMAT_VERSION)
-        return build(cls, document, path, "a score")
+        return read_document(cls, path, FORMAT_VERSION, "a score")
 
     def __repr__(self) -> str:
         tracks = "".join(

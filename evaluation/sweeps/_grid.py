@@ -8,10 +8,10 @@ from pathlib import Path
 from markov_downlink._support import limits
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import task
-from markov_downlink._support.settings_files import at_its_key
+from markov_downlink._support.settings_files import at_its_key, path_from
 from markov_downlink.agents import TrainSettings
 from markov_downlink.evaluation._evaluate import make_plan
-from markov_downlink.evaluation._portable import Portable, looks_like_path, path_from, read_policy
+from markov_downlink.evaluation._portable import Portable, looks_like_path, read_policy
 from markov_downlink.evaluation.rollouts import Plan
 from markov_downlink.evaluation.sweeps._file import SATURATED, Load, SweepFile
 from markov_downlink.evaluation.sweeps._jobs import Measurement, Training

@@ -52,6 +52,12 @@ def build(kind: type[Kind], document: Any, source: object, what: str) -> Kind:
     return built
 
 
+def read_document(kind: type[Kind], path: FilePath, newest: int, what: str) -> Kind:
+    document = read_json(path)
+    check_version_of(path, document, newest)
+    return build(kind, document, path, what)
+
+
 def _build(kind: Any, value: Any, where: str) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if kind is Any:

@@ -1,5 +1,6 @@
 """TOML files of settings: their version, their keys, and errors that point to a line."""
 
+import os
 import re
 import tomllib
 from collections.abc import Sequence
@@ -43,6 +44,12 @@ def read_settings(path: Path, keys: Sequence[str], newest_version: int) -> dict[
         if key not in keys:
             raise at_its_key(path, unknown("key", key, ("format_version", *keys)), key)
     return settings
+
+
+def path_from(folder: Path, written: str) -> Path:
+    """A path in a file, which no shell has expanded and which another system may have written."""
+    # Unlike Path's, this leaves the name of an unknown user as it is.
+    return folder / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111
 
 
 def key_of(error: InputError) -> str:
