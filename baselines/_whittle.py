@@ -5,16 +5,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from markov_downlink._support.arrays import Floats
+from markov_downlink._support.arrays import Floats, Ints
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.jit import inlined, named_after
-from markov_downlink.baselines._index import IndexPolicy, Score, waiting_first
+from markov_downlink.baselines._compiled import Rule
+from markov_downlink.baselines._index import (
+    Choice,
+    IndexPolicy,
+    Ranking,
+    Score,
+    fill_scores,
+    waiting_first,
+)
 from markov_downlink.baselines._view import View, age_of, belief_of
 from markov_downlink.baselines._whittle_index import index_of_either_sign, whittle_index
 from markov_downlink.bounds import solve_arms
 from markov_downlink.envs import Network, is_lossy, is_positively_correlated
 
 _TABLE_STEPS = 512
+# Among so many, as many users as servers nearly always have a packet.
+_MANY_USERS = 128
 
 
 class _Chains(NamedTuple):
@@ -60,6 +70,11 @@ class Whittle(_OnWhittleIndex):
 
     def score(self) -> Score:
         return _weighted(self._index())
+
+    def rule(self) -> Rule:
+        if self.network.n_users < _MANY_USERS:
+            return super().rule()
+        return _sparing_empty_queues(self._index(), super().rule(), self.choice())
 
 
 class QueueWhittle(_OnWhittleIndex):
@@ -116,6 +131,41 @@ def _weighted(index: Score) -> Score:
         return waiting_first(view.queues[user], known.weights[user] * index(known, view, user))
 
     return inlined(named_after(index, weighted))
+
+
+@functools.cache
+def _sparing_empty_queues(index: Score, in_full: Rule, choose: Choice) -> Rule:
+    """Ranking the empty queues takes a second division, and matters only if too few users wait."""
+
+    def if_waiting(known: _Chains | _Tables, view: View, user: int) -> float:
+        score = known.weights[user] * index(known, view, user)
+        return float(score if view.queues[user] > 0 else -1.0)
+
+    score = inlined(named_after(index, if_waiting))
+
+    def sparing(ranking: Ranking, view: View, memory: Ints, actions: Ints) -> None:
+        if _enough_wait(view.queues, ranking.ranker.n_users, actions.size):
+            fill_scores(score, ranking, view)
+            choose(ranking.ranker, view.last_used, actions)
+        else:
+            in_full(ranking, view, memory, actions)
+
+    return inlined(named_after(index, named_after(choose, sparing)))
+
+
+@inlined
+def _enough_wait(queues: Ints, n_users: int, n_actions: int) -> bool:
+    """In each of the runs that are played together."""
+    servers = n_actions * n_users // queues.size
+    for first in range(0, queues.size, n_users):
+        waiting = 0
+        for queue in queues[first : first + n_users]:
+            waiting += queue > 0
+            if waiting == servers:
+                break
+        else:
+            return False
+    return True
 
 
 @functools.cache

@@ -5,6 +5,7 @@ from networks import MIXED3, MIXED8, PAPER
 from playing import ENV, assert_interval_near, play
 
 from markov_downlink import InputError, Network, evaluate, index_policy, load_scenario, make_policy
+from markov_downlink.baselines import _whittle
 from markov_downlink.baselines._whittle import whittle_index
 
 
@@ -121,3 +122,14 @@ def test_a_broken_index_is_named():
         index_policy(lambda user: user.backlog)
     with pytest.raises(InputError, match="NaN"):
         evaluate("paper", index_policy(lambda user: user.queue / user.queue))
+
+
+@pytest.mark.parametrize(("servers", "rate"), [(1, 0.004), (5, 0.02)])
+def test_whittle_chooses_the_same_among_many_users_without_its_shortcut(servers, rate, monkeypatch):
+    """At these rates there are often fewer users with a packet than servers, and often more."""
+    p01, p10 = np.random.default_rng(0).choice([0.1, 0.3], (2, 128))
+    network = Network(p01, p10, rate, servers=servers)
+    quick = evaluate(network, "whittle", slots=3_000, runs=2, jobs=1).results[0]
+    monkeypatch.setattr(_whittle, "_MANY_USERS", 1_000)
+    plain = evaluate(network, "whittle", slots=3_000, runs=2, jobs=1).results[0]
+    assert (quick.throughput, quick.user_backlog) == (plain.throughput, plain.user_backlog)
