@@ -9,14 +9,33 @@ from typing import TYPE_CHECKING
 from markov_downlink._support.lazy import on_first_use as _on_first_use
 
 if TYPE_CHECKING:
-    from markov_downlink.agents._agent import AGENT_FILE, PRETRAINED, Agent, load_agent
+    from markov_downlink.agents._agent import (
+        AGENT_FILE,
+        SHIPPED,
+        Agent,
+        load_agent,
+        untrained_agent,
+    )
     from markov_downlink.agents._feature_envs import UserFeatures
     from markov_downlink.agents._features import N_FEATURES
     from markov_downlink.agents._networks import SharedScorerPolicy
-    from markov_downlink.agents._run_folder import open_run
-    from markov_downlink.agents._settings import TrainSettings
+    from markov_downlink.agents._run_folder import (
+        Checkpoint,
+        Validation,
+        algo_of_run,
+        open_run,
+        store_run,
+    )
+    from markov_downlink.agents._settings import (
+        EVOLUTION,
+        SETTING_KEYS,
+        EvolutionSettings,
+        Settings,
+        TrainSettings,
+        settings_of,
+    )
     from markov_downlink.agents._stand_ins import ESTIMATED_LIMIT, FeatureReader
-    from markov_downlink.agents._training import Validation, run_training
+    from markov_downlink.agents._training import run_training
     from markov_downlink.agents._vec_env import make_vec_env
     from markov_downlink.agents._zips import load_zip
 

@@ -13,6 +13,13 @@ from markov_downlink.agents._features import FEATURES
 from markov_downlink.agents._flat import LSTM_FEATURES, MLP_FEATURES, FlatPolicy, flat_shapes
 from markov_downlink.agents._scorer import SHAPES, ScorerPolicy
 from markov_downlink.agents._tensor_files import read_tensors, with_prefix, write_tensors
+from markov_downlink.agents.gated import (
+    GATED_FEATURES,
+    GATED_SHAPES,
+    GatedPolicy,
+    first_weights,
+    gated_noise,
+)
 from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.envs import HiddenNetwork, Network
 
@@ -20,8 +27,20 @@ FORMAT_VERSION = 2
 # What version 2 added, as version 1 had it.
 _TRAINED_ON = {"servers": 1, "known_statistics": True}
 AGENT_FILE = "agent.safetensors"
-PRETRAINED = Path(__file__).with_name("pretrained.safetensors")
-ARCHITECTURES = {"shared-scorer": FEATURES, "mlp": MLP_FEATURES, "lstm": LSTM_FEATURES}
+SHIPPED = {
+    name: Path(__file__).with_name(f"{name}.safetensors")
+    for name in ("pretrained", "pretrained-v1")
+}
+GATED = "gated-index"
+ARCHITECTURES = {
+    GATED: GATED_FEATURES,
+    "shared-scorer": FEATURES,
+    "mlp": MLP_FEATURES,
+    "lstm": LSTM_FEATURES,
+}
+_FITS_ANY_SIZE = (GATED, "shared-scorer")
+# Of the noise that evolution adds to a weight of the other architectures.
+_NOISE = 0.04
 # A shared scorer may bring further sets of weights. Each serves the networks that pass its test.
 SPECIALISTS: dict[str, Callable[[Network], bool]] = {
     "saturated.": lambda network: network.saturated,
@@ -40,30 +59,50 @@ class Agent:
         stored = {key: self.description.get(key, usual) for key, usual in _TRAINED_ON.items()}
         return {key: value for key, value in stored.items() if value != _TRAINED_ON[key]}
 
-    def needs_statistics(self) -> bool:
+    def uses_statistics(self) -> bool:
+        """Where they are known."""
         is_told = "known_statistics" not in self.trained_on
-        return is_told and self.description["architecture"] != "lstm"
+        architecture = self.description["architecture"]
+        return architecture == GATED or (is_told and architecture != "lstm")
+
+    def needs_statistics(self) -> bool:
+        return self.uses_statistics() and self.description["architecture"] != GATED
 
     def policy(self, network: Network, name: str) -> CompiledPolicy:
         architecture = self.description["architecture"]
-        network = network if self.needs_statistics() else HiddenNetwork(network)
+        network = network if self.uses_statistics() else HiddenNetwork(network)
+        if architecture == GATED:
+            told = network if network.known_statistics else HiddenNetwork(network)
+            return GatedPolicy(told, name, self.weights)
         if architecture == "shared-scorer":
             if self.description.get("unweighted_backlog") and not network.saturated:
                 network = network.replace(weights=1)
-            fitting = (prefix for prefix, fits in SPECIALISTS.items() if fits(network))
-            weights = with_prefix(self.weights, next(fitting, "")) or self.weights
+            weights = with_prefix(self.weights, self._specialist(network))
             return ScorerPolicy(network, name, weights, self.description["handover"])
         if self.description["n_users"] != network.n_users:
             raise InputError(
                 f"{name} fits only {self.description['n_users']} users, and this network has "
-                f"{network.n_users}: agents of ppo and dqn fit any number"
+                f"{network.n_users}: agents of evolution, ppo and dqn fit any number"
             )
         if (servers := self.trained_on.get("servers", 1)) != network.servers:
             raise InputError(
                 f"{name} was trained with servers = {servers}, and this network has "
-                f"{network.servers}: agents of ppo and dqn fit any number"
+                f"{network.servers}: agents of evolution, ppo and dqn fit any number"
             )
         return FlatPolicy(network, name, self.weights, recurrent=architecture == "lstm")
+
+    def noise(self, network: Network, linear_only: bool = False) -> dict[str, Array]:
+        """For evolution: the size of a trial change in each weight that plays that network."""
+        architecture = self.description["architecture"]
+        if architecture == GATED:
+            return gated_noise(network, linear_only)
+        is_shared = architecture == "shared-scorer"
+        keys = [self._specialist(network) + key for key in SHAPES] if is_shared else self.weights
+        return {key: np.full(self.weights[key].shape, _NOISE) for key in keys}
+
+    def _specialist(self, network: Network) -> str:
+        prefix = next((prefix for prefix, fits in SPECIALISTS.items() if fits(network)), "")
+        return prefix if with_prefix(self.weights, prefix) else ""
 
     def save(self, path: Path) -> None:
         write_tensors(path, self.weights, self.description)
@@ -76,11 +115,16 @@ def make_agent(
         "format_version": FORMAT_VERSION,
         "architecture": architecture,
         "features": list(ARCHITECTURES[architecture]),
-        "n_users": None if architecture == "shared-scorer" else network.n_users,
+        "n_users": None if architecture in _FITS_ANY_SIZE else network.n_users,
         "handover": None,
         **{key: getattr(network, key) for key in _TRAINED_ON},
     }
     return Agent(weights, description | provenance)
+
+
+def untrained_agent(network: Network) -> Agent:
+    """A gated index that is still its classical rule."""
+    return make_agent(GATED, network, first_weights())
 
 
 def load_agent(path: Path) -> Agent:
@@ -109,12 +153,12 @@ def _check(agent: Agent) -> None:
         whole_number("handover", description["handover"])
     whole_number("servers", description.get("servers", 1), 1)
     flag("known_statistics", description.get("known_statistics", True))
-    shapes: dict[str, tuple[int, ...]] = dict(SHAPES)
-    if architecture != "shared-scorer":
+    shapes: dict[str, tuple[int, ...]] = dict(GATED_SHAPES if architecture == GATED else SHAPES)
+    if architecture not in _FITS_ANY_SIZE:
         shapes = flat_shapes(
             whole_number("n_users", description["n_users"], 1), architecture == "lstm"
         )
-    else:
+    elif architecture != GATED:
         for prefix in (prefix for prefix in SPECIALISTS if with_prefix(agent.weights, prefix)):
             shapes |= {prefix + key: shape for key, shape in SHAPES.items()}
     for key, shape in shapes.items():

@@ -2,9 +2,11 @@
 
 import csv
 import io
+import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any, NamedTuple, TypedDict
 
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.documents import build
@@ -22,6 +24,14 @@ _FORMAT_VERSION = 1
 _CHECKPOINT_FILE = "checkpoint.safetensors"
 
 
+class Validation(NamedTuple):
+    """Handed down by the evaluation layer, which this one may not import."""
+
+    name: str
+    higher_is_better: bool
+    measure: Callable[[Agent], float]
+
+
 @dataclass
 class Checkpoint:
     """`identity` is all that must be the same for a run to be resumed."""
@@ -31,6 +41,13 @@ class Checkpoint:
     curve: list[list[float]] = field(default_factory=list)  # [steps, validation figure]
     learner: dict[str, Array] = field(default_factory=dict)
     best: Agent | None = None
+
+    def offer(self, agent: Agent, validation: Validation) -> None:
+        """It becomes the best only if it validates better than all before it."""
+        figure, sign = validation.measure(agent), 1 if validation.higher_is_better else -1
+        if all(sign * figure > sign * earlier for _, earlier in self.curve):
+            self.best = agent
+        self.curve.append([self.steps_done, figure])
 
 
 class _Description(TypedDict):
@@ -49,15 +66,25 @@ def open_run(folder: Path, identity: dict[str, Any], resume: bool) -> Checkpoint
         return Checkpoint(identity)
     if not resume:
         raise InputError(f"{folder} already holds a run: add --resume, or choose another --out")
-    tensors, description = read_tensors(path, _FORMAT_VERSION)
-    stored = build(_Description, description, path, "a checkpoint")
+    tensors, stored = _read(path)
     for key, value in stored["identity"].items():
         if identity.get(key) != value:
-            was = "another network" if key == "network" else f"{key} {value!r}"
+            was = f"another {key}" if key in ("network", "start") else f"{key} {value!r}"
             raise InputError(f"{folder} was trained with {was}: resume it with the same settings")
     best = Agent(with_prefix(tensors, "best."), stored["best"])
     learner = with_prefix(tensors, "learner.")
     return Checkpoint(identity, stored["steps_done"], stored["curve"], learner, best)
+
+
+def algo_of_run(folder: Path) -> str | None:
+    """None if the folder holds no run."""
+    path = folder / _CHECKPOINT_FILE
+    return _read(path)[1]["identity"].get("algo") if os.path.isfile(path) else None  # noqa: PTH113
+
+
+def _read(path: Path) -> tuple[dict[str, Array], _Description]:
+    tensors, description = read_tensors(path, _FORMAT_VERSION)
+    return tensors, build(_Description, description, path, "a checkpoint")
 
 
 def store_run(folder: Path, checkpoint: Checkpoint, figure_name: str) -> None:

@@ -12,11 +12,20 @@ from markov_downlink._support.errors import (
     whole_number,
 )
 
-ALGORITHM_NAMES = ("ppo", "dqn", "recurrent-ppo", "mlp-ppo")
+EVOLUTION = "evolution"
+ALGORITHM_NAMES = ("ppo", "dqn", "recurrent-ppo", "mlp-ppo")  # Stable-Baselines3's
+_RANGES = {
+    "steps": (1, limits.MAX_SLOTS),
+    "generations": (1, 10**7),
+    "seed": (0, 2**32 - 1),
+    "episode_slots": (1, limits.MAX_SLOTS),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
+    """For Stable-Baselines3."""
+
     algo: str = "ppo"
     steps: int = 1_000_000
     seed: int = 0
@@ -25,20 +34,46 @@ class TrainSettings:
     # Long, because a starved user's queue takes thousands of slots to show.
     episode_slots: int = 5_000
 
-    @classmethod
-    def of(cls, settings: dict[str, Any]) -> "TrainSettings":
-        require_keywords("train", settings, [field.name for field in fields(cls)])
-        return cls(**settings)
-
     def __post_init__(self) -> None:
         one_of("algorithm", self.algo, ALGORITHM_NAMES)
         one_of("reward", self.reward, ("delivered", "backlog", "drift"))
-        ranges = {
-            "steps": (1, limits.MAX_SLOTS),
-            "seed": (0, 2**32 - 1),
-            "episode_slots": (1, limits.MAX_SLOTS),
-        }
-        for name, (low, high) in ranges.items():
-            object.__setattr__(self, name, whole_number(name, getattr(self, name), low, high))
+        _make_whole(self, "steps", "seed", "episode_slots")
         if positive_number("gamma", self.gamma) >= 1:
             raise InputError(f"gamma is {self.gamma}: episodes never end, so give less than 1")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvolutionSettings:
+    algo: str = EVOLUTION
+    generations: int | None = None  # by default, fewer for more users
+    seed: int = 0
+    episode_slots: int = 4_000  # the least
+
+    def __post_init__(self) -> None:
+        _make_whole(
+            self, "seed", "episode_slots", *["generations"] * (self.generations is not None)
+        )
+
+
+Settings = TrainSettings | EvolutionSettings
+_FOR_SB3, _FOR_EVOLUTION = (
+    [field.name for field in fields(kind)] for kind in (TrainSettings, EvolutionSettings)
+)
+SETTING_KEYS = tuple(dict.fromkeys(_FOR_SB3 + _FOR_EVOLUTION))
+
+
+def settings_of(given: dict[str, Any], usual_algo: str) -> Settings:
+    require_keywords("train", given, SETTING_KEYS)
+    given = {"algo": usual_algo} | given
+    algo = one_of("algorithm", given["algo"], (EVOLUTION, *ALGORITHM_NAMES))
+    own, length = (_FOR_EVOLUTION, "generations") if algo == EVOLUTION else (_FOR_SB3, "steps")
+    for key in (key for key in given if key not in own):
+        mend = f"give {length}" if key in ("steps", "generations") else "drop it"
+        raise InputError(f"{algo} takes no {key}: {mend}, or choose another algo")
+    return EvolutionSettings(**given) if algo == EVOLUTION else TrainSettings(**given)
+
+
+def _make_whole(settings: Settings, *names: str) -> None:
+    for name in names:
+        value = whole_number(name, getattr(settings, name), *_RANGES[name])
+        object.__setattr__(settings, name, value)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -13,9 +13,9 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import Advance, task
-from markov_downlink.agents._agent import Agent, make_agent
+from markov_downlink.agents._agent import make_agent
 from markov_downlink.agents._algorithms import ALGORITHMS, Tensors, policy_tensors
-from markov_downlink.agents._run_folder import Checkpoint, store_run
+from markov_downlink.agents._run_folder import Checkpoint, Validation, store_run
 from markov_downlink.agents._settings import TrainSettings
 from markov_downlink.agents._tensor_files import with_prefix
 from markov_downlink.envs import DrawNetwork, Network, first_network
@@ -24,16 +24,10 @@ _VALIDATIONS = 12
 _MOST_STEPS_BETWEEN_CHECKPOINTS = 500_000
 # Past every seed that `evaluate` accepts, so no evaluation replays a training episode.
 _FIRST_TRAINING_SEED = 2**100
+# The suite is scored on the first few of those.
+_PAST_THE_SUITE = 2**15
 # Its buffers hold features for each user in each of up to 200,000 steps.
 _MAX_USERS_TRAINED = 256
-
-
-class Validation(NamedTuple):
-    """Handed down by the evaluation layer, which this one may not import."""
-
-    name: str
-    higher_is_better: bool
-    measure: Callable[[Agent], float]
 
 
 def run_training(
@@ -55,7 +49,7 @@ def run_training(
     model = algorithm.build(network, settings)
     _restore(model, checkpoint)
     assert model.env is not None
-    model.env.seed(_FIRST_TRAINING_SEED + (settings.seed << 64) + (checkpoint.steps_done << 16))
+    model.env.seed(first_env_seed(settings.seed, checkpoint.steps_done))
     recorded = asdict(settings) | {
         "n_envs": algorithm.n_envs,
         "learning_rate": algorithm.learning_rate,
@@ -66,12 +60,8 @@ def run_training(
         weights = algorithm.export(policy_tensors(model))
         facts = {"settings": recorded, "seed": settings.seed, "steps_done": model.num_timesteps}
         agent = make_agent(algorithm.architecture, first, weights, **facts, **provenance)
-        figure = validation.measure(agent)
-        sign = 1 if validation.higher_is_better else -1
-        if all(sign * figure > sign * earlier for _, earlier in checkpoint.curve):
-            checkpoint.best = agent
-        checkpoint.curve.append([model.num_timesteps, figure])
         checkpoint.steps_done, checkpoint.learner = model.num_timesteps, _learner_tensors(model)
+        checkpoint.offer(agent, validation)
         store_run(folder, checkpoint, validation.name)
 
     if not checkpoint.curve:
@@ -89,6 +79,11 @@ def run_training(
     ):
         callback = _Periodically(validate_and_store, interval, checkpoint, validation.name, advance)
         model.learn(steps_left, callback, reset_num_timesteps=False)
+
+
+def first_env_seed(seed: int, steps_done: int) -> int:
+    """The other envs take the seeds that follow it."""
+    return _FIRST_TRAINING_SEED + ((seed << 64) + (steps_done << 16) or _PAST_THE_SUITE)
 
 
 class _Periodically(BaseCallback):

@@ -16,6 +16,8 @@ from markov_downlink.baselines._compiled import (
 )
 from markov_downlink.baselines._estimates import (
     Bank,
+    doubts_of,
+    estimates_in,
     first_estimates,
     hidden_chain,
     make_bank,
@@ -32,7 +34,11 @@ from markov_downlink.baselines._registry import BASELINES
 from markov_downlink.baselines._rr import RoundRobin
 from markov_downlink.baselines._thompson import Thompson
 from markov_downlink.baselines._user import Statistics, User, statistics_of, user_of
-from markov_downlink.baselines._view import View, age_of, belief_of
-from markov_downlink.baselines._whittle_index import whittle_index
+from markov_downlink.baselines._view import View, age_of, belief_of, was_just_served
+from markov_downlink.baselines._whittle_index import (
+    index_of_belief,
+    index_of_either_sign,
+    whittle_index,
+)
 
 __all__ = ["Policy", "RandRR", "RoundRobin", "Thompson", "User", "index_policy"]

@@ -6,6 +6,7 @@ The models' weights follow Bayes' rule, and leak back to the prior so that a cha
 
 import functools
 import itertools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,9 +75,15 @@ def _models() -> tuple[Array, Array]:
 
 
 @inlined
+def estimates_in(memory: Ints, n_users: int) -> tuple[Array]:
+    """In a tuple, as a kernel's piece must return an array."""
+    return (memory[: n_users * _WORDS].view(ESTIMATE),)
+
+
+@inlined
 def update_estimates(bank: Bank, view: View, memory: Ints) -> tuple[Array]:
-    """Call once in each slot. Returns the estimates, in a tuple, as a kernel's piece must."""
-    estimates = memory[: view.queues.size * _WORDS].view(ESTIMATE)
+    """Call once in each slot. Returns the estimates."""
+    (estimates,) = estimates_in(memory, view.queues.size)
     filters = memory[estimates.size * _WORDS :].view(np.float32)
     for user in range(estimates.size):
         estimate = estimates[user]
@@ -101,6 +108,24 @@ def hidden_chain(estimate: Estimate) -> tuple[float, float, float]:
     p01, p10 = min(stationary * change, 1.0), min((1 - stationary) * change, 1.0)
     belief = (estimate.success - estimate.off) / estimate.spread
     return p01, p10, min(max(belief, 0.0), 1.0)
+
+
+@inlined
+def doubts_of(bank: Bank, memory: Ints, n_users: int, user: int) -> tuple[float, float]:
+    """The standard deviations, over the models, of the mean success and of that after ON."""
+    weights = memory[n_users * _WORDS :].view(np.float32)[2 * user * _MODELS :]
+    means = mean_squares = bursts = burst_squares = load(weights, 0) * 0
+    for at in range(0, _MODELS, SINGLES):
+        weight, stationary = load(weights, at), load(bank.models, _STATIONARY + at)
+        spread = load(bank.models, _SPREAD + at)
+        mean = load(bank.models, _OFF + at) + spread * stationary
+        burst = mean + spread * (1 - stationary) * load(bank.models, _CORRELATION + at)
+        means, mean_squares = means + weight * mean, mean_squares + weight * mean * mean
+        bursts, burst_squares = bursts + weight * burst, burst_squares + weight * burst * burst
+    return (
+        math.sqrt(max(total(mean_squares) - total(means) ** 2, 0.0)),
+        math.sqrt(max(total(burst_squares) - total(bursts) ** 2, 0.0)),
+    )
 
 
 @inlined

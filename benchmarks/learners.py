@@ -12,7 +12,7 @@ from markov_downlink.baselines import Thompson
 from markov_downlink.evaluation import Result
 
 SEED = 2026
-LEARNERS = ["adaptive", "thompson", "ucb"]
+LEARNERS = ["pretrained", "adaptive", "thompson", "ucb"]
 
 
 def regret() -> Iterator[str]:

@@ -16,8 +16,8 @@ from markov_downlink.bounds import InnerBound, OuterBound, RelaxedBound
 from markov_downlink.evaluation.statistics._intervals import mean_of
 
 BASELINES = (
-    *("pretrained", "optimal", "overdue", "burst", "qrr-data", "myopic", "whittle", "maxweight"),
-    *("queue-whittle", "frame", "qrr", "randrr", "genie"),
+    *("pretrained", "pretrained-v1", "optimal", "overdue", "burst", "qrr-data", "myopic"),
+    *("whittle", "maxweight", "queue-whittle", "frame", "qrr", "randrr", "genie"),
 )
 SWEEP = tomllib.loads(Path(__file__).with_name("learning.toml").read_text())
 VERDICTS = {"true": True, "false": False, "": None}

@@ -171,7 +171,7 @@ def learning() -> Iterator[str]:
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     from markov_downlink.agents import UserFeatures, make_vec_env
-    from markov_downlink.agents._agent import PRETRAINED, load_agent
+    from markov_downlink.agents._agent import SHIPPED, load_agent
     from markov_downlink.agents._networks import Candidates, Scorer
     from markov_downlink.agents._scorer import SHAPES
 
@@ -180,7 +180,7 @@ def learning() -> Iterator[str]:
     dummy = vector_steps(DummyVecEnv([lambda: gym.make(ENV)] * 256), 100)
     yield compare("SB3 adapter, 256 envs", native, "`DummyVecEnv`", dummy)
 
-    scorer, weights = Scorer(), load_agent(PRETRAINED).weights
+    scorer, weights = Scorer(), load_agent(SHIPPED["pretrained-v1"]).weights
     scorer.load_state_dict({key: torch.tensor(weights[key]) for key in SHAPES})
     features = UserFeatures(make_vec_env(ENV, 256, seed=0, scenario="mixed8"))
 
@@ -191,9 +191,18 @@ def learning() -> Iterator[str]:
             scores = scorer(Candidates.of(torch.from_numpy(observations)))
             observations = features.step(scores.argmax(1).numpy())[0]
 
-    compiled = rollout("pretrained", features.get_attr("network")[0], 500_000)
+    network = features.get_attr("network")[0]
+    compiled, first = (rollout(name, network, 500_000) for name in SHIPPED)
     in_torch = timed(through_torch, 500 * 256)
-    yield compare("`pretrained` rollout, `mixed8`", compiled, "torch, 256 envs", in_torch)
+    for name, ours in zip(SHIPPED, (compiled, first), strict=True):
+        yield compare(
+            f"`{name}` rollout, `mixed8`", ours, "`pretrained-v1` in torch, 256 envs", in_torch
+        )
+    yield compare("`pretrained` rollout, `mixed8`", compiled, "`pretrained-v1`", first)
+    hidden = rollout("pretrained", network.replace(known_statistics=False), 300_000)
+    yield compare(
+        "the same, with the statistics hidden", hidden, "`pretrained-v1`, told them", first
+    )
     for name in ("mixed8", "large64"):
         ours, avx2 = (elsewhere("one_rollout.py", name, **flags) for flags in ({}, AVX2))
         yield compare(f"`pretrained` rollout, `{name}`", ours, "compiled for AVX2", avx2)

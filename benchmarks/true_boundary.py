@@ -9,7 +9,7 @@ from markov_downlink.evaluation import Result
 
 SHARE = 0.98  # of the bracket's upper end, so at least that of the boundary
 WIDTHS = {"bursty4": 3e-3}  # a narrower one is out of reach
-POLICIES = ["frame", "qrr", "maxweight", "overdue", "burst"]
+POLICIES = ["pretrained", "frame", "qrr", "maxweight", "overdue", "burst"]
 CASES = [
     ("paper", {}, (2, 1)),
     ("paper", {"n_users": 3}, (1, 2, 1)),

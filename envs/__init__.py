@@ -49,7 +49,7 @@ from markov_downlink.envs._slot import (
     transmit,
     transmit_once,
 )
-from markov_downlink.envs._state import ACK, NO_FEEDBACK, State, zeros_apart
+from markov_downlink.envs._state import ACK, NO_FEEDBACK, State, copy_apart, zeros_apart
 from markov_downlink.envs._traces import Rotation, Traces
 from markov_downlink.envs._vector import MarkovDownlinkVectorEnv
 

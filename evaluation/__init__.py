@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from markov_downlink.evaluation._policies import POLICY_NAMES, make_policy
     from markov_downlink.evaluation._portable import portable
     from markov_downlink.evaluation._results import Difference, Result
-    from markov_downlink.evaluation._train import train, train_with
     from markov_downlink.evaluation.benchmark import Benchmark
     from markov_downlink.evaluation.suite import Score, TaskScore
+    from markov_downlink.evaluation.training import train
     from markov_downlink.scenarios import Scenario
     from markov_downlink.traces import ChannelFit, Replay
 

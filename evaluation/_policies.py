@@ -178,6 +178,8 @@ def _is_policy_class(policy: Any) -> bool:
 class _Recipe(NamedTuple):
     build: Callable[[Network], Any]
     needs_statistics: Callable[[], bool] = lambda: True
+    # Whether it takes them where they are known, if that is another matter.
+    uses_statistics: Callable[[], bool] | None = None
 
 
 def _build(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
@@ -185,10 +187,12 @@ def _build(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
     if _is_policy_class(policy) and not issubclass(policy, CompiledPolicy):
         built: Policy = policy(as_told(network), seed)
         return built
-    build, needs_statistics = _recipe(policy, scenario, seed)
-    is_drawn = isinstance(network, DrawnNetwork)
-    if (is_drawn or not network.known_statistics) and not needs_statistics():
-        network = HiddenNetwork(network)
+    build, needs_statistics, uses_statistics = _recipe(policy, scenario, seed)
+    if network.known_statistics:
+        hides = isinstance(network, DrawnNetwork) and not (uses_statistics or needs_statistics)()
+    else:
+        hides = not needs_statistics()
+    network = HiddenNetwork(network) if hides else network
     if not isinstance(network, DrawnNetwork):
         built = build(network)
         return built
@@ -216,4 +220,5 @@ def _recipe(policy: Any, scenario: Scenario, seed: int | None) -> _Recipe:
 
 
 def _of_agent(agent: Agent, name: str) -> _Recipe:
-    return _Recipe(functools.partial(agent.policy, name=name), agent.needs_statistics)
+    build = functools.partial(agent.policy, name=name)
+    return _Recipe(build, agent.needs_statistics, agent.uses_statistics)

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 from markov_downlink._support.digests import array_digest, digest
 from markov_downlink._support.errors import InputError, unknown
 from markov_downlink._support.settings_files import path_from
-from markov_downlink.agents import PRETRAINED, Agent, load_agent
+from markov_downlink.agents import SHIPPED, Agent, load_agent
 from markov_downlink.baselines import BASELINES
 from markov_downlink.evaluation.own import OwnCode, names_code
 
-POLICY_NAMES = (*BASELINES, "pretrained")
+POLICY_NAMES = (*BASELINES, *SHIPPED)
 _FORMS = ("rr:M", "the path of an agent", "FILE.py:NAME", "MODULE:NAME")
 
 
@@ -68,8 +68,8 @@ def read_policy(
 ) -> Portable:
     """As `portable`, but it imports nothing."""
     name = os.fspath(policy)
-    if name == "pretrained":
-        return Portable(name, load_agent(PRETRAINED))
+    if name in SHIPPED:
+        return Portable(name, load_agent(SHIPPED[name]))
     family, _, size = name.partition(":")
     if name in BASELINES or (family == "rr" and size.isdecimal() and size.strip("0")):
         return Portable(name, name)

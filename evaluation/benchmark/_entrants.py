@@ -25,6 +25,7 @@ def built_in(network: Network, asked: Any, left_out: dict[str, str]) -> dict[str
     else:
         unwanted = (name for name in POLICY_NAMES if name not in _ALWAYS + _FOR_HIDDEN_STATISTICS)
         reasons = dict.fromkeys(unwanted, "the statistics are hidden; --policy adds any")
+    reasons["pretrained-v1"] = "pretrained has replaced it; --policy adds it"
     if _is_slow_to_solve(network):
         reasons["optimal"] = (
             "three queues take about half a minute to solve; ask for it with --policy optimal"

@@ -21,13 +21,6 @@ from markov_downlink.evaluation._evaluate import (
 )
 from markov_downlink.evaluation._evaluation import Evaluation
 from markov_downlink.evaluation._policies import runnable
-from markov_downlink.evaluation._train import (
-    VALIDATION_SEED,
-    VALIDATION_SLOTS,
-    Training,
-    objective,
-    train_with,
-)
 from markov_downlink.evaluation.benchmark._curves import RUNS, follow_loads, work_of
 from markov_downlink.evaluation.benchmark._entrants import (
     TRAINED,
@@ -40,6 +33,13 @@ from markov_downlink.evaluation.benchmark._results import Benchmark, LearningCur
 from markov_downlink.evaluation.reports import boundary_sums, regions_left_out
 from markov_downlink.evaluation.rollouts import Plan
 from markov_downlink.evaluation.statistics import MAX_USERS_PLACED, can_be_placed
+from markov_downlink.evaluation.training import (
+    VALIDATION_SEED,
+    VALIDATION_SLOTS,
+    Training,
+    objective,
+    train_with,
+)
 from markov_downlink.scenarios import Scenario, ScenarioLike, full_load, load_scenario
 
 _LANDMARKS = ("qrr", "rr", "myopic", "maxweight", "burst", "pretrained", "optimal", "adaptive")

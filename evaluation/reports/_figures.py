@@ -18,10 +18,14 @@ _DOTS_PER_INCH = 130
 _USUAL_ORDER = (
     *("qrr", "maxweight", "myopic", "pretrained", "queue-whittle", "randrr", "whittle", "genie"),
     *("rr", "optimal", "qrr-online", "qrr-data", "random", "burst", "overdue", "frame"),
-    *("best-fixed", "ucb", "thompson", "adaptive", "greedy-rr"),
+    *("best-fixed", "ucb", "thompson", "adaptive", "greedy-rr", "pretrained-v1"),
 )
 # The palette would give these the colours of policies that they are shown beside.
-_OWN_COLOURS = {_USUAL_ORDER.index("greedy-rr"): "navy", len(_USUAL_ORDER): "black"}
+_OWN_COLOURS = {
+    _USUAL_ORDER.index("greedy-rr"): "navy",
+    _USUAL_ORDER.index("pretrained-v1"): "darkred",
+    len(_USUAL_ORDER): "black",
+}
 
 
 def new_figure(width: float = 8.0, height: float = 5.0) -> tuple[Figure, Axes]:

@@ -3,7 +3,7 @@ and the ways to run a policy that is not compiled.
 """
 
 from markov_downlink.evaluation.rollouts._foreign import Actor, ForeignPolicy
-from markov_downlink.evaluation.rollouts._players import start_runs
+from markov_downlink.evaluation.rollouts._players import CompiledPlayer, start_runs
 from markov_downlink.evaluation.rollouts._rollout import (
     WINDOWS,
     Measurements,

@@ -90,10 +90,22 @@ class CompiledPlayer(Player):
 
     def __init__(self, policy: CompiledPolicy, network: Network, seed: int, runs: range) -> None:
         super().__init__(network, seed, runs)
-        state = self.simulator.state
-        built: Any = policy.rebuild(self.simulator.networks[0]) if policy.rebuild else policy
+        self._key = policy_key(seed)
+        self._seat(policy, runs)
+
+    def restart(self, policy: CompiledPolicy, runs: range) -> None:
+        """As a new player of as many runs, with the same network and seed, but sooner."""
+        simulator = self.simulator
+        simulator.clock, simulator.episodes[:] = 0, runs
+        simulator.reset()
+        self.tally = make_tally(simulator.state, simulator.servers)
+        self._seat(policy, runs)
+
+    def _seat(self, policy: CompiledPolicy, runs: range) -> None:
+        state, network = self.simulator.state, self.simulator.networks[0]
+        built: Any = policy.rebuild(network) if policy.rebuild else policy
         first = built.start_memory(
-            policy_key(seed), runs.start, np.ones(network.n_users, np.int64), state.queues
+            self._key, runs.start, np.ones(network.n_users, np.int64), state.queues
         )
         is_told = not isinstance(policy.network, HiddenNetwork)
         self._policy, self._own = (

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ from markov_downlink._support.errors import (
     whole_number,
 )
 from markov_downlink._support.settings_files import at_its_key, read_settings
-from markov_downlink.agents import TrainSettings
+from markov_downlink.agents import SETTING_KEYS, Settings, settings_of
 from markov_downlink.evaluation._policies import POLICY_NAMES
 
 FORMAT_VERSION = 1
@@ -26,7 +26,7 @@ Item = TypeVar("Item")
 
 _AXES = ("scenarios", "loads", "policies", "seeds")
 _KEYS = (*_AXES, "slots", "runs", "warmup", "train")
-_TRAIN_KEYS = ("name", *(field.name for field in fields(TrainSettings) if field.name != "seed"))
+_TRAIN_KEYS = ("name", *(key for key in SETTING_KEYS if key != "seed"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +35,7 @@ class SweepFile:
     scenarios: list[str]
     loads: list[Load]
     policies: list[str]
-    trainings: dict[str, TrainSettings]
+    trainings: dict[str, Settings]
     seeds: list[int]
     slots: int
     runs: int
@@ -119,10 +119,10 @@ def _load(where: str, given: Any) -> Load:
     return positive_number(where, given)
 
 
-def _trainings(tables: Any, policies: list[str]) -> dict[str, TrainSettings]:
+def _trainings(tables: Any, policies: list[str]) -> dict[str, Settings]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"train is {tables!r:.60}: head each agent's settings with [[train]]")
-    trainings: dict[str, TrainSettings] = {}
+    trainings: dict[str, Settings] = {}
     for position, table in enumerate(tables):
         try:
             name, training = _training(table)
@@ -134,10 +134,10 @@ def _trainings(tables: Any, policies: list[str]) -> dict[str, TrainSettings]:
     return trainings
 
 
-def _training(table: dict[str, Any]) -> tuple[str, TrainSettings]:
+def _training(table: dict[str, Any]) -> tuple[str, Settings]:
     for key in table:
         if key in ("format_version", *_KEYS):
             raise InputError(f"{key} is a key of the whole sweep: move it above [[train]]")
         one_of("key", key, _TRAIN_KEYS)
-    training = TrainSettings(**{key: value for key, value in table.items() if key != "name"})
+    training = settings_of({key: value for key, value in table.items() if key != "name"}, "ppo")
     return _name("name", table.get("name", training.algo)), training

@@ -9,7 +9,7 @@ from markov_downlink._support import limits
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import task
 from markov_downlink._support.settings_files import at_its_key, path_from
-from markov_downlink.agents import TrainSettings
+from markov_downlink.agents import Settings
 from markov_downlink.evaluation._evaluate import make_plan
 from markov_downlink.evaluation._portable import Portable, looks_like_path, read_policy
 from markov_downlink.evaluation.rollouts import Plan
@@ -26,10 +26,10 @@ class Cell:
     load: Load
     policy: str
     plan: Plan
-    source: Portable | TrainSettings
+    source: Portable | Settings
 
     def first_job(self) -> Measurement | Training:
-        if isinstance(self.source, TrainSettings):
+        if isinstance(self.source, Settings):
             return Training(self.scenario, replace(self.source, seed=self.plan.seed))
         return self.measurement(self.source)
 
@@ -44,7 +44,7 @@ class Cell:
 def cells_of(sweep: SweepFile) -> list[Cell]:
     """In the order of the file: scenarios vary slowest, then loads, policies and seeds."""
     try:
-        sources: dict[str, Portable | TrainSettings] = {
+        sources: dict[str, Portable | Settings] = {
             **{name: _policy(name, sweep.path) for name in sweep.policies},
             **sweep.trainings,
         }

@@ -1,5 +1,6 @@
 """The two kinds of job in a sweep. A job carries all that it needs, so it can run anywhere."""
 
+import contextlib
 import functools
 import tempfile
 import threading
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 
 from markov_downlink._support.digests import array_digest, digest
 from markov_downlink._support.progress import Advance
-from markov_downlink.agents import Agent, TrainSettings, load_agent
+from markov_downlink.agents import Agent, EvolutionSettings, Settings, load_agent
 from markov_downlink.baselines import RandRR
 from markov_downlink.envs import Network
 from markov_downlink.evaluation._evaluate import describe, standing_of
@@ -17,12 +18,12 @@ from markov_downlink.evaluation._jobs import Failure
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation._portable import Portable
 from markov_downlink.evaluation._results import Result
-from markov_downlink.evaluation._train import train_with
 from markov_downlink.evaluation.rollouts import Plan, roll_out
 from markov_downlink.evaluation.statistics import Sample
+from markov_downlink.evaluation.training import Options, train_with
 from markov_downlink.scenarios import Scenario
 
-# Training draws on torch's and NumPy's global generators, so threads must take turns.
+# SB3 draws on torch's and NumPy's global generators, so threads must take turns.
 _training_lock = threading.Lock()
 
 
@@ -72,16 +73,22 @@ class Measurement(_Keyed):
 @dataclass(frozen=True, eq=False)
 class Training(_Keyed):
     scenario: Scenario
-    training: TrainSettings
+    training: Settings
 
     @property
     def settings(self) -> dict[str, Any]:
         return {"network": network_digest(self.scenario.network), **asdict(self.training)}
 
+    @property
+    def needs_sb3(self) -> bool:
+        return not isinstance(self.training, EvolutionSettings)
+
     def run(self, threads: int, advance: Advance) -> Trained:
-        """Always from the start: a resumed run would end with other weights."""
-        with _training_lock, tempfile.TemporaryDirectory() as folder:
-            run = train_with(self.scenario, Path(folder), self.training, False, ["sweep"])
+        """Always from the start: SB3's resumed run would end with other weights."""
+        options = Options() if self.needs_sb3 else Options(jobs=threads)
+        turn = _training_lock if self.needs_sb3 else contextlib.nullcontext()
+        with turn, tempfile.TemporaryDirectory() as folder:
+            run = train_with(self.scenario, Path(folder), self.training, False, ["sweep"], options)
             return Trained(load_agent(run.agent), run.figure, run.curve)
 
 

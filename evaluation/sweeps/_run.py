@@ -58,7 +58,7 @@ def _backend(
     missing: Iterable[Job], cores: int, jobs: int | None, scheduler: str | None
 ) -> AbstractContextManager[Backend]:
     if scheduler is None:
-        if any(isinstance(job, Training) for job in missing):
+        if any(isinstance(job, Training) and job.needs_sb3 for job in missing):
             require_extra("rl", "[[train]]")
         return local_backend(cores)
     require_extra("cluster", "--scheduler")

@@ -7,9 +7,12 @@ import torch
 from playing import assert_interval_near
 
 from markov_downlink import InputError, evaluate, load_scenario, make_policy, train
+from markov_downlink._support.tasks import TASKS
 from markov_downlink.agents._agent import load_agent, make_agent
 from markov_downlink.agents._algorithms import ALGORITHMS, policy_tensors
 from markov_downlink.agents._settings import ALGORITHM_NAMES, TrainSettings
+from markov_downlink.agents._training import first_env_seed
+from markov_downlink.evaluation.training import Options, chosen_settings
 
 
 def test_ppo_learns_the_optimum(trained):
@@ -88,12 +91,34 @@ def test_a_run_is_never_overwritten(trained, tmp_path):
     assert (folder / "agent.safetensors").read_bytes() == before
 
 
+def test_no_training_episode_is_one_that_the_suite_scores():
+    most_envs = max(algorithm.n_envs for algorithm in ALGORITHMS.values())
+    for seed, steps_done in ((0, 0), (0, 1), (1, 0)):
+        first = first_env_seed(seed, steps_done)
+        assert not [task for task in TASKS.values() if first <= task.seed < first + most_envs]
+
+
+def test_a_run_of_ppo_is_resumed_without_naming_it(trained, tmp_path):
+    folder = shutil.copytree(trained[0], tmp_path / "run")
+    assert chosen_settings({}, Options(), folder, resume=True) == TrainSettings()
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
         ({"algo": "sac"}, "unknown algorithm"),
         ({"step": 5}, "did you mean 'steps'"),
         ({"gamma": 1}, "less than 1"),
+        ({"algo": "ppo", "generations": 5}, "ppo takes no generations: give steps"),
+        ({"algo": "dqn", "start": "pretrained"}, "dqn takes no start"),
+        ({"algo": "evolution", "steps": 5}, "evolution takes no steps: give generations"),
+        ({"start": "pretrained", "gamma": 0.9}, "evolution takes no gamma"),
+        ({"generations": 0}, "generations is 0"),
+        ({"jobs": 0}, "jobs is 0"),
+        ({"start": "maxweight"}, "no weights to change"),
+        ({"start": "pretraind"}, "did you mean 'pretrained'"),
+        ({"start": 3}, "start is 3"),
+        ({"start": "model.zip"}, "give pretrained or"),
     ],
 )
 def test_bad_settings_leave_no_folder(settings, message, tmp_path):

@@ -35,9 +35,10 @@ class Curious(Policy):
 
 
 def test_whoever_is_told_the_statistics_is_labelled_and_has_no_place():
-    told = [believer, "maxweight", make_policy("myopic", MIXED3), Curious(MIXED3), "pretrained"]
-    evaluation = evaluate(HIDDEN, [stay_or_oldest, "random", "ucb", lambda seen: 0, *told], **SHORT)
-    assert [one.told_statistics for one in evaluation.results] == [False] * 4 + [True] * 5
+    told = [believer, "maxweight", make_policy("myopic", MIXED3), Curious(MIXED3), "pretrained-v1"]
+    rivals = [stay_or_oldest, "random", "ucb", "pretrained", lambda seen: 0]
+    evaluation = evaluate(HIDDEN, [*rivals, *told], **SHORT)
+    assert [one.told_statistics for one in evaluation.results] == [False] * 5 + [True] * 5
     rows = [line for line in str(evaluation).splitlines() if "(told the statistics)" in line]
     assert [row.split(")")[1].split()[0] for row in rows] == ["-"] * 5
     assert not evaluate(MIXED3, believer, **SHORT).results[0].told_statistics

@@ -19,7 +19,7 @@ from markov_downlink import (
     make_policy,
     policy_factory,
 )
-from markov_downlink.agents import PRETRAINED
+from markov_downlink.agents import SHIPPED
 from markov_downlink.baselines import RoundRobin
 from markov_downlink.envs import DrawnNetwork
 from markov_downlink.evaluation import portable
@@ -140,7 +140,7 @@ def test_a_fingerprint_covers_the_source_that_is_imported_and_no_more():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a file's name has a colon")
 def test_paths_with_a_colon_stay_paths():
-    shutil.copy(PRETRAINED, "run:best")
+    shutil.copy(SHIPPED["pretrained"], "run:best")
     assert portable("run:best").fingerprint == portable("pretrained").fingerprint
     for name in (r"C:\runs\agent", "C:/runs/agent.safetensors", "runs/a:b"):
         with pytest.raises(InputError, match="does not exist"):

@@ -31,7 +31,7 @@ def for_apple(text):
     return machine.emit_assembly(module)
 
 network, found = load_scenario(n_users=8).network, {}
-for name in ("pretrained", "maxweight", "whittle"):
+for name in ("pretrained", "pretrained-v1", "maxweight", "whittle"):
     player = CompiledPlayer(make_policy(name, network), network, 0, range(1))
     kinds = tuple(map(numba.typeof, (player.simulator.state, player.tally, player._own, 0, 0)))
     kernel = player._rollout
@@ -82,8 +82,9 @@ def test_no_hot_loop_gathers_or_goes_scalar(processor, features, patterns, tmp_p
         return len(re.findall(patterns[what], code[policy]))
 
     assert [name for name, text in code.items() if re.search("gather|scatter", text)] == []
-    assert count("pretrained", "layers") >= 4
-    assert count("pretrained", "scalar layers") == 0
+    for agent in ("pretrained", "pretrained-v1"):
+        assert count(agent, "layers") >= 4
+        assert count(agent, "scalar layers") == 0
     assert (
         min(count("maxweight", "scores"), count("maxweight", "draws"), count("whittle", "index"))
         > 0

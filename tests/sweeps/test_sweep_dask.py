@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from markov_downlink import InputError, PolicyError, score
+from markov_downlink import InputError, PolicyError, score, train
 
 distributed = pytest.importorskip("distributed")
 pytestmark = [
@@ -130,6 +130,17 @@ def test_a_malformed_address_is_refused(bench, address):
     code, _, err = bench.sweep(GRID, "--scheduler", address)
     assert code == 2
     assert f"--scheduler is {address!r}" in err
+
+
+@pytest.mark.slow
+def test_a_cluster_evolves_the_local_agent(bench):
+    _, address = start_scheduler(bench)
+    start_worker(bench, address, "worker")
+    options = {"start": "pretrained", "generations": 2}
+    there = train("mixed3", bench.folder / "there", scheduler=address, **options)
+    here = train("mixed3", bench.folder / "here", **options)
+    assert there.curve == here.curve
+    assert len({figure for _, figure in here.curve}) == 3
 
 
 @pytest.mark.slow

@@ -86,3 +86,15 @@ def test_one_unstable_seed_hides_the_backlog_of_the_others():
     unsure, unstable = Point(0.9, 0.5, [low, high]), Point(0.9, 0.5, [low, high, growing])
     assert (unsure.stable, unsure.spread("mean_backlog")) == (None, (4, 0, 7))
     assert (unstable.stable, unstable.spread("mean_backlog")) == (False, None)
+
+
+def test_a_sweep_evolves_an_agent(bench):
+    code, _, _ = bench.sweep(
+        'scenarios = ["mixed3"]\npolicies = ["maxweight"]\nslots = 50_000\nruns = 2\n'
+        '[[train]]\nalgo = "evolution"\ngenerations = 4\nepisode_slots = 2000',
+        "--jobs=1",
+    )
+    assert code == 0
+    maxweight, evolved = bench.rows()
+    assert evolved["agent"].startswith("agents/evolution-")
+    assert float(evolved["mean_backlog"]) < float(maxweight["mean_backlog"])

@@ -19,6 +19,7 @@ from markov_downlink._support.arrays import Array
 Lanes = Any
 _BYTES = 64
 WORDS, SINGLES = _BYTES // 8, _BYTES // 4  # the lanes of 64 bits, and of float32
+_MANTISSA_BITS, _BIAS = 23, 127  # of a float32
 
 
 def load(array: Array, start: int) -> Lanes:
@@ -37,6 +38,16 @@ def where(mask: Lanes, if_set: Lanes, otherwise: Lanes) -> Lanes:
 def multiply_add(lanes: Lanes, factor: Lanes, term: Lanes) -> Lanes:
     """Rounded once, where the processor can."""
     return lanes * factor + term
+
+
+def exponent(lanes: Lanes) -> Lanes:
+    """⌊log₂⌋ of positive, normal float32."""
+    return np.frexp(lanes)[1].astype(np.float32) - 1
+
+
+def mantissa(lanes: Lanes) -> Lanes:
+    """What is left of those, in [1, 2)."""
+    return 2 * np.frexp(lanes)[0]
 
 
 def largest(lanes: Lanes) -> Any:
@@ -180,6 +191,20 @@ def _emit_multiply_add(call: _Emitter) -> Any:
     return call.builder.fadd(product, term, flags=["contract"])
 
 
+def _emit_exponent(call: _Emitter) -> Any:
+    builder, lanes = call.builder, call.arguments[0]
+    words = ir.VectorType(ir.IntType(32), SINGLES)
+    biased = builder.lshr(builder.bitcast(lanes, words), words([_MANTISSA_BITS] * SINGLES))
+    return builder.sitofp(builder.sub(biased, words([_BIAS] * SINGLES)), lanes.type)
+
+
+def _emit_mantissa(call: _Emitter) -> Any:
+    builder, lanes = call.builder, call.arguments[0]
+    words = ir.VectorType(ir.IntType(32), SINGLES)
+    low = builder.and_(builder.bitcast(lanes, words), words([2**_MANTISSA_BITS - 1] * SINGLES))
+    return builder.bitcast(builder.or_(low, words([_BIAS << _MANTISSA_BITS] * SINGLES)), lanes.type)
+
+
 def _emit_any_set(call: _Emitter) -> Any:
     value = call.fold(call.builder.or_) if isinstance(call.kinds[0], _Type) else call.arguments[0]
     return call.builder.icmp_unsigned("!=", value, value.type(0))
@@ -228,6 +253,8 @@ _define(
 _define(
     multiply_add, lambda lanes, factor, term: lanes, _emit_multiply_add, (_Type, types.Any, _Type)
 )
+_define(exponent, lambda lanes: lanes, _emit_exponent, _ONE)
+_define(mantissa, lambda lanes: lanes, _emit_mantissa, _ONE)
 _define(largest, lambda lanes: lanes.element, _emit_largest, _ONE)
 _define(total, lambda lanes: lanes.element, lambda call: call.fold(call.builder.fadd), _ONE)
 _define(set_bits, lambda mask: types.int64, _emit_set_bits, _ONE)

@@ -19,39 +19,62 @@ def train(
         ),
     ],
     out: Annotated[Path, typer.Option(help="A new folder for the agent, checkpoint and logs.")],
-    algo: Annotated[str, typer.Option(help="ppo, dqn, recurrent-ppo or mlp-ppo.")] = "ppo",
-    steps: Annotated[int, options.count_option("Slots to learn from.")] = 1_000_000,
+    algo: Annotated[
+        str | None,
+        typer.Option(
+            help="evolution, ppo, dqn, recurrent-ppo or mlp-ppo. By default evolution, or ppo if "
+            "--steps, --reward, --gamma or --episode-slots is given."
+        ),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="AGENT", help="Evolution: fine-tune `pretrained`, or a run's folder."),
+    ] = None,
+    generations: Annotated[
+        int | None, options.count_option("Evolution: by default, fewer for more users.")
+    ] = None,
+    jobs: options.JobsOption = None,
+    scheduler: options.SchedulerOption = None,
+    steps: Annotated[int | None, options.count_option("SB3: slots to learn from; 1e6.")] = None,
+    reward: Annotated[
+        str | None, typer.Option(help="SB3: delivered, the default, backlog or drift.")
+    ] = None,
+    gamma: Annotated[float | None, typer.Option(help="SB3: the discount; 0.99.")] = None,
+    episode_slots: Annotated[
+        int | None,
+        options.count_option("Slots in an episode: 5,000, or for evolution 4,000 or more."),
+    ] = None,
     seed: options.SeedOption = 0,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
-    reward: Annotated[str, typer.Option(help="delivered, backlog or drift.")] = "delivered",
-    gamma: Annotated[float, typer.Option(help="The discount.")] = 0.99,
-    episode_slots: Annotated[int, options.count_option("Slots in an episode.")] = 5_000,
     users: Annotated[int | None, typer.Option(help="Users of `random`; 8 by default.")] = None,
     load: options.LoadOption = None,
     saturated: options.SaturatedOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Train an agent. Needs the `rl` extra."""
-    from markov_downlink.agents import TrainSettings
-    from markov_downlink.evaluation import train_with
+    """Train an agent, by evolution or with Stable-Baselines3 (the `rl` extra)."""
+    from markov_downlink.evaluation.training import Options, chosen_settings, train_with
     from markov_downlink.scenarios import RANDOM, RandomNetworks, load_scenario
 
-    settings = TrainSettings(
-        algo=algo, steps=steps, seed=seed, reward=reward, gamma=gamma, episode_slots=episode_slots
-    )
+    for_evolution = Options(start, jobs, scheduler)
+    given = _given(algo=algo, generations=generations, steps=steps, seed=seed)
+    given |= _given(reward=reward, gamma=gamma, episode_slots=episode_slots)
+    settings = chosen_settings(given, for_evolution, out, resume)
     source: Any
     if scenario == RANDOM:
-        given = {"n_users": users, "load_range": None if load is None else (load, load)}
-        changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+        changes = _given(n_users=users, load_range=None if load is None else (load, load))
         source = RandomNetworks(saturated=saturated, **changes)
     elif users is not None:
         raise InputError(f"--users is for the scenario `random`: {scenario} has its own users")
     else:
         source = load_scenario(scenario, load=load, saturated=saturated or None)
-    training = train_with(source, out, settings, resume, sys.argv[1:])
+    training = train_with(source, out, settings, resume, sys.argv[1:], for_evolution)
     if json:
         options.print_json(
             {"format_version": 1, **training._asdict(), "agent": str(training.agent)}
         )
     else:
         print(f"The agent is {training.agent}. Evaluate it with --policy {out}")
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
