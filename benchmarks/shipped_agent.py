@@ -134,14 +134,15 @@ def hidden() -> Iterator[str]:
 
 
 def draining() -> Iterator[str]:
-    yield "users | told | stable | backlog, 400,000 slots after 10,000 packets | without them"
+    yield "users | told | stable | backlog, 3e6 slots after 10,000 packets | without them"
     for index, scenario in enumerate(scenarios(6, SIZES[1:-1])):
         network = scenario.network.replace(known_statistics=index % 2 == 0)
         # On the worst channel, where the queue is slowest to drain.
         queues = 10_000 * (np.arange(network.n_users) == network.stationary.argmin())
+        starts = {3 * 10**6: network.replace(initial_queues=queues), 20_000: network}
         flooded, usual = (
-            evaluate(one, "pretrained", warmup=400_000, slots=100_000, runs=2, seed=SEED).results[0]
-            for one in (network.replace(initial_queues=queues), network)
+            evaluate(one, "pretrained", warmup=warmup, runs=2, seed=SEED).results[0]
+            for warmup, one in starts.items()
         )
         cells = (network.n_users, network.known_statistics, flooded.stable)
         backlogs = (figure(one.mean_backlog or math.inf) for one in (flooded, usual))

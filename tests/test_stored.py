@@ -44,6 +44,14 @@ def test_an_agent_of_hidden_statistics_gives_what_it_gave():
     assert now.results[0].mean_backlog == pytest.approx(then["run"].mean_backlog, rel=0.05)
 
 
+def test_an_evolved_agent_gives_what_it_gave_and_resumes(tmp_path):
+    then, scenario = Evaluation.load(SECOND / "evolved-evaluation.json"), SECOND / "scenario.toml"
+    now = evaluate(scenario, SECOND / "evolved", slots=20_000, runs=2)
+    assert now.results[0].mean_backlog == pytest.approx(then["evolved"].mean_backlog, rel=0.05)
+    folder = shutil.copytree(SECOND / "evolved", tmp_path / "run")
+    assert len(train(scenario, folder, generations=3, episode_slots=500, resume=True).curve) == 4
+
+
 def test_a_sweep_of_the_second_version_is_reused(tmp_path, capsys):
     folder = shutil.copytree(SECOND, tmp_path / "copy")
     with pytest.raises(SystemExit):
