@@ -95,7 +95,7 @@ class Agent:
         """For evolution: the size of a trial change in each weight that plays that network."""
         architecture = self.description["architecture"]
         if architecture == GATED:
-            return gated_noise(network, linear_only)
+            return gated_noise(network, self.weights, linear_only)
         is_shared = architecture == "shared-scorer"
         keys = [self._specialist(network) + key for key in SHAPES] if is_shared else self.weights
         return {key: np.full(self.weights[key].shape, _NOISE) for key in keys}

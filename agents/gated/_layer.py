@@ -47,14 +47,11 @@ class Layer(NamedTuple):
     rule: Array
 
 
-def make_layer(gates: Array, indices: Array, kind: str, n_users: int) -> Layer:
-    workspace = (
-        zeros_apart(rows * SINGLES, np.float32)
-        for rows in (n_users, 2, -(-n_users // SINGLES), n_users)
-    )
-    return Layer(
-        copy_apart(np.hstack([gates, indices]).ravel(), np.float32), _scaling(kind), *workspace
-    )
+def make_layer(matrix: Array, kind: str, n_users: int) -> Layer:
+    """`matrix` has N_ROWS for each of some sets of weights."""
+    sizes = (n_users * SINGLES, 2 * SINGLES, n_users, n_users * SINGLES)
+    workspace = (zeros_apart(size, np.float32) for size in sizes)
+    return Layer(copy_apart(matrix.ravel(), np.float32), _scaling(kind), *workspace)
 
 
 @functools.cache
@@ -69,8 +66,11 @@ def _scaling(kind: str) -> Array:
 
 
 @inlined
-def take_in(layer: Layer, n_candidates: int) -> Sums:
-    """Scales the inputs in place. Returns what all candidates share of the gates and indices."""
+def take_in(layer: Layer, row: int, n_candidates: int) -> Sums:
+    """Scales the inputs in place. Returns what all candidates share of the gates and indices.
+
+    `row` is the first of the set of weights.
+    """
     sums, all_says = load(layer.scaling, 0) * 0, 0.0
     for place in range(n_candidates):
         first, say = place * SINGLES, layer.says[place]
@@ -82,14 +82,14 @@ def take_in(layer: Layer, n_candidates: int) -> Sums:
     store(layer.network, SINGLES, sums * (1 / all_says))
     store(layer.network, 0, _scaled(layer.scaling, _NETWORK, _log2(load(layer.network, 0))))
     nothing = sums * 0
-    own = _add_rows(layer.matrix, 2 * SINGLES, layer.network, 0, (nothing, nothing))
-    return _add_vector(layer.matrix, SINGLES, layer.network, SINGLES, own)
+    own = _add_rows(layer.matrix, row + 2 * SINGLES, layer.network, 0, (nothing, nothing))
+    return _add_vector(layer.matrix, row + SINGLES, layer.network, SINGLES, own)
 
 
 @inlined
-def score_of(layer: Layer, place: int, shared: Sums, share: float) -> float:
+def score_of(layer: Layer, row: int, place: int, shared: Sums, share: float) -> float:
     """log₂ of the rule, and that share of log₂ of the learned factor."""
-    gates, indices = _add_vector(layer.matrix, 0, layer.users, place * SINGLES, shared)
+    gates, indices = _add_vector(layer.matrix, row, layer.users, place * SINGLES, shared)
     learned = _clipped(gates, -1, 1) * indices
     return float(total(multiply_add(learned, share, load(layer.rule, place * SINGLES))))
 

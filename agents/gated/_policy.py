@@ -17,9 +17,9 @@ from markov_downlink.agents.gated._inputs import (
     write_saturated_network,
     write_saturated_user,
 )
-from markov_downlink.agents.gated._layer import Layer, make_layer, score_of, take_in
+from markov_downlink.agents.gated._layer import N_ROWS, Layer, make_layer, score_of, take_in
 from markov_downlink.agents.gated._memory import Knowledge, Memory, first_memory, remember, told_of
-from markov_downlink.agents.gated._weights import kind_of
+from markov_downlink.agents.gated._weights import kinds_of
 from markov_downlink.baselines import MEMORY_START, CompiledPolicy, Rule, View, make_bank
 from markov_downlink.envs import Network, Ranker, Word, fill_with_best, make_ranker, zeros_apart
 
@@ -53,8 +53,9 @@ class GatedPolicy(CompiledPolicy):
 
     def __init__(self, network: Network, name: str, weights: Mapping[str, Array]) -> None:
         super().__init__(network)
-        self.name, kind = name, kind_of(network)
-        self._layer = (weights[f"{kind}.gates"], weights[f"{kind}.indices"], kind)
+        self.name, kinds = name, kinds_of(network, weights)
+        sets = [[weights[f"{kind}.gates"], weights[f"{kind}.indices"]] for kind in kinds]
+        self._matrix, self._kind = np.block(sets), kinds[0]
 
     @property
     def fills_actions(self) -> bool:
@@ -73,7 +74,7 @@ class GatedPolicy(CompiledPolicy):
             Knowledge(*told_of(network), make_bank()),
             network.saturated,
             weights / np.exp(np.log(weights[weights > _LEAST_WEIGHT]).mean()),
-            make_layer(*self._layer, n_users),
+            make_layer(self._matrix, self._kind, n_users),
             zeros_apart(n_users, np.int64),
             zeros_apart(n_users, np.float64),
             make_ranker(n_users),
@@ -88,10 +89,11 @@ def _gated(parameters: _Parameters, view: View, words: Ints, actions: Ints) -> N
     else:
         n_candidates, share = _show_queued(parameters, memory, view, actions.size)
     if n_candidates:
-        shared = take_in(parameters.layer, n_candidates)
+        row = N_ROWS * memory.shared[0].learns
+        shared = take_in(parameters.layer, row, n_candidates)
         for place in range(n_candidates):
             user = Word(parameters.candidates[place])
-            parameters.ranker.scores[user] = score_of(parameters.layer, place, shared, share)
+            parameters.ranker.scores[user] = score_of(parameters.layer, row, place, shared, share)
     fill_with_best(parameters.ranker, view.last_used, actions)
     if parameters.saturated and n_candidates:
         _follow_price(memory, parameters.worths, actions)

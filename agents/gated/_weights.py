@@ -1,5 +1,7 @@
 """The gated index's weights: a set for queues, and two for saturation."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from markov_downlink._support.arrays import Array
@@ -21,10 +23,14 @@ _NOISE = {
 }
 
 
-def kind_of(network: Network) -> str:
+def kinds_of(network: Network, weights: Mapping[str, Array]) -> tuple[str, str]:
+    """The sets that play while it holds the statistics, and while it learns them."""
     if not network.saturated:
-        return "queued"
-    return "saturated" if network.known_statistics else "exploring"
+        return "queued", "queued"
+    if not network.known_statistics:
+        return "exploring", "exploring"
+    is_trained = weights["exploring.indices"].any()
+    return "saturated", "exploring" if is_trained else "saturated"
 
 
 def first_weights() -> dict[str, Array]:
@@ -38,12 +44,17 @@ def first_weights() -> dict[str, Array]:
     return weights
 
 
-def gated_noise(network: Network, linear_only: bool) -> dict[str, Array]:
-    """How far evolution moves each weight of the set in use."""
-    kind = kind_of(network)
-    linear, gated, gate = _NOISE[kind]
-    if linear_only:
-        linear, gated, gate = 2 * linear, 0.0, 0.0
-    gates, indices = np.full((N_ROWS, SINGLES), gate), np.full((N_ROWS, SINGLES), gated)
-    gates[:, 0], indices[:SINGLES, 0], indices[SINGLES:, 0] = 0, linear, 0
-    return {f"{kind}.gates": gates, f"{kind}.indices": indices}
+def gated_noise(
+    network: Network, weights: Mapping[str, Array], linear_only: bool
+) -> dict[str, Array]:
+    """How far evolution moves each weight of the sets in use."""
+    noise = {}
+    # Only a replayed channel can refute its statistics.
+    for kind in kinds_of(network, weights)[: 1 if network.traces is None else 2]:
+        linear, gated, gate = _NOISE[kind]
+        if linear_only:
+            linear, gated, gate = 2 * linear, 0.0, 0.0
+        gates, indices = np.full((N_ROWS, SINGLES), gate), np.full((N_ROWS, SINGLES), gated)
+        gates[:, 0], indices[:SINGLES, 0], indices[SINGLES:, 0] = 0, linear, 0
+        noise |= {f"{kind}.gates": gates, f"{kind}.indices": indices}
+    return noise

@@ -167,6 +167,19 @@ def test_false_statistics_are_dropped():
     assert ours.sum_throughput > 0.55
 
 
+def test_with_them_dropped_it_does_as_well_as_if_told_nothing():
+    """The channels are lossy and slow, and it is told the plain chain that fits them."""
+    generator = np.random.default_rng(0)
+    good = np.cumsum(generator.random((3, 100_000)) < 0.005, axis=1) % 2
+    misled = Network([0.32] * 3, 0.32, traces=generator.random(good.shape) < 0.2 + 0.6 * good)
+    told, hidden = (
+        evaluate(network, "pretrained", slots=100_000, runs=2).results[0].sum_throughput
+        for network in (misled, misled.replace(known_statistics=False))
+    )
+    # Four standard errors of a difference between so many coins.
+    assert told > hidden - 4 * np.sqrt(2 * 0.25 / 200_000)
+
+
 def test_the_doubts_are_those_of_the_posterior():
     """Against Bayes' rule over the bank's models, for a channel that is served in every slot."""
     bank, memory = make_bank(), first_estimates(1)
