@@ -48,7 +48,7 @@ def gated_noise(
     network: Network, weights: Mapping[str, Array], linear_only: bool
 ) -> dict[str, Array]:
     """How far evolution moves each weight of the sets in use."""
-    noise = {}
+    noise: dict[str, Array] = {}
     # Only a replayed channel can refute its statistics.
     for kind in kinds_of(network, weights)[: 1 if network.traces is None else 2]:
         linear, gated, gate = _NOISE[kind]
