@@ -45,7 +45,7 @@ def test_an_agent_of_hidden_statistics_gives_what_it_gave():
 
 
 def test_an_evolved_agent_gives_what_it_gave_and_resumes(tmp_path):
-    then, scenario = Evaluation.load(SECOND / "evolved-evaluation.json"), SECOND / "scenario.toml"
+    then, scenario = Evaluation.load(SECOND / "evolved/evaluation.json"), SECOND / "scenario.toml"
     now = evaluate(scenario, SECOND / "evolved", slots=20_000, runs=2)
     assert now.results[0].mean_backlog == pytest.approx(then["evolved"].mean_backlog, rel=0.05)
     folder = shutil.copytree(SECOND / "evolved", tmp_path / "run")

@@ -32,7 +32,7 @@ class Channel(NamedTuple):
 def mean_of(knowledge: Knowledge, memory: Memory, user: int) -> float:
     if memory.shared[0].learns:
         return float(memory.estimates[user].mean_success)
-    return float(knowledge.told[user].mean)
+    return float(knowledge.told[user].mean_success)
 
 
 @inlined

@@ -33,7 +33,7 @@ _TINY = 1e-9
 _FIRST_DOUBT = 0.25
 
 _TOLD = record_of(
-    p01=np.float64, p10=np.float64, off=np.float64, spread=np.float64, mean=np.float64
+    p01=np.float64, p10=np.float64, off=np.float64, spread=np.float64, mean_success=np.float64
 )
 _SHARED = record_of(
     slots=np.int64,
@@ -71,7 +71,7 @@ def told_of(network: Network) -> tuple[Array, bool]:
     told = np.zeros(network.n_users, _TOLD)
     if isinstance(network, HiddenNetwork):
         return told, False
-    told["p01"], told["p10"], told["mean"] = network.p01, network.p10, mean_success(network)
+    told["p01"], told["p10"], told["mean_success"] = network.p01, network.p10, mean_success(network)
     told["off"], told["spread"] = network.success_off, network.success_on - network.success_off
     return told, is_lossy(network)
 
