@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Ints, record_of
-from markov_downlink._support.instructions import rarely
+from markov_downlink._support.instructions import rarely, unpredictable
 from markov_downlink._support.jit import inlined
 from markov_downlink.baselines import (
     Bank,
     View,
+    age_of,
     belief_of,
     doubts_of,
     estimates_in,
@@ -120,9 +121,10 @@ def _follow_queues(tracks: Array, view: View, step: float) -> None:
     for user in range(tracks.size):
         track, queue = tracks[user], view.queues[user]
         track.level += (queue + _TINY - track.level) * (1 / _LEVEL_SLOTS)
-        if step:
-            left = was_just_served(view, user) & (view.ack[user] == ACK) & (track.queue > 0)
-            track.rate += (max(queue - track.queue + left, 0) + _TINY - track.rate) * step
+        got_through = (age_of(view, user) == 1) & (view.ack[user] == ACK)
+        # This also keeps LLVM from making gathers of the records.
+        left = unpredictable(got_through & (track.queue > 0))
+        track.rate += (max(queue - track.queue + left, 0) + _TINY - track.rate) * step
         track.queue = queue
 
 

@@ -110,7 +110,8 @@ def _show_queued(
     """
     n_users, candidates = view.queues.size, parameters.candidates
     n_waiting = backlog = longest = 0
-    for queue in view.queues:
+    for user in range(n_users):
+        queue = view.queues[user]
         n_waiting, backlog, longest = n_waiting + (queue > 0), backlog + queue, max(longest, queue)
     probes, count, running, blind_load = n_waiting <= servers, 0, 0.0, 0.0
     for user in range(n_users):
