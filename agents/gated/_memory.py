@@ -122,7 +122,7 @@ def _follow_queues(tracks: Array, view: View, step: float) -> None:
         track, queue = tracks[user], view.queues[user]
         track.level += (queue + _TINY - track.level) * (1 / _LEVEL_SLOTS)
         got_through = (age_of(view, user) == 1) & (view.ack[user] == ACK)
-        # This also keeps LLVM from making gathers of the records.
+        # Here and below, `unpredictable` keeps LLVM from making gathers of the records.
         left = unpredictable(got_through & (track.queue > 0))
         track.rate += (max(queue - track.queue + left, 0) + _TINY - track.rate) * step
         track.queue = queue
@@ -134,7 +134,7 @@ def _is_refuted(told: Array, tracks: Array, view: View) -> bool:
     for user in range(tracks.size):
         track = tracks[user]
         if was_just_served(view, user):
-            surprise = (view.ack[user] == ACK) - track.expected
+            surprise = unpredictable(view.ack[user] == ACK) - track.expected
             bet = min(max(2 * track.surprise, -0.5), 0.5)
             track.stake = max(track.stake * (1 + bet * surprise), 1.0)
             track.surprise += (surprise + _TINY - track.surprise) * (1 / _SURPRISE_USES)
