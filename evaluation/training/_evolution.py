@@ -65,10 +65,11 @@ def evolve(
         checkpoint.offer(Agent(agent.weights, agent.description | facts), validation)
         store_run(folder, checkpoint, validation.name)
 
-    if not checkpoint.curve:
+    if checkpoint.curve:
+        # A kill may have come between the last checkpoint and the files that follow it.
+        store_run(folder, checkpoint, validation.name)
+    else:
         validate(0)
-    # A kill may have come between the last checkpoint and the files that follow it.
-    store_run(folder, checkpoint, validation.name)
     interval = min(-(-course.generations // _VALIDATIONS), _MOST_GENERATIONS_BETWEEN_CHECKPOINTS)
     with task("train evolution", TRIALS * max(course.generations - done, 0)) as advance:
         for generation in range(done, course.generations):

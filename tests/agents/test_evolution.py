@@ -7,7 +7,6 @@ import pytest
 from networks import MIXED3
 
 from markov_downlink import InputError, evaluate, load_scenario, make_policy, train
-from markov_downlink._support import files
 from markov_downlink.agents import SHIPPED, EvolutionSettings, TrainSettings, load_agent
 from markov_downlink.agents._agent import make_agent
 from markov_downlink.agents._flat import flat_shapes
@@ -44,17 +43,9 @@ def test_the_defaults_come_within_five_percent_of_burst_on_mixed8(tmp_path):
     assert ours.mean_backlog < 1.05 * burst.mean_backlog
 
 
-def test_neither_the_workers_nor_a_death_change_the_result(tmp_path, monkeypatch):
+def test_neither_the_workers_nor_a_death_change_the_result(tmp_path, full_disk):
     whole = train("random", tmp_path / "whole", jobs=1, **SHORT)
-    writes, fsync = iter(range(10**6)), files.os.fsync
-
-    def fail_in_the_middle(descriptor):
-        if next(writes) == 13:
-            raise OSError(28, "No space left on device")
-        fsync(descriptor)
-
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):  # noqa: PT012
-        patch.setattr(files.os, "fsync", fail_in_the_middle)
+    with full_disk(at_write=9):
         train("random", tmp_path / "broken", jobs=3, **SHORT)
     resumed = train("random", tmp_path / "broken", jobs=2, resume=True, episode_slots=300)
     assert len(whole.curve) == 4

@@ -58,18 +58,8 @@ def test_a_stored_agent_acts_as_in_torch(algo, tmp_path):
     assert len(chosen) > 1
 
 
-def test_a_run_that_dies_while_writing_resumes(tmp_path, monkeypatch):
-    from markov_downlink._support import files
-
-    writes, fsync = iter(range(10**6)), files.os.fsync
-
-    def fail_at_the_third_checkpoint(descriptor):
-        if next(writes) == 8:
-            raise OSError(28, "No space left on device")
-        fsync(descriptor)
-
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):  # noqa: PT012
-        patch.setattr(files.os, "fsync", fail_at_the_third_checkpoint)
+def test_a_run_that_dies_while_writing_resumes(tmp_path, full_disk):
+    with full_disk(at_write=8):
         train("random", tmp_path, steps=24_000)
     assert load_agent(tmp_path).description["scenario"] == "random"
     training = train("random", tmp_path, steps=24_000, resume=True)
