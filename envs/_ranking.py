@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
-from markov_downlink._support.instructions import lowest_bit, pick
+from markov_downlink._support.instructions import count_bits, lowest_bit, pick
 from markov_downlink._support.jit import inlined, kernel, out_of_line
 from markov_downlink._support.lanes import WORDS, Lanes, largest, load, set_bits, store, where
 from markov_downlink._support.limits import MAX_USERS
-from markov_downlink.envs._random import ONE, ZERO, Word
+from markov_downlink.envs._random import ALL_BITS, ONE, ZERO, Word
 from markov_downlink.envs._state import zeros_apart
 
 _PLACES = np.arange(WORDS, dtype=np.int64)
@@ -54,7 +54,11 @@ def fill_with_best(ranker: Ranker, last_used: Ints, chosen: Ints) -> None:
 @inlined
 def fill_with_one_each(ranker: Ranker, last_used: Ints, chosen: Ints) -> None:
     scores, n_users = ranker.scores, ranker.n_users
-    if n_users < WORDS:
+    if n_users == 2:
+        # Told the number, LLVM chooses for several envs at once.
+        for env in range(chosen.size):
+            chosen[env] = _best_of_few(scores, last_used, 2 * env, 2)
+    elif n_users < WORDS:
         for env in range(chosen.size):
             chosen[env] = _best_of_few(scores, last_used, env * n_users, n_users)
     else:
@@ -81,9 +85,10 @@ def _best_of_many(scores: Floats, last_used: Ints, first: int, count: int) -> in
         others = load(scores, first + user)
         tops = where(others > tops, others, tops)
     top = largest(tops)
-    best = where(load(scores, first + last) == top, _claims(last_used, first, last), _NO_CLAIM)
+    claims = _claims(last_used, first + last, load(_PLACES, 0) + last)
+    best = where(load(scores, first + last) == top, claims, _NO_CLAIM)
     for user in range(0, last, WORDS):
-        claims = _claims(last_used, first, user)
+        claims = _claims(last_used, first + user, load(_PLACES, 0) + user)
         best = where((load(scores, first + user) == top) & (claims > best), claims, best)
     return int(-largest(best) & (MAX_USERS - 1))
 
@@ -98,8 +103,8 @@ def _fill_with_teams(ranker: Ranker, last_used: Ints, chosen: Ints) -> None:
         first, count = env * n_users, n_users
         if n_users > 2 * n_heats:
             _list_winners_of_heats(ranker, last_used, first, n_heats)
-            _sort(ranker, n_heats)
-            count = _list_as_good_as(ranker, last_used, first, ranker.order[servers - 1])
+            score, claim = _kth_listed(ranker, n_heats, servers)
+            count = _list_as_good_as(ranker, last_used, first, score, claim)
         else:
             for user in range(n_users):
                 _list(ranker, last_used, first, user, user)
@@ -113,9 +118,13 @@ def _fill_with_teams(ranker: Ranker, last_used: Ints, chosen: Ints) -> None:
 def _list_winners_of_heats(ranker: Ranker, last_used: Ints, first: int, n_heats: int) -> None:
     """A heat is every `n_heats`th user. No one below the Kth of the winners is among the best K."""
     for heat in range(0, n_heats, WORDS):
-        tops, best = load(ranker.scores, first + heat), _claims(last_used, first, heat)
-        for user in range(heat + n_heats, ranker.n_users - WORDS + 1, n_heats):
-            scores, claims = load(ranker.scores, first + user), _claims(last_used, first, user)
+        users = load(_PLACES, 0) + heat
+        tops, best = load(ranker.scores, first + heat), _claims(last_used, first + heat, users)
+        entry = first + heat
+        # A range with this step would divide.
+        while (entry := entry + n_heats) + WORDS <= first + ranker.n_users:
+            users = users + n_heats
+            scores, claims = load(ranker.scores, entry), _claims(last_used, entry, users)
             wins = _beat(scores, claims, tops, best)
             tops, best = where(wins, scores, tops), where(wins, claims, best)
         store(ranker.listed_scores, heat, tops)
@@ -123,18 +132,44 @@ def _list_winners_of_heats(ranker: Ranker, last_used: Ints, first: int, n_heats:
 
 
 @inlined
-def _list_as_good_as(ranker: Ranker, last_used: Ints, first: int, place: int) -> int:
-    score, claim, count = ranker.listed_scores[place], ranker.listed_claims[place] - 1, 0
-    for lowest in range(0, ranker.n_users, 64):
+def _kth_listed(ranker: Ranker, count: int, k: int) -> tuple[float, int]:
+    """The score and claim of the kth best, by Hoare's selection. `count` fills whole lanes.
+
+    Nothing moves: a word has a bit for each of 64 pivots, which each trial rules out in part.
+    """
+    scores, claims = ranker.listed_scores, ranker.listed_claims
+    for lowest in range(0, count, 64):
+        pivots = ALL_BITS >> Word(max(lowest + 64 - count, 0))
+        while pivots:
+            pivot = Word(lowest + lowest_bit(pivots))
+            score, claim, n_better, better = scores[pivot], claims[pivot], 0, ZERO
+            for start in range(0, count, WORDS):
+                bits = Word(set_bits(_beat(load(scores, start), load(claims, start), score, claim)))
+                n_better += count_bits(bits)
+                better |= Word(pick(start & -64 == lowest, bits, 0)) << Word(start & 63)
+            if n_better == k - 1:
+                return score, claim
+            pivots &= (pivots - ONE) & (~better if n_better < k else better)
+    # Only NaN leads here.
+    return -np.inf, _NO_CLAIM
+
+
+@inlined
+def _list_as_good_as(ranker: Ranker, last_used: Ints, first: int, score: float, claim: int) -> int:
+    users, in_lanes, count = load(_PLACES, 0), ranker.n_users & -WORDS, 0
+    for lowest in range(0, in_lanes, 64):
         passed = ZERO
-        for user in range(lowest, min(lowest + 64, ranker.n_users), WORDS):
-            start = min(user, ranker.n_users - WORDS)
-            scores, claims = load(ranker.scores, first + start), _claims(last_used, first, start)
-            bits = set_bits(_beat(scores, claims, score, claim)) >> (user - start)
-            passed |= Word(bits) << Word(user - lowest)
+        for user in range(lowest, min(lowest + 64, in_lanes), WORDS):
+            scores = load(ranker.scores, first + user)
+            claims = _claims(last_used, first + user, users)
+            passed |= Word(set_bits(_beat(scores, claims, score, claim - 1))) << Word(user - lowest)
+            users = users + WORDS
         while passed:
             _list(ranker, last_used, first, lowest + lowest_bit(passed), count)
             passed, count = passed & (passed - ONE), count + 1
+    for user in range(in_lanes, ranker.n_users):
+        _list(ranker, last_used, first, user, count)
+        count += _beat(ranker.listed_scores[count], ranker.listed_claims[count], score, claim - 1)
     return count
 
 
@@ -164,8 +199,8 @@ def _sort(ranker: Ranker, count: int) -> None:
 
 
 @inlined
-def _claims(last_used: Ints, first: int, user: int) -> Lanes:
-    return -user - load(_PLACES, 0) - (load(last_used, first + user) << _USER_BITS)
+def _claims(last_used: Ints, entry: int, users: Lanes) -> Lanes:
+    return 0 - users - (load(last_used, entry) << _USER_BITS)
 
 
 @inlined

@@ -22,3 +22,15 @@ def test_it_equals_a_sort_by_score_then_age_then_number(choose, n_users, servers
     choose(ranker, last_used, chosen)
     expected = np.lexsort([last_used.reshape(n_envs, -1), -scores.reshape(n_envs, -1)])
     assert chosen.tolist() == expected[:, :servers].ravel().tolist()
+
+
+@pytest.mark.parametrize("order", [np.sort, lambda scores: np.sort(scores)[::-1], np.round, abs])
+@pytest.mark.parametrize(("n_users", "servers"), [(256, 16), (403, 32), (403, 33), (1500, 170)])
+def test_it_sieves_for_many_servers_too(n_users, servers, order):
+    generator = np.random.default_rng(n_users + servers)
+    ranker, chosen = make_ranker(n_users), np.empty(servers, np.int64)
+    for _ in range(20):
+        ranker.scores[:] = scores = order(generator.normal(size=n_users))
+        last_used = generator.integers(-3, 9, n_users)
+        choose_best(ranker, last_used, chosen)
+        assert chosen.tolist() == np.lexsort([last_used, -scores])[:servers].tolist()

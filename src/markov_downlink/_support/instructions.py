@@ -14,6 +14,10 @@ def lowest_bit(word: np.uint64) -> int:
     return (int(word) & -int(word)).bit_length() - 1
 
 
+def count_bits(word: np.uint64) -> int:
+    return int(word).bit_count()
+
+
 def rarely(condition: Any) -> bool:
     """The condition, with a hint that keeps its branch from taking the hot loop's registers."""
     return bool(condition)
@@ -39,6 +43,13 @@ def _mark_function(typing_context: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(), emit
+
+
+def _count_set(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.uint64), emit
 
 
 def _expect_false(typing_context: Any, condition: Any) -> Any:
@@ -69,7 +80,8 @@ def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) ->
 
 
 _hint, _hide, _move = map(intrinsic, (_expect_false, _through_register, _select))
-_mark = intrinsic(_mark_function)
+_mark, _count = map(intrinsic, (_mark_function, _count_set))
+overload(count_bits)(lambda word: lambda word: _count(word))
 overload(never_inline, inline="always")(lambda: lambda: _mark())
 overload(pick)(lambda condition, yes, no: lambda condition, yes, no: _move(condition, yes, no))
 overload(lowest_bit)(lambda word: lambda word: np.int64(trailing_zeros(word)))
