@@ -144,8 +144,8 @@ def _kth_listed(ranker: Ranker, count: int, k: int) -> tuple[float, int]:
             pivot = Word(lowest + lowest_bit(pivots))
             score, claim, n_better, better = scores[pivot], claims[pivot], 0, ZERO
             for start in range(0, count, WORDS):
-                bits = Word(set_bits(_beat(load(scores, start), load(claims, start), score, claim)))
-                n_better += count_bits(bits)
+                bits = set_bits(_beat(load(scores, start), load(claims, start), score, claim))
+                n_better += count_bits(Word(bits))
                 better |= Word(pick(start & -64 == lowest, bits, 0)) << Word(start & 63)
             if n_better == k - 1:
                 return score, claim

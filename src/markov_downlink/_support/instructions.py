@@ -1,5 +1,6 @@
 """Machine instructions and hints that numba does not offer. In Python they are plain functions."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ from llvmlite import ir
 from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, overload
+
+from markov_downlink._support.jit import PIECE_OPTIONS
 
 
 def lowest_bit(word: np.uint64) -> int:
@@ -79,12 +82,13 @@ def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) ->
     return types.int64(types.boolean, types.int64, types.int64), emit
 
 
+_overload = functools.partial(overload, jit_options=PIECE_OPTIONS)
 _hint, _hide, _move = map(intrinsic, (_expect_false, _through_register, _select))
 _mark, _count = map(intrinsic, (_mark_function, _count_set))
-overload(count_bits)(lambda word: lambda word: _count(word))
-overload(never_inline, inline="always")(lambda: lambda: _mark())
-overload(pick)(lambda condition, yes, no: lambda condition, yes, no: _move(condition, yes, no))
-overload(lowest_bit)(lambda word: lambda word: np.int64(trailing_zeros(word)))
-overload(unpredictable)(lambda condition: lambda condition: _hide(np.int64(condition)))
+_overload(count_bits)(lambda word: lambda word: _count(word))
+_overload(never_inline, inline="always")(lambda: lambda: _mark())
+_overload(pick)(lambda condition, yes, no: lambda condition, yes, no: _move(condition, yes, no))
+_overload(lowest_bit)(lambda word: lambda word: np.int64(trailing_zeros(word)))
+_overload(unpredictable)(lambda condition: lambda condition: _hide(np.int64(condition)))
 # Inlined before LLVM sees it: a hint that meets no branch in its own function is dropped.
-overload(rarely, inline="always")(lambda condition: lambda condition: _hint(bool(condition)))
+_overload(rarely, inline="always")(lambda condition: lambda condition: _hint(bool(condition)))

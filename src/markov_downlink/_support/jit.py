@@ -8,12 +8,14 @@ import numpy as np
 from numba.extending import register_jitable
 
 from markov_downlink._support.kernel_cache import KernelCache
+from markov_downlink._support.linking import KERNEL, LONG_KERNEL, PIECE
 from markov_downlink._support.sources import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counting (`_nrt`) a kernel cannot allocate, and passes arrays for free.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+PIECE_OPTIONS = _OPTIONS | {"pipeline_class": PIECE}
 
 
 def inlined(function: Function) -> Function:
@@ -34,13 +36,14 @@ def out_of_line(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A compiled entry point. It releases the GIL and cannot allocate."""
-    return _compile(function, [function.__module__])
+    return _compile(function, [function.__module__], KERNEL)
 
 
 def specialised(function: Function, *parts: Callable[..., Any]) -> Function:
     """A `kernel` from a closure over `parts`, cached apart from the closure's other versions."""
     function.__qualname__ = "_".join([function.__name__, *(part.__name__ for part in parts)])
-    return _compile(function, [function.__module__, *(part.__module__ for part in parts)])
+    modules = [function.__module__, *(part.__module__ for part in parts)]
+    return _compile(function, modules, LONG_KERNEL)
 
 
 def named_after(part: Callable[..., Any], closure: Function) -> Function:
@@ -70,16 +73,26 @@ def without_dispatch(function: Function) -> Function:
     return cast(Function, call)
 
 
+def is_compiled(function: Any, arguments: tuple[Any, ...]) -> bool:
+    """Whether this call of a kernel would find its code, in this process or in the cache."""
+    if numba.config.DISABLE_JIT:
+        return True
+    signature, cache = tuple(map(numba.typeof, arguments)), function._cache  # noqa: SLF001
+    if signature in function.overloads:
+        return True
+    return isinstance(cache, KernelCache) and cache.holds(signature, function.targetctx)
+
+
 def _piece(function: Function, **options: Any) -> Function:
     fingerprint(function.__module__)
-    return cast(Function, register_jitable(**options, **_OPTIONS)(function))
+    return cast(Function, register_jitable(**options, **PIECE_OPTIONS)(function))
 
 
-def _compile(function: Function, modules: list[str]) -> Function:
+def _compile(function: Function, modules: list[str], compiler: Any) -> Function:
     if numba.config.DISABLE_JIT:
         # The generator's integers wrap around on purpose.
         return np.errstate(over="ignore")(function)
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=compiler, **_OPTIONS)(function)
     fingerprints = [fingerprint(module) for module in modules]
     # A user's own code may change between runs in ways that no fingerprint of ours sees.
     if all(fingerprints):
