@@ -7,6 +7,7 @@ and machines can share the folder without locks. One that is damaged counts as m
 import contextlib
 import hashlib
 import os
+import tempfile
 from pathlib import Path
 
 from markov_downlink._support.files import write_atomically
@@ -29,6 +30,14 @@ def read_entry(name: str) -> bytes | None:
 def write_entry(name: str, content: bytes) -> None:
     with contextlib.suppress(*_FAULTS):
         write_atomically(_path(name), _checksum(name, content) + content)
+
+
+def can_write() -> bool:
+    with contextlib.suppress(*_FAULTS):
+        _path("").mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=_path("")).close()
+        return True
+    return False
 
 
 def _path(name: str) -> Path:
