@@ -20,11 +20,11 @@ from markov_downlink.evaluation.rollouts._players import CompiledPlayer
 
 Simulator.reset = lambda self: None  # nothing that is compiled here may run
 
-def for_apple(text):
+def for_apple(compiled):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     machine = llvm.Target.from_triple("arm64-apple-darwin").create_target_machine("apple-m1", opt=3)
-    module = llvm.parse_assembly(text)
+    module = compiled.library._final_module.clone()
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(3))
     passes.getModulePassManager().run(module, passes)
@@ -37,7 +37,7 @@ for name in ("pretrained", "pretrained-v1", "maxweight", "whittle"):
     kernel = player.rollout
     kernel.compile(kinds)
     is_apple = bool(sys.argv[1:])
-    found[name] = for_apple(kernel.inspect_llvm(kinds)) if is_apple else kernel.inspect_asm(kinds)
+    found[name] = for_apple(kernel.overloads[kinds]) if is_apple else kernel.inspect_asm(kinds)
 print(json.dumps(found))
 """
 X86 = {
