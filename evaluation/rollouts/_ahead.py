@@ -12,7 +12,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 
-from markov_downlink._support.cache import can_write
+from markov_downlink._support.cache import can_store_kernels
 from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.envs import Network
 from markov_downlink.evaluation.rollouts._players import CompiledPlayer
@@ -35,7 +35,7 @@ def compiling_ahead(games: Sequence[Game], jobs: int) -> Iterator[None]:
     count = min(jobs - 1, len(missing) // _ROLLOUTS_A_HELPER)
     with contextlib.ExitStack() as helpers:
         with contextlib.suppress(OSError):
-            for first in range(count if count and can_write() else 0):
+            for first in range(count if count and sys.executable and can_store_kernels() else 0):
                 helper = helpers.enter_context(_start(missing[first::count]))
                 helpers.callback(helper.kill)
         yield
@@ -56,7 +56,7 @@ def _missing(games: Sequence[Game]) -> list[Game]:
     """The first game of each rollout that is not yet compiled."""
     found: dict[object, Game] = {}
     for policy, network in games:
-        # The same rule plays every network that is drawn, and `rebuild` would not pickle.
+        # `rebuild` would not pickle. A drawn network that needs another rule compiles it later.
         example = copy.copy(policy)
         example.rebuild = None
         if not (player := _player((example, network))).is_compiled:
@@ -67,7 +67,8 @@ def _missing(games: Sequence[Game]) -> list[Game]:
 def _start(games: list[Game]) -> "subprocess.Popen[bytes]":
     # A pipe would hold us up until the helper had started.
     with tempfile.TemporaryFile() as file:
-        pickle.dump(sys.path, file)
+        # An empty entry is the working folder, where a user's random.py would hide Python's.
+        pickle.dump([entry for entry in sys.path if entry], file)
         pickle.dump(games, file)
         file.seek(0)
         command = [sys.executable, "-P", "-c", _PROGRAM]

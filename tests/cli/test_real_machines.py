@@ -73,7 +73,7 @@ def test_a_folder_that_cannot_be_written_is_found_before_the_work(
     monkeypatch.setattr("markov_downlink.evaluation.rollouts._players.Player.__init__", None)
     if fault == "read-only":
         # Permissions would not stop root.
-        monkeypatch.setattr("markov_downlink._support.files.tempfile.TemporaryFile", refuse)
+        monkeypatch.setattr("pathlib.Path.write_bytes", refuse)
     code, out, err = run(
         *command.split(), "--out", "new/out" if fault == "read-only" else "sweep.toml/out"
     )

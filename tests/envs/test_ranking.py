@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from markov_downlink.envs._ranking import choose_best, make_ranker
+from markov_downlink._support.jit import kernel
+from markov_downlink.envs._ranking import _kth_listed, choose_best, make_ranker
 
 
 @pytest.mark.parametrize("choose", [choose_best, choose_best.py_func], ids=["compiled", "python"])
@@ -34,3 +35,23 @@ def test_it_sieves_for_many_servers_too(n_users, servers, order):
         last_used = generator.integers(-3, 9, n_users)
         choose_best(ranker, last_used, chosen)
         assert chosen.tolist() == np.lexsort([last_used, -scores])[:servers].tolist()
+
+
+@pytest.mark.parametrize("count", [8, 64, 72, 200])
+def test_the_sieve_is_set_by_exactly_the_kth_best(count):
+    """A coarser one would choose the same users, but slowly."""
+    generator, ranker = np.random.default_rng(count), make_ranker(count)
+    ranker.listed_scores[:count] = scores = generator.integers(count // 3, size=count)
+    ranker.listed_claims[:count] = claims = generator.permutation(count)
+    kth = kernel(_kth_listed)
+    expected = sorted(zip(scores, claims, strict=True), reverse=True)
+    assert [kth(ranker, count, k + 1) for k in range(count)] == expected
+    assert _kth_listed(ranker, count, count // 2) == expected[count // 2 - 1]
+
+
+@pytest.mark.parametrize("share", [0.1, 0.9, 1])
+def test_nan_scores_choose_no_one_who_does_not_exist(share):
+    generator, ranker, chosen = np.random.default_rng(0), make_ranker(203), np.empty(16, np.int64)
+    ranker.scores[:] = np.where(generator.random(203) < share, np.nan, generator.random(203))
+    choose_best(ranker, generator.integers(9, size=203), chosen)
+    assert set(chosen) <= set(range(203))

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from markov_downlink import load_scenario
+from markov_downlink import benchmark, index_policy, load_scenario
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation.rollouts import CompiledPlayer, _ahead, compiling_ahead
 
@@ -65,8 +65,9 @@ def test_none_starts_if_it_could_store_nothing(cold, started, monkeypatch, saved
         assert not started
 
 
-def test_one_that_cannot_start_stops_nothing(cold, started, monkeypatch, tmp_path):
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
+@pytest.mark.parametrize("python", ["no-such-python", None])
+def test_one_that_cannot_start_stops_nothing(cold, started, monkeypatch, python):
+    monkeypatch.setattr(sys, "executable", python)
     with compiling_ahead(games_of(), 2):
         assert not started
 
@@ -84,12 +85,27 @@ def test_one_ends_when_nobody_listens():
 
 
 def test_one_takes_drawn_networks_and_ignores_the_users_files(cold, started, monkeypatch, tmp_path):
-    (tmp_path / "pickle.py").write_text("raise SystemExit(3)")
+    for name in ("pickle.py", "random.py"):
+        (tmp_path / name).write_text("raise SystemExit(3)")
+    monkeypatch.setattr(sys, "path", ["", *sys.path])
     monkeypatch.chdir(tmp_path)
     games = games_of("unknown-redrawn", ("random", "whittle", "myopic", "genie"))
     with compiling_ahead(games, 2):
         assert [helper.wait() for helper in started] == [0]
     assert games[1][0].rebuild
+
+
+def test_a_benchmark_gives_them_none_of_a_users_code(cold, started, tmp_path):
+    @index_policy
+    def longest(user):
+        return user.queue
+
+    benchmark("paper", tmp_path, policies=[longest], slots=200, runs=2, jobs=2)
+    (names,) = started.values()
+    assert names[0] == "pretrained"
+    assert {"rr", "qrr", "optimal"} < set(names)
+    assert "longest" not in names
+    assert all(helper.returncode is not None for helper in started)
 
 
 @pytest.mark.slow

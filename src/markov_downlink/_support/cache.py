@@ -7,10 +7,10 @@ and machines can share the folder without locks. One that is damaged counts as m
 import contextlib
 import hashlib
 import os
-import tempfile
 from pathlib import Path
 
-from markov_downlink._support.files import write_atomically
+from markov_downlink._support.errors import InputError
+from markov_downlink._support.files import require_writable, write_atomically
 
 _CHECKSUM_BYTES = 32
 # Path.home() raises RuntimeError for a user without one.
@@ -32,10 +32,9 @@ def write_entry(name: str, content: bytes) -> None:
         write_atomically(_path(name), _checksum(name, content) + content)
 
 
-def can_write() -> bool:
-    with contextlib.suppress(*_FAULTS):
-        _path("").mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=_path("")).close()
+def can_store_kernels() -> bool:
+    with contextlib.suppress(InputError, *_FAULTS):
+        require_writable(_path("kernels"))
         return True
     return False
 

@@ -5,7 +5,6 @@ import itertools
 import json
 import os
 import sys
-import tempfile
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
@@ -53,13 +52,17 @@ def require_writable(folder: Path) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if existing.is_file():
         raise InputError(f"{existing} is a file, not a folder: choose another place")
+    # On Windows, `tempfile` tries name after name in a folder that denies it.
+    probe = existing / f".{uuid.uuid4().hex[:8]}.probe"
     try:
-        with tempfile.TemporaryFile(buffering=0, prefix=".", dir=existing) as probe:
-            probe.write(b"\0")
+        probe.write_bytes(b"\0")
     except OSError as error:
         raise InputError(
             f"cannot write in {existing} ({error.strerror}): choose another place"
         ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            probe.unlink()
 
 
 def require_empty_folder(folder: Path, mend: str) -> None:

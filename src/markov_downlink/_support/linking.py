@@ -1,7 +1,7 @@
 """Optimises a kernel once, with all its pieces in it.
 
 Left to itself numba optimises each piece and makes machine code of it, and does so again in every
-piece that calls it. That takes as long as all the rest of compiling, and none of it ever runs.
+piece that calls it. That takes as long as all the rest of compiling, and only the last of it runs.
 """
 
 import gc
@@ -46,7 +46,7 @@ def _callees(library: _Library, found: dict[Any, None]) -> dict[Any, None]:
 
 
 class _Piece(_Library):
-    """It stays LLVM's source. Nothing runs it, so it needs no address and no environment."""
+    """It stays LLVM's source, with no address. Without an environment it cannot `print`."""
 
     def finalize(self) -> None:
         self._finalized = True
