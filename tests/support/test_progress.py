@@ -2,6 +2,8 @@
 
 import re
 
+from numba.core import event
+
 from markov_downlink import benchmark
 from markov_downlink._support import progress
 from markov_downlink._support.progress import part, showing_progress, task
@@ -19,6 +21,19 @@ def test_inner_tasks_move_the_outer_bar_by_their_part(monkeypatch, capsys):
         advance(0)
     shown = re.findall(r"job: (\d+)%, about \d+ \w+ left(.*)", capsys.readouterr().err)
     assert shown == [("10", ""), ("10", " (aside)"), ("30", " (inner)"), ("90", "")]
+
+
+def test_the_time_left_does_not_count_on_more_compiling(monkeypatch, capsys):
+    now = [0]
+    for owner, clock in ((progress.time, "monotonic"), (event, "timer")):
+        monkeypatch.setattr(owner, clock, lambda: now[0])
+    with showing_progress(), task("job", 10) as advance:
+        for _ in range(2):
+            with event.trigger_event("numba:compile"):
+                now[0] += 600
+            now[0] += 6
+            advance(1)
+    assert re.findall("about (.*) left", capsys.readouterr().err) == ["54 s", "48 s"]
 
 
 def test_a_benchmark_logs_one_rising_share(monkeypatch, capsys, tmp_path):

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
+from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
@@ -35,6 +36,7 @@ class _Display:
         self.levels: list[_Level] = []
         self._console, self._lock = Console(stderr=True), threading.Lock()
         self._bar: Progress | None = None
+        self.compiling = event.TimingListener()
         self._began = self._shown_at = self._share = 0.0
 
     @contextmanager
@@ -62,7 +64,7 @@ class _Display:
                 self._show()
 
     def _begin(self) -> None:
-        self._began = self._shown_at = time.monotonic()
+        self._began, self._shown_at = self._working_time(), time.monotonic()
         self._share = 0.0
         if self._console.is_terminal:
             self._bar = Progress(
@@ -93,10 +95,14 @@ class _Display:
                 self._bar.task_ids[0], description=text, total=total, completed=self._share
             )
 
+    def _working_time(self) -> float:
+        """Compiling comes early and once, so it says nothing of the rest of the job."""
+        return time.monotonic() - float(self.compiling.duration if self.compiling.done else 0)
+
     def _time_left(self) -> str:
         if self._share < 0.01:
             return ""
-        seconds = (time.monotonic() - self._began) * (1 / self._share - 1)
+        seconds = max(self._working_time() - self._began, 0) * (1 / self._share - 1)
         return (
             f", about {seconds:.0f} s left"
             if seconds < 100
@@ -112,9 +118,10 @@ def showing_progress(enabled: bool = True) -> Iterator[None]:
     if not enabled or _display.get() is not None:
         yield
         return
-    token = _display.set(_Display())
+    token = _display.set(display := _Display())
     try:
-        yield
+        with event.install_listener("numba:compile", display.compiling):
+            yield
     finally:
         _display.reset(token)
 
