@@ -8,11 +8,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 
-from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
@@ -36,7 +36,8 @@ class _Display:
         self.levels: list[_Level] = []
         self._console, self._lock = Console(stderr=True), threading.Lock()
         self._bar: Progress | None = None
-        self.compiling = event.TimingListener()
+        self._compiling: Any = None
+        self._job = ExitStack()
         self._began = self._shown_at = self._share = 0.0
 
     @contextmanager
@@ -52,8 +53,8 @@ class _Display:
                 self.levels.pop()
                 if level.description is None:
                     self.levels[-1].done += level.total or 0
-            if self._bar and not self.levels:
-                self._bar.stop()
+            if not self.levels:
+                self._job.close()
 
     def advance(self, level: _Level, amount: float) -> None:
         with self._lock:
@@ -64,7 +65,12 @@ class _Display:
                 self._show()
 
     def _begin(self) -> None:
-        self._began, self._shown_at = self._working_time(), time.monotonic()
+        # Late, so that `--help` does not wait for numba.
+        from numba.core import event
+
+        self._compiling = event.TimingListener()
+        self._job.enter_context(event.install_listener("numba:compile", self._compiling))
+        self._began = self._shown_at = time.monotonic()
         self._share = 0.0
         if self._console.is_terminal:
             self._bar = Progress(
@@ -75,7 +81,7 @@ class _Display:
                 redirect_stdout=False,
             )
             self._bar.add_task("", total=None)
-            self._bar.start()
+            self._job.enter_context(self._bar)
 
     def _show(self) -> None:
         job = self.levels[0]
@@ -95,14 +101,12 @@ class _Display:
                 self._bar.task_ids[0], description=text, total=total, completed=self._share
             )
 
-    def _working_time(self) -> float:
-        """Compiling comes early and once, so it says nothing of the rest of the job."""
-        return time.monotonic() - float(self.compiling.duration if self.compiling.done else 0)
-
     def _time_left(self) -> str:
         if self._share < 0.01:
             return ""
-        seconds = max(self._working_time() - self._began, 0) * (1 / self._share - 1)
+        # Compiling comes early and once, so it says nothing of the rest of the job.
+        compiling = self._compiling.duration if self._compiling.done else 0
+        seconds = max(time.monotonic() - self._began - compiling, 0) * (1 / self._share - 1)
         return (
             f", about {seconds:.0f} s left"
             if seconds < 100
@@ -118,10 +122,9 @@ def showing_progress(enabled: bool = True) -> Iterator[None]:
     if not enabled or _display.get() is not None:
         yield
         return
-    token = _display.set(display := _Display())
+    token = _display.set(_Display())
     try:
-        with event.install_listener("numba:compile", display.compiling):
-            yield
+        yield
     finally:
         _display.reset(token)
 
