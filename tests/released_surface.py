@@ -65,8 +65,16 @@ def space(described):
         return [[key, space(part)] for key, part in described.items()]
     if isinstance(described, gym.spaces.Discrete):
         return [int(described.start), int(described.n)]
+    if isinstance(described, gym.spaces.MultiDiscrete):
+        return [described.start.tolist(), described.nvec.tolist()]
     ends = [np.unique(end).tolist() for end in (described.low, described.high)]
     return [described.dtype.name, list(described.shape), *ends]
+
+
+def fixed_action(actions, slot):
+    if isinstance(actions, gym.spaces.MultiDiscrete):
+        return (slot * slot // 7 + 3 * np.arange(actions.nvec.size)) % actions.nvec
+    return slot * slot // 7 % actions.n
 
 
 def env(env_id):
@@ -77,7 +85,7 @@ def env(env_id):
         for slot in range(300):
             flat = gym.spaces.flatten(made.observation_space, observation)
             digest.update(np.round(np.append(flat, reward) * 1e4).astype("<i8").tobytes())
-            observation, reward, *_ = made.step(slot * slot // 7 % made.action_space.n)
+            observation, reward, *_ = made.step(fixed_action(made.action_space, slot))
     return {
         "observations": space(made.observation_space),
         "actions": space(made.action_space),

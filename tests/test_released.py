@@ -37,7 +37,7 @@ def test_every_name_takes_the_calls_that_it_took(record):
 @pytest.mark.parametrize(("command", "then"), recorded("flags"))
 def test_a_command_keeps_its_flags_and_their_defaults(command, then):
     now = surface.flags()[command]
-    if command == "train":
+    if command == "train" and then["--algo"] == "ppo":  # release 0.1.0
         # A call that gives none of these evolves an agent. Any other gets the released defaults.
         now |= {
             f"--{key.replace('_', '-')}": str(value)
