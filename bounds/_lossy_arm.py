@@ -17,7 +17,10 @@ _POINTS = 160
 # The future is discounted this little over the length of the channel's memory.
 _IMPATIENCE = 1e-5
 # A slower channel is discounted as this one is, or rounding would swamp the differences of values.
-_SLOWEST = 1e-3
+_SLOWEST_DISCOUNTED = 1e-3
+# For the index, a smaller p01 or p10 counts as this. Double precision cannot tell the values of
+# neighbouring beliefs apart when the channel changes less often.
+_RAREST_CHANGE = 1e-6
 # By how much a resting belief may prefer to be served again, before that counts against the index.
 _SLACK = 1e-4
 
@@ -46,12 +49,15 @@ def solve_arms(network: Network) -> list[Arm]:
 @functools.lru_cache(maxsize=4096)
 def _solve(p01: float, p10: float, off: float, on: float) -> Arm:
     """Raise the subsidy from nothing, and let one belief after another rest."""
-    beliefs = _grid(p01, p10)
+    rise, fall = max(p01, _RAREST_CHANGE), max(p10, _RAREST_CHANGE)
+    beliefs = _grid(p01, 1 - p10, rise / (rise + fall))
     success = off + (on - off) * beliefs
-    resting, serving = _moves(beliefs, p01, p10, off, on)
-    discount = 1 - _IMPATIENCE * np.clip(p01 + p10, _SLOWEST, 1)
+    resting, serving = _moves(beliefs, rise, fall, off, on)
+    discount = 1 - _IMPATIENCE * np.clip(p01 + p10, _SLOWEST_DISCOUNTED, 1)
     turn = discount * (serving - resting)
-    visits = np.linalg.inv(np.eye(beliefs.size) - discount * serving)
+    # Only differences of values matter. The last term removes the part that all beliefs share,
+    # which is about 1 / (1 - discount), and whose rounding error would swamp those differences.
+    visits = np.linalg.inv(np.eye(beliefs.size) - discount * serving + 1 / beliefs.size)
     is_served, is_indexable, subsidy = np.ones(beliefs.size, np.bool_), True, -np.inf
     index, values = np.empty(beliefs.size), np.empty(visits.shape)
     while is_served.any():
@@ -68,15 +74,15 @@ def _solve(p01: float, p10: float, off: float, on: float) -> Arm:
         row = turn[point] @ visits
         visits -= np.outer(visits[:, point], row / (1 + row[point]))
     # Whatever the values are, no policy's mean earnings pass their largest change in one slot.
-    values -= values.mean(axis=1, keepdims=True)
+    if (rise, fall) != (p01, p10):
+        resting, serving = _moves(beliefs, p01, p10, off, on)
     best = np.maximum(success + values @ serving.T, index[:, None] + values @ resting.T)
     return Arm(beliefs, index, np.max(best - values, axis=1), is_indexable)
 
 
-def _grid(p01: float, p10: float) -> Floats:
+def _grid(after_off: float, after_on: float, stationary: float) -> Floats:
     """Evenly spaced on either side of π, which is a point, so that a long rest ends there."""
-    stationary, ends = p01 / (p01 + p10), sorted([p01, 1 - p10])
-    halves = [np.linspace(end, stationary, _POINTS // 2) for end in ends]
+    halves = [np.linspace(end, stationary, _POINTS // 2) for end in (after_off, after_on)]
     return np.unique(np.concatenate(halves).round(13))
 
 

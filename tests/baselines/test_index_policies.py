@@ -2,6 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from networks import MIXED3, MIXED8, PAPER
+from one_channel import assert_whittle_indices, ladder
 from playing import ENV, assert_interval_near, play
 
 from markov_downlink import InputError, Network, evaluate, index_policy, load_scenario, make_policy
@@ -22,25 +23,12 @@ def test_whittle_index_of_a_long_rested_channel_is_c_infinity():
         assert whittle_index(float(belief), 10**9, 0.2, 0.2) == pytest.approx(0.714286, abs=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("p01", "p10"), [(0.2, 0.2), (0.1, 0.3), (0.3, 0.15)])
-def test_whittle_index_equals_markovianbandit(p01, p10):
-    import markovianbandit
-
-    depth = 30
-    ages = np.tile(np.arange(1, depth + 1), 2)
-    stationary = p01 / (p01 + p10)
-    beliefs = stationary + (np.repeat([0, 1], depth) - stationary) * (1 - p01 - p10) ** ages
-    rest, serve = np.zeros((2, 2 * depth, 2 * depth))
-    rest[np.arange(2 * depth), np.arange(2 * depth) + (ages < depth)] = 1
-    serve[:, 0], serve[:, depth] = 1 - beliefs, beliefs
-    # The two oldest states are one and the same belief.
-    rest[depth - 1] = rest[-1]
-    bandit = markovianbandit.restless_bandit_from_P0P1_R0R1(rest, serve, 0 * beliefs, beliefs)
-    ours = [whittle_index(belief, age, p01, p10) for belief, age in zip(beliefs, ages, strict=True)]
-    np.testing.assert_allclose(
-        np.array(ours)[ages <= 10], bandit.whittle_indices()[ages <= 10], atol=1e-5
-    )
+def test_whittle_index_equals_brute_force(p01, p10):
+    ages, beliefs, rest, serve = ladder(p01, p10)
+    states = np.flatnonzero(ages <= 12)
+    ours = np.array([whittle_index(beliefs[one], ages[one], p01, p10) for one in states])
+    assert_whittle_indices(ours, states, rest, serve, beliefs, tolerance=1e-5)
 
 
 @pytest.mark.parametrize(

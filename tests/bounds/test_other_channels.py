@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from networks import EITHER_SIGN8, LOSSY3, MIXED3
+from one_channel import assert_whittle_indices, ladder
 from playing import assert_interval_near
 from scipy.optimize import linprog
 
@@ -24,36 +25,14 @@ from markov_downlink.bounds._relaxed import least_airtime
 from markov_downlink.evaluation.reproduce._other_papers import best_and_myopic
 
 NEGATIVE = [(0.9, 0.9), (0.5, 0.8), (0.9, 0.2), (0.7, 0.5)]
-DEPTH = 120
 
 
-def ladder(p01, p10):
-    """Beliefs by feedback and age, and their chains when resting and when served."""
-    ages, stationary = np.tile(np.arange(1, DEPTH + 1), 2), p01 / (p01 + p10)
-    beliefs = stationary + (np.repeat([0, 1], DEPTH) - stationary) * (1 - p01 - p10) ** ages
-    rest, serve = np.zeros((2, 2 * DEPTH, 2 * DEPTH))
-    rest[np.arange(2 * DEPTH), np.arange(2 * DEPTH) + (ages < DEPTH)] = 1
-    rest[DEPTH - 1] = rest[-1]
-    serve[:, 0], serve[:, DEPTH] = 1 - beliefs, beliefs
-    return ages, beliefs, rest, serve
-
-
-def indices_by_markovianbandit(rest, serve, rewards):
-    import markovianbandit
-
-    bandit = markovianbandit.restless_bandit_from_P0P1_R0R1(rest, serve, 0 * rewards, rewards)
-    return bandit.whittle_indices(discount=1 - 1e-6)
-
-
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("p01", "p10"), NEGATIVE)
-def test_the_negative_index_equals_markovianbandit(p01, p10):
+def test_the_negative_index_equals_brute_force(p01, p10):
     ages, beliefs, rest, serve = ladder(p01, p10)
-    ours = np.array(
-        [index_of_either_sign(*pair, p01, p10) for pair in zip(beliefs, ages, strict=True)]
-    )
-    theirs = indices_by_markovianbandit(rest, serve, beliefs)
-    np.testing.assert_allclose(ours[ages <= 10], theirs[ages <= 10], atol=1e-4)
+    states = np.flatnonzero(ages <= 10)
+    ours = np.array([index_of_either_sign(beliefs[one], ages[one], p01, p10) for one in states])
+    assert_whittle_indices(ours, states, rest, serve, beliefs, tolerance=1e-4)
 
 
 def test_the_index_of_a_belief_alone_has_the_reference_values():
@@ -99,11 +78,10 @@ def test_without_loss_the_computed_arm_meets_the_closed_forms(p01, p10):
         assert exact - 2e-3 <= arm.least_airtime(rate) <= exact + 1e-9
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "channel", [(0.05, 0.05, 0.1, 0.9), (0.1, 0.3, 0.3, 0.8), (0.9, 0.8, 0.2, 0.7)]
 )
-def test_the_lossy_index_equals_markovianbandit_on_a_finer_grid(channel):
+def test_the_lossy_index_equals_brute_force_on_a_finer_grid(channel):
     p01, p10, off, on = channel
     beliefs = np.linspace(*sorted([p01, 1 - p10]), 401)
     success = off + (on - off) * beliefs
@@ -115,9 +93,10 @@ def test_the_lossy_index_equals_markovianbandit_on_a_finer_grid(channel):
     serve = success[:, None] * moved(on * beliefs / success)
     serve += (1 - success)[:, None] * moved((1 - on) * beliefs / (1 - success))
     (arm,) = solve_arms(Network(p01, p10, n_users=1, success_off=off, success_on=on))
-    theirs = indices_by_markovianbandit(moved(beliefs), serve, success)
     assert arm.is_indexable
-    np.testing.assert_allclose(np.interp(beliefs, arm.beliefs, arm.indices), theirs, atol=5e-3)
+    states = np.arange(0, beliefs.size, 5)
+    ours = np.interp(beliefs[states], arm.beliefs, arm.indices)
+    assert_whittle_indices(ours, states, moved(beliefs), serve, success, tolerance=5e-3)
 
 
 def test_a_channel_without_an_index_is_refused(monkeypatch):
@@ -156,7 +135,21 @@ def test_on_lossy_channels_load_is_a_share_of_the_blind_region():
     assert np.sum(rates / (0.5 * MIXED3.stationary)) == pytest.approx(0.8)
 
 
-@pytest.mark.parametrize("change", [1e-4, 1e-5, 1e-6])
+@pytest.mark.parametrize("change", [1e-4, 1e-5, 1e-6, 1e-7, 1e-9, 1e-12])
 def test_rounding_does_not_cost_a_slow_channel_its_index(change):
     (arm,) = solve_arms(Network(change, change, n_users=1, success_on=0.9, success_off=0.1))
     assert arm.is_indexable
+
+
+@settings(max_examples=60)
+@given(st.floats(-12, -1), st.floats(-12, -1), st.floats(0.05, 1), st.floats(0, 0.999))
+def test_a_slow_channels_index_rises_with_the_belief_and_its_bound_holds(rise, fall, on, share):
+    network = Network(10**rise, 10**fall, n_users=1, success_on=on, success_off=on * share)
+    (arm,) = solve_arms(network)
+    assert arm.is_indexable
+    # The index is at least what serving earns at once, and at most what it can ever earn.
+    at_once = on * (share + (1 - share) * arm.beliefs)
+    assert np.all((at_once - 1e-5 <= arm.indices) & (arm.indices <= on + 1e-5))
+    assert np.all(np.diff(arm.indices) > -1e-5)
+    # Serving blindly in half of the slots earns half of the mean chance of success.
+    assert arm.least_airtime(on * (share + (1 - share) * network.stationary[0]) / 2) <= 0.5 + 1e-6
