@@ -143,3 +143,18 @@ def test_cold_processes_that_compile_for_other_types_do_not_mix(install, tmp_pat
             printed = list(pool.map(lambda call: run(tmp_path / "cache", call), calls))
         assert [words[0] for words in printed] == ["6", "0.5"]
         assert hits in [words[-1] for words in printed]
+
+
+def test_an_env_runs_under_a_numba_whose_private_names_have_moved():
+    play = (
+        "import gymnasium as gym\n"
+        "env = gym.make('markov_downlink:MarkovOnOffDownlink-v0'); env.reset(seed=0)\n"
+        "print([env.step(slot % 2)[1] for slot in range(100)])"
+    )
+    moved = (
+        "import numba, numba.core.caching, numba.core.codegen\n"
+        "numba.njit(lambda: 0)()\n"  # numba itself needs these names once
+        "numba.version_info = numba.version_info._replace(short=(0, 99))\n"
+        "del numba.core.caching.NullCache, numba.core.codegen.JITCodeLibrary\n"
+    )
+    assert python(moved + play) == python(play)

@@ -9,8 +9,7 @@ import pytest
 from numba.core.codegen import JITCodeLibrary
 
 from markov_downlink._support.instructions import count_bits
-from markov_downlink._support.jit import inlined, kernel, out_of_line, specialised
-from markov_downlink._support.linking import IS_SUPPORTED
+from markov_downlink._support.jit import USES_OWN_LINKING, inlined, kernel, out_of_line, specialised
 
 PINNED = (
     f"numba=={numba.__version__}" in (Path(__file__).parents[2] / "constraints.txt").read_text()
@@ -51,7 +50,7 @@ def test_pieces_that_share_a_piece_serve_any_caller(compile_it):
 
 @pytest.mark.skipif(not PINNED, reason="another numba may compile in its own way")
 def test_only_the_kernel_becomes_machine_code(monkeypatch):
-    assert IS_SUPPORTED, "run the tests and `make bench` with this numba, and add it to linking.py"
+    assert USES_OWN_LINKING, "run the tests and `make bench` with this numba, and name it in jit.py"
     kernel(total)(np.arange(3))  # numba compiles some code of its own, once
     made, make = [], JITCodeLibrary._finalize_specific
     monkeypatch.setattr(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, overload
 
 from markov_downlink._support.jit import PIECE_OPTIONS
@@ -55,6 +54,13 @@ def _count_set(typing_context: Any, word: Any) -> Any:
     return types.int64(types.uint64), emit
 
 
+def _count_low_zeros(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), emit
+
+
 def _expect_false(typing_context: Any, condition: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         bit = ir.IntType(1)
@@ -84,11 +90,11 @@ def _select(typing_context: Any, condition: Any, if_true: Any, if_false: Any) ->
 
 _overload = functools.partial(overload, jit_options=PIECE_OPTIONS)
 _hint, _hide, _move = map(intrinsic, (_expect_false, _through_register, _select))
-_mark, _count = map(intrinsic, (_mark_function, _count_set))
+_mark, _count, _low_zeros = map(intrinsic, (_mark_function, _count_set, _count_low_zeros))
 _overload(count_bits)(lambda word: lambda word: _count(word))
 _overload(never_inline, inline="always")(lambda: lambda: _mark())
 _overload(pick)(lambda condition, yes, no: lambda condition, yes, no: _move(condition, yes, no))
-_overload(lowest_bit)(lambda word: lambda word: np.int64(trailing_zeros(word)))
+_overload(lowest_bit)(lambda word: lambda word: _low_zeros(word))
 _overload(unpredictable)(lambda condition: lambda condition: _hide(np.int64(condition)))
 # Inlined before LLVM sees it: a hint that meets no branch in its own function is dropped.
 _overload(rarely, inline="always")(lambda condition: lambda condition: _hint(bool(condition)))

@@ -7,15 +7,27 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from markov_downlink._support.kernel_cache import KernelCache
-from markov_downlink._support.linking import KERNEL, LONG_KERNEL, PIECE
 from markov_downlink._support.sources import fingerprint
+
+# Two modules import private parts of numba. Without them kernels compile more slowly, or again in
+# each process, and give the same results.
+USES_OWN_LINKING = numba.version_info.short == (0, 68)
+if USES_OWN_LINKING:
+    from markov_downlink._support.linking import KERNEL, LONG_KERNEL, PIECE
+else:
+    KERNEL = LONG_KERNEL = PIECE = {}
+try:
+    from markov_downlink._support.kernel_cache import KernelCache
+except ImportError:
+    _HAS_CACHE = False
+else:
+    _HAS_CACHE = True
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counting (`_nrt`) a kernel cannot allocate, and passes arrays for free.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-PIECE_OPTIONS = _OPTIONS | {"pipeline_class": PIECE}
+PIECE_OPTIONS = _OPTIONS | PIECE
 
 
 def inlined(function: Function) -> Function:
@@ -80,7 +92,9 @@ def is_compiled(function: Any, arguments: tuple[Any, ...]) -> bool:
     signature, cache = tuple(map(numba.typeof, arguments)), function._cache  # noqa: SLF001
     if signature in function.overloads:
         return True
-    return isinstance(cache, KernelCache) and cache.holds(signature, function.targetctx)
+    return (
+        _HAS_CACHE and isinstance(cache, KernelCache) and cache.holds(signature, function.targetctx)
+    )
 
 
 def _piece(function: Function, **options: Any) -> Function:
@@ -88,13 +102,13 @@ def _piece(function: Function, **options: Any) -> Function:
     return cast(Function, register_jitable(**options, **PIECE_OPTIONS)(function))
 
 
-def _compile(function: Function, modules: list[str], compiler: Any) -> Function:
+def _compile(function: Function, modules: list[str], pipeline: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:
         # The generator's integers wrap around on purpose.
         return np.errstate(over="ignore")(function)
-    compiled = numba.njit(nogil=True, pipeline_class=compiler, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **pipeline, **_OPTIONS)(function)
     fingerprints = [fingerprint(module) for module in modules]
     # A user's own code may change between runs in ways that no fingerprint of ours sees.
-    if all(fingerprints):
+    if _HAS_CACHE and all(fingerprints):
         compiled._cache = KernelCache(function.__qualname__, fingerprints)  # noqa: SLF001
     return cast(Function, compiled)

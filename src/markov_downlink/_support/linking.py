@@ -8,12 +8,9 @@ import gc
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-# This rests on numba's internals. A release that it was not tested with compiles its own way.
-IS_SUPPORTED = numba.version_info.short == (0, 68)
 _WRAPPER = "_ZN7cpython"
 
 
@@ -98,7 +95,9 @@ class _LongKernel(_Kernel):
         super().add_ir_module(module)
 
 
-def _compiler_of(kind: type[_Library]) -> Any:
+def _options_for(kind: type[_Library]) -> dict[str, Any]:
+    """Return the options that make numba compile a function into a library of this kind."""
+
     class IntoLibrary(Compiler):  # type: ignore[misc]
         def compile_extra(self, function: Any) -> Any:
             self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
@@ -112,7 +111,7 @@ def _compiler_of(kind: type[_Library]) -> Any:
                 if was_collecting:
                     gc.enable()
 
-    return IntoLibrary if IS_SUPPORTED else Compiler
+    return {"pipeline_class": IntoLibrary}
 
 
-PIECE, KERNEL, LONG_KERNEL = map(_compiler_of, (_Piece, _Kernel, _LongKernel))
+PIECE, KERNEL, LONG_KERNEL = map(_options_for, (_Piece, _Kernel, _LongKernel))
