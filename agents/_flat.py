@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Ints
-from markov_downlink._support.jit import inlined, inlined_fused, kernel
+from markov_downlink._support.compiler.jit import inlined, inlined_fused, kernel
 from markov_downlink.baselines import MEMORY_START, CompiledPolicy, Rule, View, age_of
 from markov_downlink.envs import Network, Ranker, fill_with_best, make_ranker, zeros_apart
 

@@ -7,8 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
-from markov_downlink._support.jit import inlined, named_after
-from markov_downlink._support.lanes import SINGLES, Lanes, load, multiply_add, store, total, where
+from markov_downlink._support.compiler.jit import inlined, named_after
+from markov_downlink._support.compiler.lanes import (
+    SINGLES,
+    Lanes,
+    load,
+    multiply_add,
+    store,
+    total,
+    where,
+)
 from markov_downlink.agents._features import (
     N_FEATURES,
     Constants,

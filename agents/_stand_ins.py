@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.compiler.jit import inlined, kernel
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.jit import inlined, kernel
 from markov_downlink.agents._features import features_of, user_features
 from markov_downlink.baselines import (
     Bank,

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._compiled import MEMORY_START, Rule
 from markov_downlink.baselines._estimates import (
     Bank,

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from markov_downlink._support.arrays import Floats, Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._by_means import first_frame, serve_by_means
 from markov_downlink.baselines._compiled import MEMORY_START, CompiledPolicy, Rule
 from markov_downlink.baselines._learner import Told, told_of

@@ -2,7 +2,7 @@
 
 import math
 
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._index import IndexPolicy, Score, index_of_user
 from markov_downlink.baselines._user import User, mean_success_of
 from markov_downlink.envs import ACK

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._learner import Told
 from markov_downlink.baselines._view import View
 from markov_downlink.envs import fill_with_best

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.compiler.jit import inlined, specialised
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.jit import inlined, specialised
 from markov_downlink.baselines._observations import Batch, next_beliefs, read_observation
 from markov_downlink.baselines._policy import Policy, PolicyState
 from markov_downlink.baselines._view import View

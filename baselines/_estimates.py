@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Ints, record_of
-from markov_downlink._support.jit import inlined
-from markov_downlink._support.lanes import SINGLES, load, store, total
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink._support.compiler.lanes import SINGLES, load, store, total
 from markov_downlink.baselines._learner import even_prior, fill_with_powers, power_table
 from markov_downlink.baselines._view import View, age_of, was_just_served
 from markov_downlink.envs import ACK, zeros_apart

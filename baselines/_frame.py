@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.jit import inlined
 from markov_downlink.baselines._compiled import MEMORY_START, CompiledPolicy, Rule
 from markov_downlink.baselines._lookup import belief_state
 from markov_downlink.baselines._view import View

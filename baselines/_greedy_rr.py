@@ -2,7 +2,7 @@
 
 import math
 
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._index import IndexPolicy, Score
 from markov_downlink.baselines._user import Weights
 from markov_downlink.baselines._view import View, age_of, was_just_served

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.jit import inlined, named_after
+from markov_downlink._support.compiler.jit import inlined, named_after
 from markov_downlink.baselines._compiled import CompiledPolicy, Rule
 from markov_downlink.baselines._user import Statistics, User, statistics_of, user_of
 from markov_downlink.baselines._view import View

@@ -1,7 +1,7 @@
 """Finds an observation's place in the tables of a solved policy."""
 
 from markov_downlink._support.arrays import Floats, Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._view import View, age_of, was_just_served
 from markov_downlink.bounds import Layout, node_of
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._compiled import CompiledPolicy, Rule
 from markov_downlink.baselines._lookup import belief_state, locate, served_last, strength_of
 from markov_downlink.baselines._view import View

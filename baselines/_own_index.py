@@ -11,10 +11,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.compiler.indirect import call_at
+from markov_downlink._support.compiler.instructions import rarely
+from markov_downlink._support.compiler.jit import inlined, out_of_line
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.indirect import call_at
-from markov_downlink._support.instructions import rarely
-from markov_downlink._support.jit import inlined, out_of_line
 from markov_downlink.baselines._compiled import MEMORY_START, NO_ACTION, Rule
 from markov_downlink.baselines._index import Choice, IndexPolicy
 from markov_downlink.baselines._own_scorer import Scorer

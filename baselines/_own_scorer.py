@@ -14,9 +14,9 @@ import numba
 import numpy as np
 
 from markov_downlink._support.blame import at, described, place, place_of_definition, place_of_error
+from markov_downlink._support.compiler.indirect import Callee
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink._support.errors import MalformedPolicyError
-from markov_downlink._support.indirect import Callee
-from markov_downlink._support.jit import inlined
 from markov_downlink.baselines._user import (
     Statistics,
     User,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.jit import inlined
 from markov_downlink.baselines._compiled import Rule
 from markov_downlink.baselines._qrr_choice import Chooser, choose_members, gain_table, make_chooser
 from markov_downlink.baselines._rounds import (

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.jit import inlined
 from markov_downlink.envs import Network, zeros_apart
 
 _MAX_GAINS = 2**26

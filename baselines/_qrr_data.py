@@ -1,7 +1,7 @@
 """QRR that wastes no slot."""
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._compiled import Rule
 from markov_downlink.baselines._qrr import QRR, QrrParameters, best_round
 from markov_downlink.baselines._rounds import last_round_size, next_user, visited_user

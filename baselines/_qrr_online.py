@@ -3,7 +3,7 @@
 import numpy as np
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._compiled import Rule
 from markov_downlink.baselines._qrr import QRR, QrrParameters, best_round
 from markov_downlink.baselines._rounds import end_of_order, faithful_visit, visited_user

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from markov_downlink._support.arrays import Bools, Floats, Ints, per_user
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.jit import inlined
 from markov_downlink.baselines._compiled import Rule, next_uniform
 from markov_downlink.baselines._rounds import (
     Channels,

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
-from markov_downlink._support.instructions import rarely
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.instructions import rarely
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._compiled import MEMORY_START, CompiledPolicy, next_uniform
 from markov_downlink.baselines._view import View, age_of
 from markov_downlink.envs import (

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Bools, Ints
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink._support.errors import InputError, whole_number
-from markov_downlink._support.jit import inlined
 from markov_downlink.baselines._compiled import Rule
 from markov_downlink.baselines._rounds import (
     Channels,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._compiled import MEMORY_START, next_uniform
 from markov_downlink.baselines._rounds import Channels, RoundPolicy, channels_for, opens_with_data
 from markov_downlink.baselines._view import View

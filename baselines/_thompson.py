@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from markov_downlink._support.arrays import Array, Floats, Ints, numbers, record_of, require_each
+from markov_downlink._support.compiler.jit import inlined, inlined_fused
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.jit import inlined, inlined_fused
 from markov_downlink.baselines._compiled import MEMORY_START, Rule, next_uniform
 from markov_downlink.baselines._learner import (
     Learner,

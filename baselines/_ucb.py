@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._by_means import first_frame, serve_by_means
 from markov_downlink.baselines._compiled import MEMORY_START, Rule
 from markov_downlink.baselines._learner import Learner, Told, told_of

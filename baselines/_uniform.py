@@ -1,7 +1,7 @@
 """The policy that knows nothing."""
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._compiled import CompiledPolicy, Rule, next_uniform
 from markov_downlink.baselines._view import View
 

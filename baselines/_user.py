@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Floats
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._view import View, age_of, belief_of
 from markov_downlink.envs import Network, believed_success, is_lossy
 

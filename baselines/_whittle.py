@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.compiler.jit import inlined, named_after
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.jit import inlined, named_after
 from markov_downlink.baselines._compiled import Rule
 from markov_downlink.baselines._index import (
     Choice,

@@ -2,7 +2,7 @@
 
 import math
 
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 
 # A float32 belief this close to π has converged; the rest is rounding, which age would magnify.
 _CONVERGED = 1e-7

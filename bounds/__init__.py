@@ -4,14 +4,6 @@ To the other layers it also offers the paper's formulas and the solved policies'
 """
 
 from markov_downlink.bounds import _closed_forms as closed_forms
-from markov_downlink.bounds._belief_states import Layout, node_of
-from markov_downlink.bounds._corners import Corners, solve_corners
-from markov_downlink.bounds._exact import ExactRegion
-from markov_downlink.bounds._heuristic import HeuristicRegion
-from markov_downlink.bounds._ideal import IdealRegion
-from markov_downlink.bounds._inner import InnerBound, load_region
-from markov_downlink.bounds._lossy_arm import solve_arms
-from markov_downlink.bounds._mixture import Mixture
 from markov_downlink.bounds._optimum import (
     Optimum,
     optimum,
@@ -19,10 +11,25 @@ from markov_downlink.bounds._optimum import (
     solve_queued,
     solve_saturated,
 )
-from markov_downlink.bounds._polytopes import BlindRegion, OuterBound
-from markov_downlink.bounds._region import Region, covered_total, shares_of
-from markov_downlink.bounds._relaxed import RelaxedBound
-from markov_downlink.bounds._roster import IDLE, Group, Roster, best_roster
+from markov_downlink.bounds.regions import (
+    IDLE,
+    BlindRegion,
+    ExactRegion,
+    Group,
+    HeuristicRegion,
+    IdealRegion,
+    InnerBound,
+    Mixture,
+    OuterBound,
+    Region,
+    RelaxedBound,
+    Roster,
+    best_roster,
+    covered_total,
+    load_region,
+    shares_of,
+)
+from markov_downlink.bounds.solvers import Corners, Layout, node_of, solve_arms, solve_corners
 
 __all__ = [
     "BlindRegion",

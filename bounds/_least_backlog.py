@@ -9,11 +9,18 @@ import numpy as np
 from markov_downlink._support.arrays import Array, Floats
 from markov_downlink._support.progress import Advance, task
 from markov_downlink._support.sources import fingerprint
-from markov_downlink.bounds._backlog_grid import Grid, GridSize, make_grid, make_grid_of_size
-from markov_downlink.bounds._backlog_solver import Solution, least_backlog
-from markov_downlink.bounds._exact import ExactRegion
-from markov_downlink.bounds._stored import stored
-from markov_downlink.bounds._three_queues import ThreeQueues, least_backlog_of_three
+from markov_downlink.bounds.regions import ExactRegion
+from markov_downlink.bounds.solvers import (
+    Grid,
+    GridSize,
+    Solution,
+    ThreeQueues,
+    least_backlog,
+    least_backlog_of_three,
+    make_grid,
+    make_grid_of_size,
+    stored,
+)
 from markov_downlink.envs import Network
 
 _SOURCE = fingerprint(__name__)

@@ -9,16 +9,15 @@ import numpy as np
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import task
-from markov_downlink.bounds._belief_solver import (
+from markov_downlink.bounds._least_backlog import LeastBacklog, solve_backlog
+from markov_downlink.bounds.regions import require_network, round_robin_corners
+from markov_downlink.bounds.solvers import (
     Budget,
+    Layout,
     ever_deeper,
     require_few_users,
     require_mixing,
 )
-from markov_downlink.bounds._belief_states import Layout
-from markov_downlink.bounds._heuristic import round_robin_corners
-from markov_downlink.bounds._least_backlog import LeastBacklog, solve_backlog
-from markov_downlink.bounds._region import require_network
 from markov_downlink.envs import Network, is_lossy, require_one_server, require_paper_channels
 
 _PURPOSE = "the optimal policy"

@@ -3,9 +3,9 @@
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats
-from markov_downlink._support.instructions import never_inline, rarely
-from markov_downlink._support.jit import inlined, out_of_line
-from markov_downlink._support.lanes import WORDS, load, store
+from markov_downlink._support.compiler.instructions import never_inline, rarely
+from markov_downlink._support.compiler.jit import inlined, out_of_line
+from markov_downlink._support.compiler.lanes import WORDS, load, store
 from markov_downlink.envs._network import Network
 from markov_downlink.envs._random import Word, uniform, uniforms_below
 from markov_downlink.envs._state import Link

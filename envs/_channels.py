@@ -1,9 +1,9 @@
 """The true channel states, computed a block of slots at a time and only when looked at."""
 
 from markov_downlink._support.arrays import Array, Ints
-from markov_downlink._support.instructions import never_inline, rarely
-from markov_downlink._support.jit import inlined, out_of_line
-from markov_downlink._support.lanes import WORDS, load, store, where
+from markov_downlink._support.compiler.instructions import never_inline, rarely
+from markov_downlink._support.compiler.jit import inlined, out_of_line
+from markov_downlink._support.compiler.lanes import WORDS, load, store, where
 from markov_downlink.envs._random import (
     ALL_BITS,
     BLOCK_SHIFT,

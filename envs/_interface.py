@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_downlink._support.arrays import Array
+from markov_downlink._support.compiler.jit import without_dispatch
 from markov_downlink._support.errors import InputError, flag, one_of
-from markov_downlink._support.jit import without_dispatch
 from markov_downlink.envs._actions import Actions
 from markov_downlink.envs._simulator import Simulator
 from markov_downlink.envs._step import Reward, observe

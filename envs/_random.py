@@ -6,9 +6,9 @@ So a path never depends on the actions, and any stretch of it can be computed wi
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink._support.compiler.lanes import any_set
 from markov_downlink._support.errors import whole_number
-from markov_downlink._support.jit import inlined
-from markov_downlink._support.lanes import any_set
 
 Word = np.uint64
 

@@ -9,9 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
-from markov_downlink._support.instructions import count_bits, lowest_bit, pick
-from markov_downlink._support.jit import inlined, kernel, out_of_line
-from markov_downlink._support.lanes import WORDS, Lanes, largest, load, set_bits, store, where
+from markov_downlink._support.compiler.instructions import count_bits, lowest_bit, pick
+from markov_downlink._support.compiler.jit import inlined, kernel, out_of_line
+from markov_downlink._support.compiler.lanes import (
+    WORDS,
+    Lanes,
+    largest,
+    load,
+    set_bits,
+    store,
+    where,
+)
 from markov_downlink._support.limits import MAX_USERS
 from markov_downlink.envs._random import ALL_BITS, ONE, ZERO, Word
 from markov_downlink.envs._state import zeros_apart

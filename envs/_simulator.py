@@ -8,8 +8,8 @@ import numpy as np
 
 from markov_downlink._support import limits
 from markov_downlink._support.arrays import Array, Bools, Floats, Ints
+from markov_downlink._support.compiler.jit import inlined, kernel
 from markov_downlink._support.errors import InputError, whole_number
-from markov_downlink._support.jit import inlined, kernel
 from markov_downlink.envs._arrivals import arrival_tables
 from markov_downlink.envs._channels import channel_is_on
 from markov_downlink.envs._network import Network, believed_success, is_lossy, true_success

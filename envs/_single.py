@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from markov_downlink._support.arrays import Bools, Ints
+from markov_downlink._support.compiler.jit import without_dispatch
 from markov_downlink._support.errors import InputError, one_of, whole_number
-from markov_downlink._support.jit import without_dispatch
 from markov_downlink.envs._interface import Interface, Observation
 from markov_downlink.envs._network import Network
 from markov_downlink.envs._random import key_from_seed

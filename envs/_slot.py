@@ -6,9 +6,9 @@ negative ones. The last lanes may pass the end of an array, into the zeros that 
 """
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.instructions import rarely, unpredictable
-from markov_downlink._support.jit import inlined, out_of_line
-from markov_downlink._support.lanes import WORDS, load, store
+from markov_downlink._support.compiler.instructions import rarely, unpredictable
+from markov_downlink._support.compiler.jit import inlined, out_of_line
+from markov_downlink._support.compiler.lanes import WORDS, load, store
 from markov_downlink.envs._arrivals import arrival_block, batch_size, load_arrival_blocks
 from markov_downlink.envs._channels import channel_is_on, load_next_blocks
 from markov_downlink.envs._random import BLOCK_SHIFT, ONE, Word, starts_block, uniform

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from enum import IntEnum
 
 from markov_downlink._support.arrays import Array, Floats, Ints
-from markov_downlink._support.instructions import rarely, unpredictable
-from markov_downlink._support.jit import inlined, kernel
+from markov_downlink._support.compiler.instructions import rarely, unpredictable
+from markov_downlink._support.compiler.jit import inlined, kernel
 from markov_downlink.envs._channels import load_block
 from markov_downlink.envs._random import Word, starts_block
 from markov_downlink.envs._slot import (

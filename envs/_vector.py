@@ -10,8 +10,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from markov_downlink._support.arrays import Array, Bools, Floats, Ints
+from markov_downlink._support.compiler.jit import without_dispatch
 from markov_downlink._support.errors import InputError, unknown, whole_number
-from markov_downlink._support.jit import without_dispatch
 from markov_downlink.envs._interface import Interface, Observation, select
 from markov_downlink.envs._network import Network
 from markov_downlink.envs._random import BLOCK_SLOTS, Word, key_from_seed

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from markov_downlink._support.arrays import Array, Floats, Ints
-from markov_downlink._support.jit import kernel
+from markov_downlink._support.compiler.jit import kernel
 from markov_downlink.traces._expectation import Expectation, likelihoods
 from markov_downlink.traces._trace import MAX_LAG, MISSING
 

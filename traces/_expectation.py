@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
-from markov_downlink._support.jit import inlined, kernel
+from markov_downlink._support.compiler.jit import inlined, kernel
 from markov_downlink.traces._trace import MISSING
 
 # Word 0 is empty, and word 3w + 2 + state is word w and then a slot in that state: -1, 0 or 1.

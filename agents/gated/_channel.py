@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.agents.gated._memory import Knowledge, Memory
 from markov_downlink.baselines import (
     View,

@@ -7,7 +7,7 @@ import math
 from typing import Any, NamedTuple
 
 from markov_downlink._support.arrays import Array
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.agents.gated._channel import Channel
 from markov_downlink.baselines import View, age_of
 from markov_downlink.envs import ACK

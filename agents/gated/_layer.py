@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array
-from markov_downlink._support.jit import inlined
-from markov_downlink._support.lanes import (
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink._support.compiler.lanes import (
     SINGLES,
     Lanes,
     exponent,

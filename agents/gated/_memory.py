@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Ints, record_of
-from markov_downlink._support.instructions import rarely, unpredictable
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.instructions import rarely, unpredictable
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines import (
     Bank,
     View,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
-from markov_downlink._support.jit import inlined
-from markov_downlink._support.lanes import SINGLES
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink._support.compiler.lanes import SINGLES
 from markov_downlink.agents.gated._channel import channel_of, mean_of
 from markov_downlink.agents.gated._inputs import (
     bonus_after,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from markov_downlink._support.arrays import Array
-from markov_downlink._support.lanes import SINGLES
+from markov_downlink._support.compiler.lanes import SINGLES
 from markov_downlink.agents.gated._inputs import INPUTS
 from markov_downlink.agents.gated._layer import N_ROWS
 from markov_downlink.envs import Network

@@ -7,7 +7,7 @@ import numpy as np
 from markov_downlink import Network, make_policy
 from markov_downlink._support.arrays import Floats
 from markov_downlink.bounds import ExactRegion, InnerBound, RelaxedBound, solve_arms
-from markov_downlink.bounds._relaxed import least_airtime
+from markov_downlink.bounds.regions._relaxed import least_airtime
 from markov_downlink.envs import is_lossy, mean_success
 from markov_downlink.evaluation.rollouts import Plan, roll_out
 

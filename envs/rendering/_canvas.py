@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from PIL import Image, ImageDraw, ImageFont
 
 from markov_downlink._support.arrays import Array
-from markov_downlink._support.fonts import DEFAULT_FONT, drawable, font_with
+from markov_downlink.envs.rendering._fonts import DEFAULT_FONT, drawable, font_with
 
 # Pillow does not smooth lines, so shapes are drawn this much larger and then reduced.
 _OVERSAMPLING = 2

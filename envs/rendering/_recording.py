@@ -6,7 +6,7 @@ So a step only notes its action. SB3 asks every env for `rgb_array`, and seldom 
 import numpy as np
 
 from markov_downlink._support.arrays import Ints
-from markov_downlink._support.jit import kernel
+from markov_downlink._support.compiler.jit import kernel
 from markov_downlink.envs._simulator import Simulator
 from markov_downlink.envs._slot import admit_arrivals, age_beliefs, draw_arrivals, transmit_once
 from markov_downlink.envs._state import State

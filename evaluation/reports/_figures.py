@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from markov_downlink._support.fonts import DEFAULT_FONT, drawable, font_with
+from markov_downlink.envs.rendering import DEFAULT_FONT, drawable, font_with
 
 _MARKERS = "osD^v<>PXph*"
 _DOTS_PER_INCH = 130

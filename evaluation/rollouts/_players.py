@@ -7,8 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
-from markov_downlink._support.instructions import rarely
-from markov_downlink._support.jit import inlined, is_compiled, kernel, specialised, without_dispatch
+from markov_downlink._support.compiler.instructions import rarely
+from markov_downlink._support.compiler.jit import (
+    inlined,
+    is_compiled,
+    kernel,
+    specialised,
+    without_dispatch,
+)
 from markov_downlink.baselines import (
     NO_ACTION,
     CompiledPolicy,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints, record_of
-from markov_downlink._support.instructions import lowest_bit, never_inline, rarely
-from markov_downlink._support.jit import inlined, kernel, out_of_line
+from markov_downlink._support.compiler.instructions import lowest_bit, never_inline, rarely
+from markov_downlink._support.compiler.jit import inlined, kernel, out_of_line
 from markov_downlink.envs import (
     BLOCK_SHIFT,
     BLOCK_SLOTS,

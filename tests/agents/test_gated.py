@@ -10,7 +10,7 @@ from networks import EITHER_SIGN8, LOSSY3, MIXED3, MIXED8, random_networks
 from playing import ENV, play
 
 from markov_downlink import Network, evaluate, load_scenario, make_policy
-from markov_downlink._support.lanes import load, store
+from markov_downlink._support.compiler.lanes import load, store
 from markov_downlink.agents import Agent, untrained_agent
 from markov_downlink.agents.gated._layer import _log2
 from markov_downlink.agents.gated._memory import _SHARED

@@ -15,8 +15,8 @@ from markov_downlink.bounds import (
     InnerBound,
     RelaxedBound,
 )
-from markov_downlink.bounds._belief_solver import BeliefSolver, Budget
-from markov_downlink.bounds._exact import cutting_planes
+from markov_downlink.bounds.regions._exact import cutting_planes
+from markov_downlink.bounds.solvers._belief_solver import BeliefSolver, Budget
 
 FOUR = Network(0.2, 0.2, n_users=4)
 

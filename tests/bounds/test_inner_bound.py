@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 
 from markov_downlink import Network
 from markov_downlink.bounds import InnerBound
-from markov_downlink.bounds._rounds_by_size import plan_by_size
-from markov_downlink.bounds._rounds_by_subset import plan_by_subset
+from markov_downlink.bounds.regions._rounds_by_size import plan_by_size
+from markov_downlink.bounds.regions._rounds_by_subset import plan_by_subset
 
 
 def gains(network, round_sizes):

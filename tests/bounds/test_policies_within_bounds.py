@@ -5,7 +5,7 @@ from networks import PAPER, random_networks
 
 from markov_downlink import evaluate
 from markov_downlink.bounds import ExactRegion, IdealRegion, OuterBound, RelaxedBound
-from markov_downlink.bounds._heuristic import plain_round_robin
+from markov_downlink.bounds.regions._heuristic import plain_round_robin
 from markov_downlink.envs import Network
 
 POLICIES = ["rr", "randrr", "myopic", "whittle", "random", "optimal", "genie"]

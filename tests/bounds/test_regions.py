@@ -18,8 +18,8 @@ from markov_downlink.bounds import (
     OuterBound,
     RelaxedBound,
 )
-from markov_downlink.bounds._heuristic import plain_round_robin
-from markov_downlink.bounds._relaxed import least_airtime
+from markov_downlink.bounds.regions._heuristic import plain_round_robin
+from markov_downlink.bounds.regions._relaxed import least_airtime
 
 ANY_SIZE = (BlindRegion, InnerBound, RelaxedBound, OuterBound, IdealRegion)
 ALL = (*ANY_SIZE, HeuristicRegion, ExactRegion)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from markov_downlink import Network
-from markov_downlink.bounds import _corners, _least_backlog, _stored, optimum, solve_corners
+from markov_downlink.bounds import _least_backlog, optimum, solve_corners
+from markov_downlink.bounds.solvers import _corners, _stored
 
 ARRAYS = [np.arange(6, dtype=np.float32).reshape(2, 3), np.array([0.1]), np.array([7], np.uint8)]
 

@@ -11,7 +11,7 @@ from matplotlib import font_manager
 from playing import ENV
 
 from markov_downlink import evaluate
-from markov_downlink._support import fonts
+from markov_downlink.envs.rendering import _fonts as fonts
 from markov_downlink.evaluation.reports import new_figure, plain, png_bytes
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from markov_downlink._support.jit import kernel
+from markov_downlink._support.compiler.jit import kernel
 from markov_downlink.envs._ranking import _kth_listed, choose_best, make_ranker
 
 

@@ -28,7 +28,7 @@ def install(tmp_path):
     shutil.copytree(
         PACKAGE / "_support", package / "_support", ignore=shutil.ignore_patterns("__*__")
     )
-    jit = "from markov_downlink._support.jit import inlined, kernel\n"
+    jit = "from markov_downlink._support.compiler.jit import inlined, kernel\n"
     (package / "__init__.py").touch()
     (package / "inner.py").write_text(jit + "@inlined\ndef part(): return 1")
     (package / "outer.py").write_text(

@@ -8,8 +8,14 @@ import numpy as np
 import pytest
 from numba.core.codegen import JITCodeLibrary
 
-from markov_downlink._support.instructions import count_bits
-from markov_downlink._support.jit import USES_OWN_LINKING, inlined, kernel, out_of_line, specialised
+from markov_downlink._support.compiler.instructions import count_bits
+from markov_downlink._support.compiler.jit import (
+    USES_OWN_LINKING,
+    inlined,
+    kernel,
+    out_of_line,
+    specialised,
+)
 
 PINNED = (
     f"numba=={numba.__version__}" in (Path(__file__).parents[2] / "constraints.txt").read_text()

@@ -12,8 +12,8 @@ import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats
 from markov_downlink._support.progress import Advance
-from markov_downlink.bounds._backlog_grid import Grid, beliefs_at, curves, lines, queue_move
-from markov_downlink.bounds._relative_values import Effort, free_or_guarded, relative_values
+from markov_downlink.bounds.solvers._backlog_grid import Grid, beliefs_at, curves, lines, queue_move
+from markov_downlink.bounds.solvers._relative_values import Effort, free_or_guarded, relative_values
 from markov_downlink.envs import Network, arrival_pmf
 
 # Each step that is remembered takes 20 MB on the finest grid.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from markov_downlink._support.arrays import Floats
-from markov_downlink.bounds._region import Region
+from markov_downlink.bounds.regions._region import Region
 from markov_downlink.envs import Network, require_lossless
 
 _GAP = 1e-10

@@ -8,8 +8,8 @@ import numpy as np
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import task
-from markov_downlink.bounds._linear_programs import reach_of_hull
-from markov_downlink.bounds._region import Region
+from markov_downlink.bounds.regions._linear_programs import reach_of_hull
+from markov_downlink.bounds.regions._region import Region
 from markov_downlink.envs import Network, require_one_server, require_paper_channels
 
 MAX_HEURISTIC_USERS = 10

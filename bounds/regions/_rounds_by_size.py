@@ -11,8 +11,8 @@ import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
 from markov_downlink._support.progress import task
-from markov_downlink.bounds._linear_programs import minimise
-from markov_downlink.bounds._plan import RELATIVE_GAP, Plan
+from markov_downlink.bounds.regions._linear_programs import minimise
+from markov_downlink.bounds.regions._round_program import RELATIVE_GAP, Plan
 
 # Work is counted in visit variables times users, not in seconds, so that results repeat.
 _WORK_LIMIT = 15 * 10**6

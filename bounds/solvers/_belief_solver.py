@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
+from markov_downlink._support.compiler.jit import kernel
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.jit import kernel
 from markov_downlink._support.progress import Advance
-from markov_downlink.bounds._belief_states import LEAST_DEPTH, BeliefStates, count_states
+from markov_downlink.bounds.solvers._belief_states import LEAST_DEPTH, BeliefStates, count_states
 from markov_downlink.envs import Network
 
 if TYPE_CHECKING:

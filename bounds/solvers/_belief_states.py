@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
-from markov_downlink._support.jit import inlined
+from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.bounds._closed_forms import on_after_off, on_after_on
 from markov_downlink.envs import Network
 

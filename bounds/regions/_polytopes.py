@@ -4,7 +4,7 @@ import numpy as np
 
 from markov_downlink._support.arrays import Floats
 from markov_downlink.bounds._closed_forms import throughput_limit
-from markov_downlink.bounds._region import Region
+from markov_downlink.bounds.regions._region import Region
 from markov_downlink.envs import Network, mean_success, require_paper_channels
 
 

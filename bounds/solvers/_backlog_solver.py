@@ -6,8 +6,14 @@ import numpy as np
 
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.progress import Advance
-from markov_downlink.bounds._backlog_grid import Grid, beliefs_at, lines, queue_move, regridded
-from markov_downlink.bounds._relative_values import Effort, free_or_guarded, relative_values
+from markov_downlink.bounds.solvers._backlog_grid import (
+    Grid,
+    beliefs_at,
+    lines,
+    queue_move,
+    regridded,
+)
+from markov_downlink.bounds.solvers._relative_values import Effort, free_or_guarded, relative_values
 from markov_downlink.envs import Network, arrival_pmf
 
 _EFFORT = Effort(history=30, steps=120)

@@ -9,9 +9,9 @@ import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
 from markov_downlink.bounds._closed_forms import round_throughput, symmetric_throughput
-from markov_downlink.bounds._linear_programs import reach_of_hull
-from markov_downlink.bounds._mixture import best_mixture
-from markov_downlink.bounds._region import channels_of, covered_total
+from markov_downlink.bounds.regions._linear_programs import reach_of_hull
+from markov_downlink.bounds.regions._mixture import best_mixture
+from markov_downlink.bounds.regions._region import channels_of, covered_total
 from markov_downlink.envs import Network
 
 IDLE = -1

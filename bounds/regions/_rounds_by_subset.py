@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
-from markov_downlink._support.jit import inlined, inlined_fused, kernel
-from markov_downlink.bounds._plan import RELATIVE_GAP, Plan
+from markov_downlink._support.compiler.jit import inlined, inlined_fused, kernel
+from markov_downlink.bounds.regions._round_program import RELATIVE_GAP, Plan
 
 _SMALLEST_PIVOT = 1e-9
 _STEPS_PER_USER = 200

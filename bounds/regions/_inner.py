@@ -4,10 +4,10 @@ from numpy.typing import ArrayLike
 
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.errors import InputError
-from markov_downlink.bounds._mixture import Mixture, best_mixture
-from markov_downlink.bounds._polytopes import BlindRegion
-from markov_downlink.bounds._region import Region, covered_total, shares_of
-from markov_downlink.bounds._roster import best_roster
+from markov_downlink.bounds.regions._mixture import Mixture, best_mixture
+from markov_downlink.bounds.regions._polytopes import BlindRegion
+from markov_downlink.bounds.regions._region import Region, covered_total, shares_of
+from markov_downlink.bounds.regions._roster import best_roster
 from markov_downlink.envs import (
     DrawnNetwork,
     Network,

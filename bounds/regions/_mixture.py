@@ -7,10 +7,10 @@ import numpy as np
 from markov_downlink._support.arrays import Bools, Floats
 from markov_downlink._support.errors import InputError
 from markov_downlink.bounds._closed_forms import has_identical_channels, visit_gain
-from markov_downlink.bounds._plan import RELATIVE_GAP, Plan
-from markov_downlink.bounds._region import channels_of, covered_total
-from markov_downlink.bounds._rounds_by_size import plan_by_size
-from markov_downlink.bounds._rounds_by_subset import plan_by_subset
+from markov_downlink.bounds.regions._region import channels_of, covered_total
+from markov_downlink.bounds.regions._round_program import RELATIVE_GAP, Plan
+from markov_downlink.bounds.regions._rounds_by_size import plan_by_size
+from markov_downlink.bounds.regions._rounds_by_subset import plan_by_subset
 from markov_downlink.envs import Network
 
 MAX_UNEQUAL_USERS = 2048

@@ -4,8 +4,8 @@ import numpy as np
 
 from markov_downlink._support.arrays import Floats
 from markov_downlink.bounds._closed_forms import visit_gain
-from markov_downlink.bounds._lossy_arm import Arm, solve_arms
-from markov_downlink.bounds._region import Region, channels_of
+from markov_downlink.bounds.regions._region import Region, channels_of
+from markov_downlink.bounds.solvers import Arm, solve_arms
 from markov_downlink.envs import Network, is_lossy, mean_success
 
 # A rest this long is as good as an endless one, and a float still counts its slots.

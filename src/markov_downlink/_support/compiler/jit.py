@@ -13,11 +13,11 @@ from markov_downlink._support.sources import fingerprint
 # each process, and give the same results.
 USES_OWN_LINKING = numba.version_info.short == (0, 68)
 if USES_OWN_LINKING:
-    from markov_downlink._support.linking import KERNEL, LONG_KERNEL, PIECE
+    from markov_downlink._support.compiler.linking import KERNEL, LONG_KERNEL, PIECE
 else:
     KERNEL = LONG_KERNEL = PIECE = {}
 try:
-    from markov_downlink._support.kernel_cache import KernelCache
+    from markov_downlink._support.compiler.kernel_cache import KernelCache
 except ImportError:
     _HAS_CACHE = False
 else:

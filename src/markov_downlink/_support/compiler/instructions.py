@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-from markov_downlink._support.jit import PIECE_OPTIONS
+from markov_downlink._support.compiler.jit import PIECE_OPTIONS
 
 
 def lowest_bit(word: np.uint64) -> int:

@@ -9,19 +9,14 @@ from numpy.typing import ArrayLike
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.errors import positive_number
 from markov_downlink._support.progress import task
-from markov_downlink.bounds._belief_solver import (
-    BeliefSolver,
-    Budget,
-    ever_deeper,
-    require_few_users,
-)
 from markov_downlink.bounds._closed_forms import throughput_limit
-from markov_downlink.bounds._heuristic import round_robin_corners
-from markov_downlink.bounds._ideal import IdealRegion
-from markov_downlink.bounds._inner import InnerBound
-from markov_downlink.bounds._linear_programs import reach_of_hull
-from markov_downlink.bounds._region import Region, shares_of
-from markov_downlink.bounds._relaxed import RelaxedBound
+from markov_downlink.bounds.regions._heuristic import round_robin_corners
+from markov_downlink.bounds.regions._ideal import IdealRegion
+from markov_downlink.bounds.regions._inner import InnerBound
+from markov_downlink.bounds.regions._linear_programs import reach_of_hull
+from markov_downlink.bounds.regions._region import Region, shares_of
+from markov_downlink.bounds.regions._relaxed import RelaxedBound
+from markov_downlink.bounds.solvers import BeliefSolver, Budget, ever_deeper, require_few_users
 from markov_downlink.envs import Network, require_paper_channels
 
 # By the number of users.

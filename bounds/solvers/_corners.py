@@ -9,14 +9,14 @@ import numpy as np
 from markov_downlink._support.arrays import Array, Floats, Ints
 from markov_downlink._support.progress import task
 from markov_downlink._support.sources import fingerprint
-from markov_downlink.bounds._belief_solver import (
+from markov_downlink.bounds.solvers._belief_solver import (
     BeliefSolver,
     Budget,
     require_few_users,
     require_mixing,
 )
-from markov_downlink.bounds._belief_states import LEAST_DEPTH, Layout, count_states
-from markov_downlink.bounds._stored import stored
+from markov_downlink.bounds.solvers._belief_states import LEAST_DEPTH, Layout, count_states
+from markov_downlink.bounds.solvers._stored import stored
 from markov_downlink.envs import Network, require_one_server, require_paper_channels
 
 _SOURCE = fingerprint(__name__)
