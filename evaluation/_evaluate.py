@@ -1,6 +1,5 @@
 """Runs policies on common random numbers."""
 
-import os
 from collections.abc import Container, Mapping
 from dataclasses import asdict
 from itertools import chain, combinations, count
@@ -13,6 +12,7 @@ from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.bounds import Optimum, optimum
 from markov_downlink.envs import DrawnNetwork, HiddenNetwork, Network, variations_of
 from markov_downlink.evaluation._evaluation import Evaluation
+from markov_downlink.evaluation._jobs import count_jobs
 from markov_downlink.evaluation._policies import is_told_statistics, runnable
 from markov_downlink.evaluation._results import NetworkFacts
 from markov_downlink.evaluation.rollouts import WINDOWS, ForeignPolicy, Plan, roll_out, window_ends
@@ -130,12 +130,6 @@ def make_plan(network: Network, slots: int, runs: int, seed: int, warmup: int | 
         runs=whole_number("runs", runs, 1, most_runs),
         seed=whole_number("seed", seed),
     )
-
-
-def count_jobs(jobs: int | None) -> int:
-    if jobs is not None:
-        return whole_number("jobs", jobs, 1, limits.MAX_JOBS)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def describe(network: Network) -> NetworkFacts:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from markov_downlink._support.errors import InputError, PolicyError
+from markov_downlink._support import limits
+from markov_downlink._support.errors import InputError, PolicyError, whole_number
 from markov_downlink._support.progress import Advance
 
 
@@ -21,6 +22,18 @@ class Failure(NamedTuple):
 
 # Yields each piece of work as it ends, with what it returned or a `Failure`.
 Backend = Callable[[Sequence[Any], Advance], Iterator[tuple[Any, Any]]]
+
+
+def count_jobs(jobs: int | None) -> int:
+    """Return `jobs` after checking it, or by default the number of cores that we may use.
+
+    The default respects the CPU affinity of the process and the CPU quota of a container.
+    """
+    if jobs is not None:
+        return whole_number("jobs", jobs, 1, limits.MAX_JOBS)
+    from loky import cpu_count  # Imported here so that `--help` and `gym.make` do not wait for it.
+
+    return int(cpu_count())
 
 
 def outcome_of(work: Work, threads: int, advance: Advance) -> Any:

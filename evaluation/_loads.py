@@ -12,7 +12,8 @@ from markov_downlink._support.progress import part, showing_progress, task
 from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.bounds import IdealRegion, Region, RelaxedBound
 from markov_downlink.envs import is_lossy
-from markov_downlink.evaluation._evaluate import count_jobs, make_plan, sample
+from markov_downlink.evaluation._evaluate import make_plan, sample
+from markov_downlink.evaluation._jobs import count_jobs
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation.rollouts import Plan, roll_out
 from markov_downlink.evaluation.statistics import (

@@ -15,7 +15,7 @@ from markov_downlink.baselines import BASELINES, Genie, User
 from markov_downlink.baselines._index import index_of_user
 from markov_downlink.envs import DrawnNetwork
 from markov_downlink.evaluation import POLICY_NAMES, portable
-from markov_downlink.evaluation._evaluate import count_jobs
+from markov_downlink.evaluation._jobs import count_jobs
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation.rollouts import start_runs
 from markov_downlink.evaluation.suite._aggregate import merit

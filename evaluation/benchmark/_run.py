@@ -14,12 +14,12 @@ from markov_downlink.bounds import load_region
 from markov_downlink.envs import Network
 from markov_downlink.evaluation._evaluate import (
     cost_of,
-    count_jobs,
     evaluate,
     make_plan,
     replay_notes,
 )
 from markov_downlink.evaluation._evaluation import Evaluation
+from markov_downlink.evaluation._jobs import count_jobs
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation.benchmark._curves import RUNS, follow_loads, work_of
 from markov_downlink.evaluation.benchmark._entrants import (

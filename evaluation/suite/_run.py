@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from markov_downlink._support.errors import InputError, PolicyError, flag, require_extra
+from markov_downlink._support.errors import InputError, PolicyError, flag
 from markov_downlink._support.files import require_writable
 from markov_downlink._support.progress import Advance, part, showing_progress
 from markov_downlink._support.progress import task as progress_of
-from markov_downlink.evaluation._evaluate import count_jobs
-from markov_downlink.evaluation._jobs import Backend, Failure
+from markov_downlink.evaluation._cluster import cluster_backend
+from markov_downlink.evaluation._jobs import Backend, Failure, count_jobs
 from markov_downlink.evaluation.suite._entry import Names, Seed, chosen_tasks, label_of, seeds_of
 from markov_downlink.evaluation.suite._files import write_score
 from markov_downlink.evaluation.suite._kept import Kept
@@ -103,10 +103,7 @@ def _backend(
         return nullcontext(partial(_in_this_process, threads))
     if not all(seed.fingerprint for seed in seeds):
         raise InputError("only a named policy travels to a cluster: give FILE.py:NAME or a path")
-    require_extra("cluster", "--scheduler")
-    from markov_downlink.evaluation._cluster import dask_backend
-
-    return dask_backend(scheduler, jobs)
+    return cluster_backend(scheduler, jobs)
 
 
 def _in_this_process(

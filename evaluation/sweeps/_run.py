@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from markov_downlink._support.errors import require_extra
 from markov_downlink._support.progress import task
-from markov_downlink.evaluation._evaluate import count_jobs
-from markov_downlink.evaluation._jobs import Backend, Failure
+from markov_downlink.evaluation._cluster import cluster_backend
+from markov_downlink.evaluation._jobs import Backend, Failure, count_jobs
 from markov_downlink.evaluation._portable import Portable
 from markov_downlink.evaluation.sweeps._file import read_sweep_file
 from markov_downlink.evaluation.sweeps._grid import Cell, cells_of, check_code
@@ -61,10 +61,7 @@ def _backend(
         if any(isinstance(job, Training) and job.needs_sb3 for job in missing):
             require_extra("rl", "[[train]]")
         return local_backend(cores)
-    require_extra("cluster", "--scheduler")
-    from markov_downlink.evaluation._cluster import dask_backend
-
-    return dask_backend(scheduler, jobs)
+    return cluster_backend(scheduler, jobs)
 
 
 class _Ledger:

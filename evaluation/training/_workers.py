@@ -6,11 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from markov_downlink._support.errors import require_extra
 from markov_downlink._support.progress import Advance
 from markov_downlink._support.waiting import result_of
-from markov_downlink.evaluation._evaluate import count_jobs
-from markov_downlink.evaluation._jobs import Backend, Work
+from markov_downlink.evaluation._cluster import cluster_backend
+from markov_downlink.evaluation._jobs import Backend, Work, count_jobs
 
 
 def workers(jobs: int | None, scheduler: str | None) -> AbstractContextManager[Backend]:
@@ -20,10 +19,7 @@ def workers(jobs: int | None, scheduler: str | None) -> AbstractContextManager[B
 
 @contextmanager
 def _cluster(address: str, jobs: int | None) -> Iterator[Backend]:
-    require_extra("cluster", "--scheduler")
-    from markov_downlink.evaluation._cluster import dask_backend
-
-    with dask_backend(address, jobs) as backend:
+    with cluster_backend(address, jobs) as backend:
         try:
             yield backend
         except ConnectionError as error:

@@ -115,7 +115,7 @@ def test_a_sweep_ends_over_a_link_with_a_round_trip_of_a_second(bench):
 
 
 def test_an_unreachable_scheduler_is_one_line(bench, monkeypatch):
-    monkeypatch.setattr("markov_downlink.evaluation._cluster._SECONDS_TO_CONNECT", 0.2)
+    monkeypatch.setattr("markov_downlink.evaluation._dask._SECONDS_TO_CONNECT", 0.2)
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
