@@ -1,6 +1,17 @@
-"""An episode's latest slots as text, as a picture or in a window. Offers the `Renderer`."""
+"""Shows an episode's latest slots as text, as a picture or in a window.
 
-from markov_downlink.envs.rendering._fonts import DEFAULT_FONT, drawable, font_with
-from markov_downlink.envs.rendering._renderer import RENDER_FPS, RENDER_MODES, Renderer
+Names load on first use, so that an env that draws nothing does not import matplotlib.
+"""
+
+from typing import TYPE_CHECKING
+
+from markov_downlink._support.lazy import on_first_use as _on_first_use
+
+if TYPE_CHECKING:
+    from markov_downlink.envs.rendering._fonts import DEFAULT_FONT, drawable, font_with
+    from markov_downlink.envs.rendering._renderer import RENDER_FPS, RENDER_MODES, Renderer
 
 __all__: list[str] = []
+
+if not TYPE_CHECKING:
+    __getattr__ = _on_first_use(__name__)
