@@ -31,7 +31,7 @@ from markov_downlink.evaluation.benchmark._entrants import (
 from markov_downlink.evaluation.benchmark._files import OUTPUTS, write_benchmark
 from markov_downlink.evaluation.benchmark._results import Benchmark, LearningCurve
 from markov_downlink.evaluation.reports import boundary_sums, regions_left_out
-from markov_downlink.evaluation.rollouts import Plan, compiling_ahead
+from markov_downlink.evaluation.rollouts import Plan
 from markov_downlink.evaluation.statistics import MAX_USERS_PLACED, can_be_placed
 from markov_downlink.evaluation.training import (
     VALIDATION_SEED,
@@ -73,7 +73,7 @@ def benchmark(
     scenario = load_scenario(scenario)
     folder = folder_for(scenario, out)
     plan = make_plan(scenario.network, slots, runs, seed, None)
-    cores = count_jobs(jobs)
+    count_jobs(jobs)
     settings = TrainSettings(steps=steps, seed=plan.seed) if train else None
     if train:
         require_extra("rl", "--train")
@@ -89,13 +89,7 @@ def benchmark(
             mode: _entrants(one, policies, own, results, mode) for mode, one in modes.items()
         }
         work = _work(scenario, entrants, plan, steps * train)
-        games = [
-            (policy, modes[mode].network)
-            for mode, ready in entrants.items()
-            for label, policy in ready.items()
-            if label not in own
-        ]
-        with task(f"benchmark {scenario.name}", sum(work.values())), compiling_ahead(games, cores):
+        with task(f"benchmark {scenario.name}", sum(work.values())):
             for mode, variant in modes.items():
                 ready = entrants[mode]
                 if settings is not None:

@@ -2,7 +2,6 @@
 and the ways to run a policy that is not compiled.
 """
 
-from markov_downlink.evaluation.rollouts._ahead import compiling_ahead
 from markov_downlink.evaluation.rollouts._foreign import Actor, ForeignPolicy
 from markov_downlink.evaluation.rollouts._players import CompiledPlayer, start_runs
 from markov_downlink.evaluation.rollouts._rollout import (

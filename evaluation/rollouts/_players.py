@@ -8,13 +8,7 @@ import numpy as np
 
 from markov_downlink._support.arrays import Floats, Ints
 from markov_downlink._support.compiler.instructions import rarely
-from markov_downlink._support.compiler.jit import (
-    inlined,
-    is_compiled,
-    kernel,
-    specialised,
-    without_dispatch,
-)
+from markov_downlink._support.compiler.jit import inlined, kernel, specialised, without_dispatch
 from markov_downlink.baselines import (
     NO_ACTION,
     CompiledPolicy,
@@ -125,7 +119,7 @@ class CompiledPlayer(Player):
             ),
         )
         self._own.memory[:] = first
-        self.rollout = _rollout_kernel(
+        self._rollout = _rollout_kernel(
             built.rule(),
             fill_all if policy.fills_actions else fill_first,
             _sender(policy),
@@ -133,17 +127,11 @@ class CompiledPlayer(Player):
             age_beliefs if policy.reads_beliefs and is_told else _leave_beliefs,
         )
 
-    @property
-    def is_compiled(self) -> bool:
-        return is_compiled(self.rollout, self._arguments(0))
-
-    def _arguments(self, slots: int) -> tuple[State, Tally, _Own, int, int]:
-        return self.simulator.state, self.tally, self._own, self.simulator.clock, slots
-
     def _play(self, slots: int) -> None:
-        if not self.rollout(*self._arguments(slots)):
+        simulator = self.simulator
+        if not self._rollout(simulator.state, self.tally, self._own, simulator.clock, slots):
             raise self._policy.no_action()
-        self.simulator.clock += slots
+        simulator.clock += slots
 
 
 class ForeignPlayer(Player):

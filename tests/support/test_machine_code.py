@@ -33,8 +33,8 @@ def for_apple(compiled):
 network, found = load_scenario(n_users=8).network, {}
 for name in ("pretrained", "pretrained-v1", "maxweight", "whittle"):
     player = CompiledPlayer(make_policy(name, network), network, 0, range(1))
-    kinds = tuple(map(numba.typeof, player._arguments(0)))
-    kernel = player.rollout
+    kinds = tuple(map(numba.typeof, (player.simulator.state, player.tally, player._own, 0, 0)))
+    kernel = player._rollout
     kernel.compile(kinds)
     is_apple = bool(sys.argv[1:])
     found[name] = for_apple(kernel.overloads[kinds]) if is_apple else kernel.inspect_asm(kinds)

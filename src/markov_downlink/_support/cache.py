@@ -9,8 +9,7 @@ import hashlib
 import os
 from pathlib import Path
 
-from markov_downlink._support.errors import InputError
-from markov_downlink._support.files import require_writable, write_atomically
+from markov_downlink._support.files import write_atomically
 
 _CHECKSUM_BYTES = 32
 # Path.home() raises RuntimeError for a user without one.
@@ -30,13 +29,6 @@ def read_entry(name: str) -> bytes | None:
 def write_entry(name: str, content: bytes) -> None:
     with contextlib.suppress(*_FAULTS):
         write_atomically(_path(name), _checksum(name, content) + content)
-
-
-def can_store_kernels() -> bool:
-    with contextlib.suppress(InputError, *_FAULTS):
-        require_writable(_path("kernels"))
-        return True
-    return False
 
 
 def _path(name: str) -> Path:

@@ -85,18 +85,6 @@ def without_dispatch(function: Function) -> Function:
     return cast(Function, call)
 
 
-def is_compiled(function: Any, arguments: tuple[Any, ...]) -> bool:
-    """Whether this call of a kernel would find its code, in this process or in the cache."""
-    if numba.config.DISABLE_JIT:
-        return True
-    signature, cache = tuple(map(numba.typeof, arguments)), function._cache  # noqa: SLF001
-    if signature in function.overloads:
-        return True
-    return (
-        _HAS_CACHE and isinstance(cache, KernelCache) and cache.holds(signature, function.targetctx)
-    )
-
-
 def _piece(function: Function, **options: Any) -> Function:
     fingerprint(function.__module__)
     return cast(Function, register_jitable(**options, **PIECE_OPTIONS)(function))

@@ -30,11 +30,6 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def __init__(self, name: str, fingerprints: Sequence[str | None]) -> None:
         self._name, self._fingerprints = name, fingerprints
 
-    def holds(self, signature: Any, context: Any) -> bool:
-        with contextlib.suppress(Exception):
-            return read_entry(self._entry(signature, context.codegen())) is not None
-        return False
-
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(Exception):
             if stored := read_entry(self._entry(signature, context.codegen())):
