@@ -10,7 +10,7 @@ from markov_downlink._support.errors import InputError
 from markov_downlink.baselines._compiled import MEMORY_START, CompiledPolicy, Rule
 from markov_downlink.baselines._lookup import belief_state
 from markov_downlink.baselines._view import View
-from markov_downlink.bounds import Corners, solve_corners
+from markov_downlink.bounds import CornerPolicies, solve_corners
 from markov_downlink.envs import Network
 
 _CORNER, _SLOTS_LEFT = MEMORY_START, MEMORY_START + 1
@@ -38,7 +38,7 @@ class Frame(CompiledPolicy):
     def rule(self) -> Rule:
         return _frame
 
-    def parameters(self) -> Corners:
+    def parameters(self) -> CornerPolicies:
         return self._corners
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
@@ -46,7 +46,7 @@ class Frame(CompiledPolicy):
 
 
 @inlined
-def _frame(corners: Corners, view: View, memory: Ints) -> int:
+def _frame(corners: CornerPolicies, view: View, memory: Ints) -> int:
     if memory[_SLOTS_LEFT] <= 0:
         backlog = 0
         for user in range(view.queues.size):

@@ -3,11 +3,11 @@
 from markov_downlink._support.arrays import Floats, Ints
 from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._view import View, age_of, was_just_served
-from markov_downlink.bounds import Layout, node_of
+from markov_downlink.bounds import BeliefLayout, node_of
 
 
 @inlined
-def belief_state(layout: Layout, view: View) -> int:
+def belief_state(layout: BeliefLayout, view: View) -> int:
     depths, starts, strides, teams = layout
     last = served_last(view) if teams.shape[1] == 1 else _team_served_last(teams, view)
     state: int = starts[last]

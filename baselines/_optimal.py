@@ -9,12 +9,17 @@ from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._compiled import CompiledPolicy, Rule
 from markov_downlink.baselines._lookup import belief_state, locate, served_last, strength_of
 from markov_downlink.baselines._view import View
-from markov_downlink.bounds import Layout, require_solved_rotation, solve_queued, solve_saturated
+from markov_downlink.bounds import (
+    BeliefLayout,
+    require_solved_rotation,
+    solve_queued,
+    solve_saturated,
+)
 from markov_downlink.envs import Network
 
 
 class _SaturatedTable(NamedTuple):
-    layout: Layout
+    layout: BeliefLayout
     actions: Array
 
 

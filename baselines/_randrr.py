@@ -19,7 +19,7 @@ from markov_downlink.baselines._rounds import (
 from markov_downlink.baselines._rr import membership
 from markov_downlink.baselines._team_rounds import Shifts, TeamRounds, make_shifts, team_rounds
 from markov_downlink.baselines._view import View
-from markov_downlink.bounds import InnerBound, best_roster, shares_of
+from markov_downlink.bounds import InnerBound, best_shift_schedule, shares_of
 from markov_downlink.envs import Network, require_one_server
 
 
@@ -58,8 +58,8 @@ class RandRR(TeamRounds):
         if alpha is not None:
             require_one_server(network, "RandRR with alpha", "target")
         if self.fills_actions:
-            roster = best_roster(network, shares_of(target, network.n_users, "target"))
-            self._shifts = make_shifts(network, roster.groups, roster.times, roster.duties)
+            schedule = best_shift_schedule(network, shares_of(target, network.n_users, "target"))
+            self._shifts = make_shifts(network, schedule.groups, schedule.times, schedule.duties)
         elif alpha is None:
             mixture = InnerBound(network).mixture(target)
             self._subsets, self._alpha = np.array(mixture.subsets, order="C"), mixture.alpha

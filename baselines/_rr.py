@@ -18,7 +18,7 @@ from markov_downlink.baselines._rounds import (
 )
 from markov_downlink.baselines._team_rounds import Shifts, TeamRounds, make_shifts, team_rounds
 from markov_downlink.baselines._view import View
-from markov_downlink.bounds import IDLE, Group
+from markov_downlink.bounds import IDLE, RoundRobinGroup
 from markov_downlink.envs import Network
 
 
@@ -55,7 +55,10 @@ class RoundRobin(TeamRounds):
         if self.fills_actions:
             members, servers = np.flatnonzero(self._members), np.arange(network.servers)
             hands = [members[server :: servers.size] for server in servers[: members.size]]
-            groups = [Group(hand, np.ones((1, hand.size), np.bool_), np.ones(1)) for hand in hands]
+            groups = [
+                RoundRobinGroup(hand, np.ones((1, hand.size), np.bool_), np.ones(1))
+                for hand in hands
+            ]
             duties = np.where(servers < len(groups), servers, IDLE)
             self._shifts = make_shifts(network, groups, np.ones(1), duties[None])
 

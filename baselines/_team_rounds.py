@@ -9,7 +9,7 @@ from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines._compiled import MEMORY_START, next_uniform
 from markov_downlink.baselines._rounds import Channels, RoundPolicy, channels_for, opens_with_data
 from markov_downlink.baselines._view import View
-from markov_downlink.bounds import IDLE, Group, closed_forms
+from markov_downlink.bounds import IDLE, RoundRobinGroup, closed_forms
 from markov_downlink.envs import ACK, Network
 
 # A change of shift cuts a round and a burst short. The mean shift lasts this many of the longer.
@@ -30,7 +30,9 @@ class Shifts(NamedTuple):
     members: Ints
 
 
-def make_shifts(network: Network, groups: list[Group], times: Floats, duties: Ints) -> Shifts:
+def make_shifts(
+    network: Network, groups: list[RoundRobinGroup], times: Floats, duties: Ints
+) -> Shifts:
     rounds = [group.users[subset] for group in groups for subset in group.subsets]
     longest = max(closed_forms.visit_length(network, one.size)[one].sum() for one in rounds)
     longest = max(longest, 1 / network.p10.min())

@@ -15,7 +15,6 @@ from markov_downlink.bounds.regions import (
     IDLE,
     BlindRegion,
     ExactRegion,
-    Group,
     HeuristicRegion,
     IdealRegion,
     InnerBound,
@@ -23,13 +22,20 @@ from markov_downlink.bounds.regions import (
     OuterBound,
     Region,
     RelaxedBound,
-    Roster,
-    best_roster,
+    RoundRobinGroup,
+    ShiftSchedule,
+    best_shift_schedule,
     covered_total,
     load_region,
     shares_of,
 )
-from markov_downlink.bounds.solvers import Corners, Layout, node_of, solve_arms, solve_corners
+from markov_downlink.bounds.solvers import (
+    BeliefLayout,
+    CornerPolicies,
+    node_of,
+    solve_arms,
+    solve_corners,
+)
 
 __all__ = [
     "BlindRegion",

@@ -11,12 +11,12 @@ from markov_downlink._support.progress import Advance, task
 from markov_downlink._support.sources import fingerprint
 from markov_downlink.bounds.regions import ExactRegion
 from markov_downlink.bounds.solvers import (
-    Grid,
-    GridSize,
-    Solution,
-    ThreeQueues,
-    least_backlog,
+    BacklogGrid,
+    BacklogGridSize,
+    ThreeQueueSolution,
+    TwoQueueSolution,
     least_backlog_of_three,
+    least_backlog_of_two,
     make_grid,
     make_grid_of_size,
     stored,
@@ -25,19 +25,19 @@ from markov_downlink.envs import Network
 
 _SOURCE = fingerprint(__name__)
 _GROWTHS_FOR_TWO = (2, 1.6, 1.35)
-_SIZES_FOR_THREE = (GridSize(7, 3, 2), GridSize(8, 6, 3), GridSize(10, 9, 4))
+_SIZES_FOR_THREE = (BacklogGridSize(7, 3, 2), BacklogGridSize(8, 6, 3), BacklogGridSize(10, 9, 4))
 _FIRST_GUESS = 18.0
 _LARGEST_BACKLOG = 1_000
 _LARGEST_RELATIVE_ERROR = 0.05
 
 Fineness = TypeVar("Fineness")
-Solved = TypeVar("Solved", Solution, ThreeQueues)
+Solved = TypeVar("Solved", TwoQueueSolution, ThreeQueueSolution)
 
 
 class LeastBacklog(NamedTuple):
     value: float
     error: float
-    grid: Grid
+    grid: BacklogGrid
     switching_cost: Array
 
 
@@ -62,29 +62,29 @@ def _solved_once(
     if not arrays:
         return None
     (value, error), lengths, strengths, switching_cost = arrays
-    return LeastBacklog(float(value), float(error), Grid(lengths, strengths), switching_cost)
+    return LeastBacklog(float(value), float(error), BacklogGrid(lengths, strengths), switching_cost)
 
 
 def _solve(network: Network, rates: Floats) -> list[Array]:
     if not ExactRegion(network).contains(rates * 1.001):
         return []
     if network.n_users == 2:
-        return _refine(network, make_grid, _GROWTHS_FOR_TWO, least_backlog)
+        return _refine(network, make_grid, _GROWTHS_FOR_TWO, least_backlog_of_two)
     return _refine(network, make_grid_of_size, _SIZES_FOR_THREE, least_backlog_of_three)
 
 
 def _refine(
     network: Network,
-    grid_of: Callable[[Network, float, Fineness], Grid],
+    grid_of: Callable[[Network, float, Fineness], BacklogGrid],
     levels: Sequence[Fineness],
-    solve: Callable[[Network, Grid, Solved | None, Advance], Solved],
+    solve: Callable[[Network, BacklogGrid, Solved | None, Advance], Solved],
 ) -> list[Array]:
     solution: Solved | None = None
     backlogs = [_FIRST_GUESS]
     with task("Optimal policy") as advance:
         for level in levels:
             # Backlogs have an exponential tail, so longer queues than this hardly count.
-            grid: Grid = grid_of(network, 16 + 6 * backlogs[-1], level)
+            grid: BacklogGrid = grid_of(network, 16 + 6 * backlogs[-1], level)
             solution = solve(network, grid, solution, advance)
             if not abs(solution.backlog) <= _LARGEST_BACKLOG:
                 return []

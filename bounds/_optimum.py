@@ -12,9 +12,9 @@ from markov_downlink._support.progress import task
 from markov_downlink.bounds._least_backlog import LeastBacklog, solve_backlog
 from markov_downlink.bounds.regions import require_network, round_robin_corners
 from markov_downlink.bounds.solvers import (
-    Budget,
-    Layout,
-    ever_deeper,
+    BeliefLayout,
+    WorkBudget,
+    deepening_solvers,
     require_few_users,
     require_mixing,
 )
@@ -44,7 +44,7 @@ class Optimum:
 
 class SaturatedSolution(NamedTuple):
     optimum: Optimum
-    layout: Layout
+    layout: BeliefLayout
     actions: Array
 
 
@@ -117,13 +117,13 @@ def _most_throughput(
     network, relative = Network(p01, p10, servers=servers), np.array(weights) / scale
     by_round_robin, upper = np.max(round_robin_corners(network) @ relative), np.inf
     with task("Optimal policy") as advance:
-        for solver in ever_deeper(network, Budget(_THROUGHPUT_WORK, advance)):
+        for solver in deepening_solvers(network, WorkBudget(_THROUGHPUT_WORK, advance)):
             lower = solver.pessimistic(relative, _THROUGHPUT_WIDTH / 4)[0]
             upper = min(upper, solver.optimistic(relative, _THROUGHPUT_WIDTH / 4))
             if upper - lower <= _THROUGHPUT_WIDTH:
                 break
     # Only now, as the table must be good by itself.
     lower = max(lower, by_round_robin)
-    middle, reach = (lower + upper) / 2, abs(upper - lower) / 2 + _ROUNDING
-    best = Optimum("throughput", float(scale * middle), float(scale * reach))
+    middle, half_width = (lower + upper) / 2, abs(upper - lower) / 2 + _ROUNDING
+    best = Optimum("throughput", float(scale * middle), float(scale * half_width))
     return SaturatedSolution(best, solver.states.layout, solver.actions)

@@ -8,6 +8,11 @@ from markov_downlink.bounds.regions._mixture import Mixture
 from markov_downlink.bounds.regions._polytopes import BlindRegion, OuterBound
 from markov_downlink.bounds.regions._region import Region, covered_total, require_network, shares_of
 from markov_downlink.bounds.regions._relaxed import RelaxedBound
-from markov_downlink.bounds.regions._roster import IDLE, Group, Roster, best_roster
+from markov_downlink.bounds.regions._shift_schedule import (
+    IDLE,
+    RoundRobinGroup,
+    ShiftSchedule,
+    best_shift_schedule,
+)
 
 __all__: list[str] = []

@@ -13,10 +13,15 @@ from markov_downlink.bounds._closed_forms import throughput_limit
 from markov_downlink.bounds.regions._heuristic import round_robin_corners
 from markov_downlink.bounds.regions._ideal import IdealRegion
 from markov_downlink.bounds.regions._inner import InnerBound
-from markov_downlink.bounds.regions._linear_programs import reach_of_hull
+from markov_downlink.bounds.regions._linear_programs import hull_boundary
 from markov_downlink.bounds.regions._region import Region, shares_of
 from markov_downlink.bounds.regions._relaxed import RelaxedBound
-from markov_downlink.bounds.solvers import BeliefSolver, Budget, ever_deeper, require_few_users
+from markov_downlink.bounds.solvers import (
+    BeliefSolver,
+    WorkBudget,
+    deepening_solvers,
+    require_few_users,
+)
 from markov_downlink.envs import Network, require_paper_channels
 
 # By the number of users.
@@ -25,7 +30,7 @@ _WORK = {1: 1e8, 2: 5e8, 3: 3e9, 4: 6e9}
 _MAX_CUTS = 60
 
 
-class Bracket(NamedTuple):
+class ThroughputBracket(NamedTuple):
     """Sum throughputs: some policy reaches `lower`, and none exceeds `upper`."""
 
     lower: float
@@ -49,7 +54,7 @@ class ExactRegion(Region):
         require_few_users(network.n_users, "the exact region", "the inner and the relaxed bound")
         self._width = None if width is None else positive_number("width", width)
 
-    def bracket(self, direction: ArrayLike | None = None) -> Bracket:
+    def bracket(self, direction: ArrayLike | None = None) -> ThroughputBracket:
         """The sum throughput at which `direction` leaves the region, from below and above."""
         shares = shares_of(direction, self.network.n_users)
         # A slot spent on a user who needs nothing could as well have gone to another.
@@ -70,29 +75,29 @@ def _bracket(
     direction: tuple[float, ...],
     servers: int,
     width: float,
-) -> Bracket:
+) -> ThroughputBracket:
     network, shares = Network(p01, p10, servers=servers), np.array(direction)
     corners = [*round_robin_corners(network), InnerBound(network).boundary(shares)]
     upper = min(bound(network).boundary(shares).sum() for bound in (RelaxedBound, IdealRegion))
     lower, upper = cutting_planes(network, shares, width, corners, float(upper))
     # Where the two ends meet, rounding may cross them.
-    return Bracket(lower, max(lower, upper))
+    return ThroughputBracket(lower, max(lower, upper))
 
 
 def cutting_planes(
     network: Network, shares: Floats, width: float, corners: list[Floats], upper: float
-) -> Bracket:
+) -> ThroughputBracket:
     """Narrow a bracket, given achievable rate vectors that serve every user, and an upper end.
 
     For weights with weights · shares = 1, the best weighted throughput is an upper end, and the
     policy that attains it adds a corner. Time sharing among the corners gives the lower end.
     """
-    lower = reach_of_hull(np.array(corners), shares).total
+    lower = hull_boundary(np.array(corners), shares).total
     weights = 1 / throughput_limit(network)
     weights /= weights @ shares
     with task("Exact region") as advance:
-        budget = Budget(_WORK[network.n_users], advance)
-        for solver in ever_deeper(network, budget):
+        budget = WorkBudget(_WORK[network.n_users], advance)
+        for solver in deepening_solvers(network, budget):
             if upper - lower <= width:
                 break
             # Solving much more finely than this truncation allows would be wasted.
@@ -106,7 +111,7 @@ def cutting_planes(
                 upper = min(upper, solver.optimistic(weights, width / 4))
             if upper - lower <= width:
                 break
-    return Bracket(lower, upper)
+    return ThroughputBracket(lower, upper)
 
 
 def _add_corners(
@@ -115,21 +120,21 @@ def _add_corners(
     corners: list[Floats],
     weights: Floats,
     tolerance: float,
-    budget: Budget,
+    budget: WorkBudget,
 ) -> tuple[float, Floats]:
     """Exhaust the pessimistic model. Returns the lower end and the tightest weights found."""
     best_weights, ceiling, reserve = weights, np.inf, budget.left / 3
-    reach = reach_of_hull(np.array(corners), shares)
+    hull = hull_boundary(np.array(corners), shares)
     for _ in range(_MAX_CUTS):
         optimum = solver.pessimistic(weights, tolerance / 4)[1]
         if optimum < ceiling:
             best_weights, ceiling = weights, optimum
-        if ceiling - reach.total <= tolerance:
+        if ceiling - hull.total <= tolerance:
             break
         corners.append(solver.throughput(tolerance / 8))
-        reach = reach_of_hull(np.array(corners), shares)
-        if ceiling - reach.total <= tolerance or budget.left < reserve:
+        hull = hull_boundary(np.array(corners), shares)
+        if ceiling - hull.total <= tolerance or budget.left < reserve:
             break
         # The hull's own normal swings widely. Half-way, a cut improves one end or the other.
-        weights = (best_weights + reach.normal) / 2
-    return reach.total, best_weights
+        weights = (best_weights + hull.normal) / 2
+    return hull.total, best_weights

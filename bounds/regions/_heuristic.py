@@ -8,13 +8,13 @@ import numpy as np
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import task
-from markov_downlink.bounds.regions._linear_programs import reach_of_hull
+from markov_downlink.bounds.regions._linear_programs import hull_boundary
 from markov_downlink.bounds.regions._region import Region
 from markov_downlink.envs import Network, require_one_server, require_paper_channels
 
 MAX_HEURISTIC_USERS = 10
 
-Channels = tuple[tuple[float, float], ...]
+TransitionPairs = tuple[tuple[float, float], ...]
 
 
 class HeuristicRegion(Region):
@@ -34,7 +34,7 @@ class HeuristicRegion(Region):
             )
 
     def _sum_throughput(self, shares: Floats) -> float:
-        return reach_of_hull(self._corners, shares).total
+        return hull_boundary(self._corners, shares).total
 
     @functools.cached_property
     def _corners(self) -> Floats:
@@ -55,7 +55,7 @@ def round_robin_corners(network: Network) -> Floats:
 
 
 @functools.lru_cache(maxsize=1024)
-def plain_round_robin(channels: Channels) -> tuple[float, ...]:
+def plain_round_robin(channels: TransitionPairs) -> tuple[float, ...]:
     """Each user's throughput, given its (p01, p10), when all are served in turn until a NACK.
 
     Visit lengths form a chain of high order, but the true states at the start of a round form

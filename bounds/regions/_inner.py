@@ -7,7 +7,7 @@ from markov_downlink._support.errors import InputError
 from markov_downlink.bounds.regions._mixture import Mixture, best_mixture
 from markov_downlink.bounds.regions._polytopes import BlindRegion
 from markov_downlink.bounds.regions._region import Region, covered_total, shares_of
-from markov_downlink.bounds.regions._roster import best_roster
+from markov_downlink.bounds.regions._shift_schedule import best_shift_schedule
 from markov_downlink.envs import (
     DrawnNetwork,
     Network,
@@ -34,7 +34,7 @@ class InnerBound(Region):
 
     def _sum_throughput(self, shares: Floats) -> float:
         if self.network.servers > 1:
-            return best_roster(self.network, shares).total
+            return best_shift_schedule(self.network, shares).total
         return covered_total(best_mixture(self.network, shares).rates, shares)
 
 

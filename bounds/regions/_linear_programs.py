@@ -12,7 +12,7 @@ from markov_downlink._support.waiting import result_of
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
-class Reach(NamedTuple):
+class HullBoundary(NamedTuple):
     total: float
     normal: Floats  # of the face that is met, scaled so that normal · shares = 1
     times: Floats  # the share of time at each corner
@@ -43,7 +43,7 @@ def minimise(costs: Floats, **program: Any) -> Any:
     return solved
 
 
-def reach_of_hull(corners: Floats, shares: Floats) -> Reach:
+def hull_boundary(corners: Floats, shares: Floats) -> HullBoundary:
     """The largest total for which a mixture of `corners`, one a row, covers total × shares.
 
     Each user must have a corner that serves it.
@@ -56,4 +56,4 @@ def reach_of_hull(corners: Floats, shares: Floats) -> Reach:
     shortfall = np.maximum(shares - times @ corners, 0)
     normal = np.maximum(-solved.ineqlin.marginals, 0) / best
     total = float(1 / (times.sum() + np.sum(shortfall / best)))
-    return Reach(total, normal / (normal @ shares), times * total)
+    return HullBoundary(total, normal / (normal @ shares), times * total)

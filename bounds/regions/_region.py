@@ -41,10 +41,10 @@ class Region(ABC):
         """The largest sum throughput that can be split in `shares`, which sum to 1."""
 
 
-def require_network(given: object, taker: str) -> None:
+def require_network(given: object, caller: str) -> None:
     if not isinstance(given, Network):
         raise InputError(
-            f"{taker} got a {type(given).__name__}: give a Network, such as a scenario's .network"
+            f"{caller} got a {type(given).__name__}: give a Network, such as a scenario's .network"
         )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from markov_downlink._support.arrays import Floats
 from markov_downlink.bounds._closed_forms import visit_gain
 from markov_downlink.bounds.regions._region import Region, channels_of
-from markov_downlink.bounds.solvers import Arm, solve_arms
+from markov_downlink.bounds.solvers import SolvedArm, solve_arms
 from markov_downlink.envs import Network, is_lossy, mean_success
 
 # A rest this long is as good as an endless one, and a float still counts its slots.
@@ -29,7 +29,7 @@ class RelaxedBound(Region):
             rates = total * shares
             if arms is None:
                 return float(least_airtime(network, rates).sum() - network.servers)
-            return sum(map(Arm.least_airtime, arms, rates)) - network.servers
+            return sum(map(SolvedArm.least_airtime, arms, rates)) - network.servers
 
         one_user_full = float(1 / np.max(shares / mean_success(network)))
         if excess_airtime(one_user_full) <= 0:
@@ -41,16 +41,16 @@ def least_airtime(network: Network, rates: Floats) -> Floats:
     """The least share of slots in which each channel, alone, delivers its rate (at most π)."""
     is_negative = network.p01 + network.p10 > 1
     if not is_negative.any():
-        return _when_positive(network, rates)
-    airtime = _when_negative(network, rates)
+        return _airtime_if_positively_correlated(network, rates)
+    airtime = _airtime_if_negatively_correlated(network, rates)
     if not is_negative.all():
-        airtime[~is_negative] = _when_positive(
+        airtime[~is_negative] = _airtime_if_positively_correlated(
             channels_of(network, ~is_negative), rates[~is_negative]
         )
     return airtime
 
 
-def _when_negative(network: Network, rates: Floats) -> Floats:
+def _airtime_if_negatively_correlated(network: Network, rates: Floats) -> Floats:
     """It is best to rest one slot after an ACK, and then to send until the next (Liu and Zhao).
 
     A lower rate does that for part of the time. A higher one skips rests, for P11 packets each.
@@ -63,7 +63,7 @@ def _when_negative(network: Network, rates: Floats) -> Floats:
     return airtime
 
 
-def _when_positive(network: Network, rates: Floats) -> Floats:
+def _airtime_if_positively_correlated(network: Network, rates: Floats) -> Floats:
     """It is best to keep a channel until a NACK and to come back k slots after it.
 
     A cycle then delivers g(k) = P01^(k) / P10 packets in k + g(k) slots, and uses the channel in

@@ -13,7 +13,7 @@ from markov_downlink._support.arrays import Bools, Floats
 RELATIVE_GAP = 1e-10
 
 
-class Plan(NamedTuple):
+class RoundCounts(NamedTuple):
     subsets: Bools
     rounds: Floats  # of each subset
     fewest_visits: float  # that any plan needs

@@ -12,29 +12,33 @@ import numpy as np
 from markov_downlink._support.arrays import Bools, Floats, Ints
 from markov_downlink._support.progress import task
 from markov_downlink.bounds.regions._linear_programs import minimise
-from markov_downlink.bounds.regions._round_program import RELATIVE_GAP, Plan
+from markov_downlink.bounds.regions._round_program import RELATIVE_GAP, RoundCounts
 
 # Work is counted in visit variables times users, not in seconds, so that results repeat.
 _WORK_LIMIT = 15 * 10**6
 _NEW_SIZES = 4
 
 
-def plan_by_size(gains: Floats, demand: Floats, work_limit: int = _WORK_LIMIT) -> Plan:
+def rounds_by_size(gains: Floats, demand: Floats, work_limit: int = _WORK_LIMIT) -> RoundCounts:
     needs, gains = demand / gains[-1], gains / gains[-1]
     unit = needs.max()
     needs /= unit
     # Larger rounds than this would visit the neediest user too seldom.
     balanced = int(needs.sum())
     sizes = np.unique(np.geomspace(1, min(balanced + 1, needs.size), 8).round().astype(np.int64))
-    work, floor, last_total = 0, 0.0, np.inf
+    work, lower_bound, last_total = 0, 0.0, np.inf
     with task("Inner bound") as advance:
         while True:
             visits, prices = _solve(gains, needs, sizes)
             returns = _best_returns(gains, prices)
-            floor = max(floor, prices @ needs / returns.max())
+            lower_bound = max(lower_bound, prices @ needs / returns.max())
             new = np.setdiff1d(_peaks(returns)[:_NEW_SIZES], sizes)
             work += visits.size * needs.size
-            if visits.sum() <= floor * (1 + RELATIVE_GAP) or not new.size or work >= work_limit:
+            if (
+                visits.sum() <= lower_bound * (1 + RELATIVE_GAP)
+                or not new.size
+                or work >= work_limit
+            ):
                 break
             # Dropping sizes without progress could cycle.
             kept = visits.any(axis=1) | (visits.sum() > last_total * (1 - 1e-7))
@@ -42,7 +46,7 @@ def plan_by_size(gains: Floats, demand: Floats, work_limit: int = _WORK_LIMIT) -
             advance(1)
     dealt = [_deal(row, size) for row, size in zip(visits, sizes, strict=True) if row.any()]
     subsets, rounds = (np.concatenate(part) for part in zip(*dealt, strict=True))
-    return Plan(subsets, rounds * unit, floor * unit)
+    return RoundCounts(subsets, rounds * unit, lower_bound * unit)
 
 
 def _solve(gains: Floats, needs: Floats, sizes: Ints) -> tuple[Floats, Floats]:
@@ -67,8 +71,8 @@ def _solve(gains: Floats, needs: Floats, sizes: Ints) -> tuple[Floats, Floats]:
 
 def _best_returns(gains: Floats, prices: Floats) -> Floats:
     """For each size, the most that a round earns for each visit."""
-    dearest_first = -np.sort(-gains * prices, axis=1)
-    returns: Floats = np.cumsum(dearest_first, axis=1).diagonal() / np.arange(1, prices.size + 1)
+    highest_first = -np.sort(-gains * prices, axis=1)
+    returns: Floats = np.cumsum(highest_first, axis=1).diagonal() / np.arange(1, prices.size + 1)
     return returns
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
 from markov_downlink._support.compiler.jit import inlined, inlined_fused, kernel
-from markov_downlink.bounds.regions._round_program import RELATIVE_GAP, Plan
+from markov_downlink.bounds.regions._round_program import RELATIVE_GAP, RoundCounts
 
 _SMALLEST_PIVOT = 1e-9
 _STEPS_PER_USER = 200
@@ -17,7 +17,7 @@ _STEPS_PER_USER = 200
 _SMOOTHING = 0.9
 
 
-class _Simplex(NamedTuple):
+class _SimplexState(NamedTuple):
     gains: Floats
     demand: Floats
     subsets: Bools  # the basis, a row for each column of the program
@@ -32,9 +32,11 @@ class _Simplex(NamedTuple):
     change: Floats
 
 
-def plan_by_subset(gains: Floats, demand: Floats, steps_per_user: int = _STEPS_PER_USER) -> Plan:
+def rounds_by_subset(
+    gains: Floats, demand: Floats, steps_per_user: int = _STEPS_PER_USER
+) -> RoundCounts:
     n_users, scale = demand.size, gains[-1]
-    simplex = _Simplex(
+    simplex = _SimplexState(
         gains / scale,
         demand / scale,
         np.eye(n_users, dtype=np.bool_),
@@ -45,24 +47,24 @@ def plan_by_subset(gains: Floats, demand: Floats, steps_per_user: int = _STEPS_P
         np.tile(np.arange(n_users), (n_users, 1)),
         *np.empty((4, n_users)),
     )
-    floor = _solve(simplex, steps_per_user * n_users)
+    lower_bound = _solve(simplex, steps_per_user * n_users)
     used = simplex.rounds > 0
-    return Plan(simplex.subsets[used], simplex.rounds[used], floor)
+    return RoundCounts(simplex.subsets[used], simplex.rounds[used], lower_bound)
 
 
 @kernel
-def _solve(simplex: _Simplex, steps: int) -> float:
+def _solve(simplex: _SimplexState, steps: int) -> float:
     """Pivot until the basis is optimal, and return the best lower bound on the visits."""
     trial, best = simplex.trial_prices, simplex.best_prices
-    floor, smoothing = _dot(best, simplex.demand), _SMOOTHING
+    lower_bound, smoothing = _dot(best, simplex.demand), _SMOOTHING
     for _ in range(steps):
-        if _dot(simplex.prices, simplex.demand) <= floor * (1 + RELATIVE_GAP):
+        if _dot(simplex.prices, simplex.demand) <= lower_bound * (1 + RELATIVE_GAP):
             break
         for user in range(trial.size):
             trial[user] = smoothing * best[user] + (1 - smoothing) * simplex.prices[user]
         size, per_visit = _best_round(simplex)
-        if _dot(trial, simplex.demand) > floor * per_visit:
-            floor = _dot(trial, simplex.demand) / per_visit
+        if _dot(trial, simplex.demand) > lower_bound * per_visit:
+            lower_bound = _dot(trial, simplex.demand) / per_visit
             for user in range(trial.size):
                 best[user] = trial[user] / per_visit
         simplex.column.fill(0.0)
@@ -74,11 +76,11 @@ def _solve(simplex: _Simplex, steps: int) -> float:
             smoothing = _SMOOTHING
         else:
             smoothing = max(smoothing - 0.25, 0.0)
-    return floor
+    return lower_bound
 
 
 @inlined
-def _best_round(simplex: _Simplex) -> tuple[int, float]:
+def _best_round(simplex: _SimplexState) -> tuple[int, float]:
     """The size whose best subset earns most for each visit at the trial prices, and how much."""
     prices, by_price = simplex.trial_prices, simplex.ranking[-1]
     for place in range(1, prices.size):
@@ -91,14 +93,14 @@ def _best_round(simplex: _Simplex) -> tuple[int, float]:
         top_prices += max(prices[by_price[size - 1]], 0.0)
         if top_prices <= best_return * size:
             break
-        per_visit = _dearest(simplex, size) / size
+        per_visit = _select_most_valuable(simplex, size) / size
         if per_visit > best_return:
             best_size, best_return = size, per_visit
     return best_size, best_return
 
 
 @inlined
-def _dearest(simplex: _Simplex, size: int) -> float:
+def _select_most_valuable(simplex: _SimplexState, size: int) -> float:
     """Rank the `size` dearest visits first, by Hoare's selection, and return their worth."""
     users, worth = simplex.ranking[size - 1], simplex.worth
     for place in range(users.size):
@@ -121,7 +123,7 @@ def _dearest(simplex: _Simplex, size: int) -> float:
 
 
 @inlined
-def _pivot(simplex: _Simplex, profit: float) -> None:
+def _pivot(simplex: _SimplexState, profit: float) -> None:
     """Bring the column into the basis."""
     inverse, rounds = simplex.inverse, simplex.rounds
     column, change = simplex.column, simplex.change

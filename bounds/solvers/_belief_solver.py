@@ -28,7 +28,7 @@ _STEP = 0.9
 _SWEEP_OVERHEAD = 3_000
 
 
-class Budget:
+class WorkBudget:
     """The work left, in state updates. Seconds would make results differ from run to run."""
 
     def __init__(self, work: float, advance: Advance) -> None:
@@ -52,7 +52,7 @@ class Budget:
 class BeliefSolver:
     """Maximises weighted throughput at one truncation. Each solve starts from the one before."""
 
-    def __init__(self, network: Network, depths: Ints, budget: Budget) -> None:
+    def __init__(self, network: Network, depths: Ints, budget: WorkBudget) -> None:
         self.states = BeliefStates(network, depths)
         self.actions = np.zeros(self.states.size, np.uint8)
         self._values = np.zeros(self.states.size)
@@ -60,13 +60,13 @@ class BeliefSolver:
 
     def pessimistic(self, weights: Floats, tolerance: float) -> tuple[float, float]:
         """Bounds on the pessimistic model's optimum. `actions` then earns at least the lower."""
-        return self._iterate(self._values, self.actions, weights, tolerance, revealing=False)
+        return self._iterate(self._values, self.actions, weights, tolerance, optimistic=False)
 
     def optimistic(self, weights: Floats, tolerance: float) -> float:
         """A weighted throughput that no policy exceeds in the real network."""
         values, actions = self._values.copy(), self.actions.copy()
         self.states.reveal(values)
-        return self._iterate(values, actions, weights, tolerance, revealing=True)[1]
+        return self._iterate(values, actions, weights, tolerance, optimistic=True)[1]
 
     def throughput(self, tolerance: float) -> Floats:
         """A rate vector that is achievable in the real network, by following `actions`."""
@@ -97,7 +97,7 @@ class BeliefSolver:
         )
 
     def _iterate(
-        self, values: Floats, actions: Array, weights: Floats, tolerance: float, revealing: bool
+        self, values: Floats, actions: Array, weights: Floats, tolerance: float, optimistic: bool
     ) -> tuple[float, float]:
         """The optimum lies between the least and the largest change of a sweep."""
         states, teams, change = self.states, self.states.layout.teams, np.empty_like(values)
@@ -108,12 +108,12 @@ class BeliefSolver:
                 _sweep_teams(
                     states.belief, states.successor, teams, weights, values, change, actions
                 )
-            if revealing:
+            if optimistic:
                 states.reveal(change)
             low, high = float(change.min()), float(change.max())
             if high - low <= tolerance:
                 break
-            _move(values, change, low)
+            _update_values(values, change, low)
         return low, high
 
     def _recurrent_chain(self) -> tuple[Ints, "csr_array"]:
@@ -138,25 +138,29 @@ class BeliefSolver:
         return members, sparse.csr_array(lazy)
 
 
-def ever_deeper(network: Network, budget: Budget) -> Iterator[BeliefSolver]:
+def deepening_solvers(network: Network, budget: WorkBudget) -> Iterator[BeliefSolver]:
     """Solvers of growing size, each deeper where the policy of the one before was cut short."""
     n_users = network.n_users
     depths = np.full((n_users, 2), LEAST_DEPTH)
     tail_shares = np.tile([1, 0.01], (n_users, 1))
-    room = max(
+    target_states = max(
         8 * _FIRST_STATES_PER_USER ** (n_users + 1 - network.servers),
         count_states(depths, network.servers),
     )
     while True:
-        deeper = _deepened(network, depths, tail_shares, room)
+        deeper = _deepened(network, depths, tail_shares, target_states)
         solver = BeliefSolver(network, deeper, budget)
         yield solver
         # A level takes some hundreds of sweeps.
         affordable = min(_MAX_STATES, budget.left / 500 - _SWEEP_OVERHEAD)
-        if affordable < 1.3 * room or deeper.max() >= _MAX_DEPTH or network.servers == n_users:
+        if (
+            affordable < 1.3 * target_states
+            or deeper.max() >= _MAX_DEPTH
+            or network.servers == n_users
+        ):
             return
         depths, tail_shares = deeper, solver.tail_shares()
-        room = int(min(room * _GROWTH, affordable))
+        target_states = int(min(target_states * _GROWTH, affordable))
 
 
 def require_few_users(n_users: int, purpose: str, instead: str) -> None:
@@ -174,7 +178,7 @@ def require_mixing(network: Network, purpose: str, instead: str) -> None:
         )
 
 
-def _deepened(network: Network, depths: Ints, tail_shares: Floats, room: int) -> Ints:
+def _deepened(network: Network, depths: Ints, tail_shares: Floats, target_states: int) -> Ints:
     """Add one age at a time, where it removes most error for the states that it adds."""
     change = (network.p01 + network.p10)[:, None]
     # An ACK passes its last node in one slot, where a NACK stays. And a tail that this policy
@@ -184,7 +188,7 @@ def _deepened(network: Network, depths: Ints, tail_shares: Floats, room: int) ->
     depths = depths.copy()
     if network.servers == network.n_users:
         return depths
-    while count_states(depths, network.servers) < room and depths.max() < _MAX_DEPTH:
+    while count_states(depths, network.servers) < target_states and depths.max() < _MAX_DEPTH:
         benefit = np.log(exposure * change * depths.sum(axis=1)[:, None]) + depths * np.log(memory)
         depths.flat[np.argmax(benefit)] += 1
     return depths
@@ -240,6 +244,6 @@ def _sweep_teams(
 
 
 @kernel
-def _move(values: Floats, change: Floats, gain: float) -> None:
+def _update_values(values: Floats, change: Floats, gain: float) -> None:
     for state in range(values.size):
         values[state] += _STEP * (change[state] - gain)

@@ -20,7 +20,7 @@ from markov_downlink.envs import Network
 LEAST_DEPTH = 3
 
 
-class Layout(NamedTuple):
+class BeliefLayout(NamedTuple):
     """Where a state lies: `starts[team]` plus each user's node times `strides[team, user]`."""
 
     depths: Ints  # D0 and D1, a row for each user
@@ -50,7 +50,10 @@ class BeliefStates:
         strides = np.empty((len(teams), n_users), np.int64)
         for last, shape in enumerate(self._shapes):
             strides[last, self._axes[last]] = [math.prod(shape[k + 1 :]) for k in range(n_users)]
-        self.layout, self.size = Layout(depths, starts, strides, np.array(teams)), int(starts[-1])
+        self.layout, self.size = (
+            BeliefLayout(depths, starts, strides, np.array(teams)),
+            int(starts[-1]),
+        )
 
         self.nodes = np.empty((self.size, n_users), np.int32)
         for last, shape in enumerate(self._shapes):
@@ -59,7 +62,7 @@ class BeliefStates:
         self.belief = np.empty(self.nodes.shape)
         rested = np.empty_like(self.nodes)
         for user, nodes in enumerate(self.nodes.T):
-            beliefs, next_nodes = _ladder(network, depths, user)
+            beliefs, next_nodes = _user_nodes(network, depths, user)
             self.belief[:, user], rested[:, user] = beliefs[nodes], next_nodes[nodes]
         others = strides * np.array(
             [[user not in team for user in range(n_users)] for team in teams]
@@ -112,7 +115,7 @@ def _shapes(depths: Ints, servers: int) -> list[tuple[int, ...]]:
     ]
 
 
-def _ladder(network: Network, depths: Ints, user: int) -> tuple[Floats, Array]:
+def _user_nodes(network: Network, depths: Ints, user: int) -> tuple[Floats, Array]:
     """Each node's belief, and the node that follows it after a slot of rest."""
     size = depths[user].sum() + 1
     beliefs, next_nodes = np.full(size, network.stationary[user]), np.full(size, size - 1)

@@ -11,11 +11,11 @@ from markov_downlink._support.progress import task
 from markov_downlink._support.sources import fingerprint
 from markov_downlink.bounds.solvers._belief_solver import (
     BeliefSolver,
-    Budget,
+    WorkBudget,
     require_few_users,
     require_mixing,
 )
-from markov_downlink.bounds.solvers._belief_states import LEAST_DEPTH, Layout, count_states
+from markov_downlink.bounds.solvers._belief_states import LEAST_DEPTH, BeliefLayout, count_states
 from markov_downlink.bounds.solvers._stored import stored
 from markov_downlink.envs import Network, require_one_server, require_paper_channels
 
@@ -29,15 +29,15 @@ _MAX_SOLVES = 150
 _LEAST_SWEEPS = 100
 
 
-class Corners(NamedTuple):
+class CornerPolicies(NamedTuple):
     """A row for each policy: its rate vector in the pessimistic model, and its action by state."""
 
-    layout: Layout
+    layout: BeliefLayout
     rates: Floats
     actions: Array
 
 
-def solve_corners(network: Network, purpose: str, instead: str) -> Corners:
+def solve_corners(network: Network, purpose: str, instead: str) -> CornerPolicies:
     """They depend on the channels alone, so all arrival rates share them."""
     require_paper_channels(network, purpose)
     require_one_server(network, purpose, "maxweight")
@@ -47,14 +47,14 @@ def solve_corners(network: Network, purpose: str, instead: str) -> Corners:
 
 
 @functools.lru_cache(maxsize=16)
-def _corners(p01: tuple[float, ...], p10: tuple[float, ...]) -> Corners:
+def _corners(p01: tuple[float, ...], p10: tuple[float, ...]) -> CornerPolicies:
     *layout, rates, actions = stored((_SOURCE, p01, p10), lambda: _solve(Network(p01, p10)))
-    return Corners(Layout(*layout), rates, actions)
+    return CornerPolicies(BeliefLayout(*layout), rates, actions)
 
 
 def _solve(network: Network) -> list[Array]:
     """Start from serving one user, and push the hull outwards where it may have most room."""
-    budget = Budget(0, lambda sweeps: None)
+    budget = WorkBudget(0, lambda sweeps: None)
     solver = BeliefSolver(network, _depths(network), budget)
     sweeps = max(_LEAST_SWEEPS, int(10 / np.min(network.p01 + network.p10)))
     rates, limits = list(np.diag(network.stationary)), list(np.diag(1 / network.stationary))

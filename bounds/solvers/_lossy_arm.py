@@ -15,7 +15,7 @@ from markov_downlink.envs import Network
 
 _POINTS = 160
 # The future is discounted this little over the length of the channel's memory.
-_IMPATIENCE = 1e-5
+_DISCOUNT_RATE = 1e-5
 # A slower channel is discounted as this one is, or rounding would swamp the differences of values.
 _SLOWEST_DISCOUNTED = 1e-3
 # For the index, a smaller p01 or p10 counts as this. Double precision cannot tell the values of
@@ -25,7 +25,7 @@ _RAREST_CHANGE = 1e-6
 _SLACK = 1e-4
 
 
-class Arm(NamedTuple):
+class SolvedArm(NamedTuple):
     beliefs: Floats
     indices: Floats  # Whittle's, at each belief
     earnings: Floats  # the most that a slot brings with that index as the subsidy, from above
@@ -37,7 +37,7 @@ class Arm(NamedTuple):
         return float(np.max(1 - (self.earnings[paid] - rate) / self.indices[paid], initial=0))
 
 
-def solve_arms(network: Network) -> list[Arm]:
+def solve_arms(network: Network) -> list[SolvedArm]:
     arms, columns = [], (network.p01, network.p10, network.success_off, network.success_on)
     with task("Lossy channels", network.n_users) as advance:
         for channel in zip(*(column.tolist() for column in columns), strict=True):
@@ -47,14 +47,14 @@ def solve_arms(network: Network) -> list[Arm]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _solve(p01: float, p10: float, off: float, on: float) -> Arm:
+def _solve(p01: float, p10: float, off: float, on: float) -> SolvedArm:
     """Raise the subsidy from nothing, and let one belief after another rest."""
     rise, fall = max(p01, _RAREST_CHANGE), max(p10, _RAREST_CHANGE)
     beliefs = _grid(p01, 1 - p10, rise / (rise + fall))
     success = off + (on - off) * beliefs
-    resting, serving = _moves(beliefs, rise, fall, off, on)
-    discount = 1 - _IMPATIENCE * np.clip(p01 + p10, _SLOWEST_DISCOUNTED, 1)
-    turn = discount * (serving - resting)
+    resting, serving = _transition_matrices(beliefs, rise, fall, off, on)
+    discount = 1 - _DISCOUNT_RATE * np.clip(p01 + p10, _SLOWEST_DISCOUNTED, 1)
+    difference = discount * (serving - resting)
     # Only differences of values matter. The last term removes the part that all beliefs share,
     # which is about 1 / (1 - discount), and whose rounding error would swamp those differences.
     visits = np.linalg.inv(np.eye(beliefs.size) - discount * serving + 1 / beliefs.size)
@@ -63,7 +63,7 @@ def _solve(p01: float, p10: float, off: float, on: float) -> Arm:
     while is_served.any():
         packets, rests = visits @ (success * is_served), visits @ ~is_served
         # What serving adds at each belief, in packets and in slots of work, now and later.
-        gain, work = success + turn @ packets, 1 - turn @ rests
+        gain, work = success + difference @ packets, 1 - difference @ rests
         prices = np.where(is_served & (work > 0), gain / np.maximum(work, 1e-300), np.inf)
         if np.isinf(prices.min()):
             is_indexable, prices = False, np.where(is_served, max(on, subsidy), np.inf)
@@ -71,13 +71,13 @@ def _solve(p01: float, p10: float, off: float, on: float) -> Arm:
         index[point] = subsidy = max(prices[point], subsidy)
         is_indexable &= bool(np.all((gain - subsidy * work)[~is_served] <= _SLACK))
         values[point], is_served[point] = packets + subsidy * rests, False
-        row = turn[point] @ visits
+        row = difference[point] @ visits
         visits -= np.outer(visits[:, point], row / (1 + row[point]))
     # Whatever the values are, no policy's mean earnings pass their largest change in one slot.
     if (rise, fall) != (p01, p10):
-        resting, serving = _moves(beliefs, p01, p10, off, on)
+        resting, serving = _transition_matrices(beliefs, p01, p10, off, on)
     best = np.maximum(success + values @ serving.T, index[:, None] + values @ resting.T)
-    return Arm(beliefs, index, np.max(best - values, axis=1), is_indexable)
+    return SolvedArm(beliefs, index, np.max(best - values, axis=1), is_indexable)
 
 
 def _grid(after_off: float, after_on: float, stationary: float) -> Floats:
@@ -86,7 +86,9 @@ def _grid(after_off: float, after_on: float, stationary: float) -> Floats:
     return np.unique(np.concatenate(halves).round(13))
 
 
-def _moves(beliefs: Floats, p01: float, p10: float, off: float, on: float) -> tuple[Floats, Floats]:
+def _transition_matrices(
+    beliefs: Floats, p01: float, p10: float, off: float, on: float
+) -> tuple[Floats, Floats]:
     """The chains of beliefs, while resting and while served."""
 
     def after(posteriors: Floats) -> Floats:

@@ -14,12 +14,12 @@ _TOLERANCE = 3e-4
 _SETTLED = 0.01
 
 
-class Effort(NamedTuple):
+class AndersonSettings(NamedTuple):
     history: int  # the steps that the acceleration remembers
     steps: int
 
 
-class Bellman(Protocol):
+class BellmanOperator(Protocol):
     @property
     def shape(self) -> tuple[int, ...]: ...
 
@@ -29,7 +29,7 @@ class Bellman(Protocol):
     def sweep(self, values: Floats) -> Floats: ...
 
 
-class _Solved(Protocol):
+class _BacklogEstimate(Protocol):
     @property
     def backlog(self) -> float: ...
 
@@ -37,10 +37,10 @@ class _Solved(Protocol):
     def residual(self) -> float: ...
 
 
-Solved = TypeVar("Solved", bound=_Solved)
+Solved = TypeVar("Solved", bound=_BacklogEstimate)
 
 
-def free_or_guarded(solve: Callable[[bool], Solved]) -> Solved:
+def solve_with_fallback(solve: Callable[[bool], Solved]) -> Solved:
     """Where users are almost equally good to serve, the choice can feed on the error of
     extrapolation. A fixed rule at the end of the grid stops that: `solve(True)` has one."""
     free = solve(False)
@@ -50,7 +50,11 @@ def free_or_guarded(solve: Callable[[bool], Solved]) -> Solved:
 
 
 def relative_values(
-    network: Network, bellman: Bellman, start: Floats | None, effort: Effort, advance: Advance
+    network: Network,
+    bellman: BellmanOperator,
+    start: Floats | None,
+    anderson: AndersonSettings,
+    advance: Advance,
 ) -> tuple[Floats, float]:
     """The values, and the most that a sweep still changes one, relative to its state's backlog."""
     # Long enough for channels to mix and queues to move, so that only slow modes are left.
@@ -65,7 +69,7 @@ def relative_values(
         return ((values - values.flat[0]) * scale).ravel()
 
     values = np.zeros(bellman.shape) if start is None else start
-    scaled, distance = _fixed_point(step, (values * scale).ravel(), _TOLERANCE * sweeps, effort)
+    scaled, distance = _fixed_point(step, (values * scale).ravel(), _TOLERANCE * sweeps, anderson)
     return scaled.reshape(bellman.shape) / scale, distance / sweeps
 
 
@@ -74,24 +78,24 @@ def is_settled(backlog: float, residual: float) -> bool:
 
 
 def _fixed_point(
-    step: Callable[[Floats], Floats], point: Floats, tolerance: float, effort: Effort
+    step: Callable[[Floats], Floats], point: Floats, tolerance: float, anderson: AndersonSettings
 ) -> tuple[Floats, float]:
     """Anderson acceleration. Returns the best point, and how far `step` moved it."""
-    history = effort.history
-    moves, images = np.zeros((2, history, point.size))
-    overlaps = np.zeros((history, history))
+    history = anderson.history
+    residuals, images = np.zeros((2, history, point.size))
+    gram = np.zeros((history, history))
     best, least = point, np.inf
-    for turn in range(effort.steps):
-        row, kept = turn % history, min(turn + 1, history)
+    for iteration in range(anderson.steps):
+        row, kept = iteration % history, min(iteration + 1, history)
         images[row] = step(point)
-        moves[row] = images[row] - point
-        distance = float(np.abs(moves[row]).max())
+        residuals[row] = images[row] - point
+        distance = float(np.abs(residuals[row]).max())
         if distance < least:
             best, least = images[row].copy(), distance
         if not distance > tolerance:
             break
-        overlaps[row] = overlaps[:, row] = moves @ moves[row]
-        system = overlaps[:kept, :kept] * (1 + 1e-10 * np.eye(kept))
+        gram[row] = gram[:, row] = residuals @ residuals[row]
+        system = gram[:kept, :kept] * (1 + 1e-10 * np.eye(kept))
         mix = np.linalg.solve(system, np.ones(kept))
         point = mix / mix.sum() @ images[:kept]
     return best, least

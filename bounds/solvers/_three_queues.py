@@ -12,16 +12,26 @@ import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats
 from markov_downlink._support.progress import Advance
-from markov_downlink.bounds.solvers._backlog_grid import Grid, beliefs_at, curves, lines, queue_move
-from markov_downlink.bounds.solvers._relative_values import Effort, free_or_guarded, relative_values
+from markov_downlink.bounds.solvers._backlog_grid import (
+    BacklogGrid,
+    beliefs_at,
+    linear_interpolation,
+    quadratic_interpolation,
+    queue_move,
+)
+from markov_downlink.bounds.solvers._relative_values import (
+    AndersonSettings,
+    relative_values,
+    solve_with_fallback,
+)
 from markov_downlink.envs import Network, arrival_pmf
 
 # Each step that is remembered takes 20 MB on the finest grid.
-_EFFORT = Effort(history=20, steps=60)
+_ANDERSON = AndersonSettings(history=20, steps=60)
 
 
-class ThreeQueues(NamedTuple):
-    grid: Grid
+class ThreeQueueSolution(NamedTuple):
+    grid: BacklogGrid
     values: Floats
     switching_cost: Array  # by state, of serving the next user, and the one after, not the last
     backlog: float
@@ -29,18 +39,20 @@ class ThreeQueues(NamedTuple):
 
 
 def least_backlog_of_three(
-    network: Network, grid: Grid, start: ThreeQueues | None, advance: Advance
-) -> ThreeQueues:
+    network: Network, grid: BacklogGrid, start: ThreeQueueSolution | None, advance: Advance
+) -> ThreeQueueSolution:
     values = None if start is None else _regridded(start.values, start.grid, grid)
-    return free_or_guarded(
-        lambda guarded: _iterate(network, _Bellman(network, grid, guarded), values, advance)
+    return solve_with_fallback(
+        lambda guarded: _iterate(
+            network, _ThreeQueueBellman(network, grid, guarded), values, advance
+        )
     )
 
 
-class _Bellman:
+class _ThreeQueueBellman:
     """Its arrays are too large to allocate in every sweep, so what it returns is soon reused."""
 
-    def __init__(self, network: Network, grid: Grid, guarded: bool) -> None:
+    def __init__(self, network: Network, grid: BacklogGrid, guarded: bool) -> None:
         lengths, strengths = self.grid = grid
         nodes, queues = strengths.shape[1], (lengths.size,) * 3
         self.shape = (3, 2, nodes, nodes, *queues)
@@ -50,7 +62,10 @@ class _Bellman:
         with_fresh = np.hstack([strengths, np.tile([-1, 1], (3, 1))])
         self._beliefs = beliefs_at(network, with_fresh)
         fading = np.maximum(1 - network.p01 - network.p10, 0)
-        self._rests = [lines(strengths[user], with_fresh[user] * fading[user]) for user in range(3)]
+        self._rests = [
+            linear_interpolation(strengths[user], with_fresh[user] * fading[user])
+            for user in range(3)
+        ]
         self._moves = [
             [queue_move(lengths, pmf, served) for served in (0, 1)] for pmf in arrival_pmf(network)
         ]
@@ -109,18 +124,22 @@ class _Bellman:
 
 
 def _iterate(
-    network: Network, bellman: _Bellman, start: Floats | None, advance: Advance
-) -> ThreeQueues:
-    values, change = relative_values(network, bellman, start, _EFFORT, advance)
+    network: Network, bellman: _ThreeQueueBellman, start: Floats | None, advance: Advance
+) -> ThreeQueueSolution:
+    values, change = relative_values(network, bellman, start, _ANDERSON, advance)
     backlog = float(bellman.sweep(values).flat[0] - values.flat[0])
     extra = [np.moveaxis(costs[1:] - costs[0], 0, -1) for costs in bellman.costs(values)]
     switching_cost = np.array(extra, np.float32, order="C")
-    return ThreeQueues(bellman.grid, values, switching_cost, backlog, change * (1 + abs(backlog)))
+    return ThreeQueueSolution(
+        bellman.grid, values, switching_cost, backlog, change * (1 + abs(backlog))
+    )
 
 
-def _regridded(values: Floats, old: Grid, new: Grid) -> Floats:
-    by_length = curves(old.lengths, new.lengths)
-    by_strength = [lines(*pair) for pair in zip(old.strengths, new.strengths, strict=True)]
+def _regridded(values: Floats, old: BacklogGrid, new: BacklogGrid) -> Floats:
+    by_length = quadratic_interpolation(old.lengths, new.lengths)
+    by_strength = [
+        linear_interpolation(*pair) for pair in zip(old.strengths, new.strengths, strict=True)
+    ]
     blocks = []
     for last, block in enumerate(values):
         matrices = [by_strength[(last + 1) % 3], by_strength[(last + 2) % 3], *[by_length] * 3]
@@ -130,10 +149,10 @@ def _regridded(values: Floats, old: Grid, new: Grid) -> Floats:
     return np.array(blocks)
 
 
-def _along(axis: int, matrix: Floats, values: Floats, room: Floats) -> Floats:
-    """Apply a matrix to one axis of `values`. The result lies at the start of the flat `room`."""
+def _along(axis: int, matrix: Floats, values: Floats, buffer: Floats) -> Floats:
+    """Apply a matrix to one axis of `values`. The result lies at the start of the flat `buffer`."""
     before, size, after = values.shape[:axis], values.shape[axis], values.shape[axis + 1 :]
-    rows, out = math.prod(before), room[: values.size // size * len(matrix)]
+    rows, out = math.prod(before), buffer[: values.size // size * len(matrix)]
     if after:
         np.matmul(matrix, values.reshape(rows, size, -1), out=out.reshape(rows, len(matrix), -1))
     else:

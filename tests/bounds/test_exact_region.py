@@ -16,7 +16,7 @@ from markov_downlink.bounds import (
     RelaxedBound,
 )
 from markov_downlink.bounds.regions._exact import cutting_planes
-from markov_downlink.bounds.solvers._belief_solver import BeliefSolver, Budget
+from markov_downlink.bounds.solvers._belief_solver import BeliefSolver, WorkBudget
 
 FOUR = Network(0.2, 0.2, n_users=4)
 
@@ -49,7 +49,7 @@ def test_slow_channels_get_a_narrow_bracket(network, direction, width):
 @pytest.mark.parametrize("depth", [3, 6, 10])
 def test_both_ends_hold_at_any_truncation_and_when_stopped_early(depth, work):
     """Merely forgetting old feedback would claim 0.70746 at depth 10."""
-    solver = BeliefSolver(FOUR, np.tile([depth, 3], (4, 1)), Budget(work, lambda amount: None))
+    solver = BeliefSolver(FOUR, np.tile([depth, 3], (4, 1)), WorkBudget(work, lambda amount: None))
     assert solver.pessimistic(np.ones(4), 1e-8)[0] < 0.707367
     assert solver.throughput(1e-8).sum() < 0.707367
     assert solver.optimistic(np.ones(4), 1e-8) > 0.707367

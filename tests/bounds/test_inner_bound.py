@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 
 from markov_downlink import Network
 from markov_downlink.bounds import InnerBound
-from markov_downlink.bounds.regions._rounds_by_size import plan_by_size
-from markov_downlink.bounds.regions._rounds_by_subset import plan_by_subset
+from markov_downlink.bounds.regions._rounds_by_size import rounds_by_size
+from markov_downlink.bounds.regions._rounds_by_subset import rounds_by_subset
 
 
 def gains(network, round_sizes):
@@ -60,12 +60,12 @@ def test_alpha_is_per_round_and_reaches_the_boundary(case):
 def test_both_solvers_agree(n_users):
     network, demand = unequal(n_users)
     table = gains(network, np.arange(1, n_users + 1))
-    assert visits(plan_by_size(table, demand)) == pytest.approx(
-        visits(plan_by_subset(table, demand))
+    assert visits(rounds_by_size(table, demand)) == pytest.approx(
+        visits(rounds_by_subset(table, demand))
     )
 
 
-@pytest.mark.parametrize("solve", [plan_by_size, plan_by_subset])
+@pytest.mark.parametrize("solve", [rounds_by_size, rounds_by_subset])
 def test_a_solver_that_stops_early_brackets_the_optimum(solve):
     network, demand = unequal(12)
     plan = solve(gains(network, np.arange(1, 13)), demand, 1)

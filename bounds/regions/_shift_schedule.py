@@ -9,7 +9,7 @@ import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
 from markov_downlink.bounds._closed_forms import round_throughput, symmetric_throughput
-from markov_downlink.bounds.regions._linear_programs import reach_of_hull
+from markov_downlink.bounds.regions._linear_programs import hull_boundary
 from markov_downlink.bounds.regions._mixture import best_mixture
 from markov_downlink.bounds.regions._region import channels_of, covered_total
 from markov_downlink.envs import Network
@@ -20,7 +20,7 @@ _MOST_USERS_LISTED = 8
 _NEW_CORNERS = 40
 
 
-class Group(NamedTuple):
+class RoundRobinGroup(NamedTuple):
     """A RandRR. `subsets` has a row for each kind of round, and a column for each of `users`."""
 
     users: Ints
@@ -28,43 +28,45 @@ class Group(NamedTuple):
     alpha: Floats
 
 
-class Roster(NamedTuple):
+class ShiftSchedule(NamedTuple):
     total: float  # the sum throughput along the direction
-    groups: list[Group]
+    groups: list[RoundRobinGroup]
     times: Floats  # each shift's share of the slots
     duties: Ints  # by shift and server, a place in `groups` or IDLE
 
 
-def best_roster(network: Network, shares: Floats) -> Roster:
+def best_shift_schedule(network: Network, shares: Floats) -> ShiftSchedule:
     users = np.flatnonzero(shares)
     channels, servers = channels_of(network, shares > 0), network.servers
     if users.size <= _MOST_USERS_LISTED:
-        roster = _over_all_groupings(channels, shares[users], servers)
+        schedule = _over_all_groupings(channels, shares[users], servers)
     else:
         counts = sorted({min(count, users.size) for count in (servers, servers + 1, users.size)})
-        rosters = (_with_groups(channels, shares[users], servers, count) for count in counts)
-        roster = max(rosters, key=lambda one: one.total)
-    return roster._replace(groups=[one._replace(users=users[one.users]) for one in roster.groups])
+        schedules = (_with_groups(channels, shares[users], servers, count) for count in counts)
+        schedule = max(schedules, key=lambda one: one.total)
+    return schedule._replace(
+        groups=[one._replace(users=users[one.users]) for one in schedule.groups]
+    )
 
 
-def _over_all_groupings(network: Network, shares: Floats, servers: int) -> Roster:
+def _over_all_groupings(network: Network, shares: Floats, servers: int) -> ShiftSchedule:
     n_users, groupings = network.n_users, _groupings(network.n_users, servers)
     subsets = (np.arange(2**n_users)[:, None] >> np.arange(n_users) & 1).astype(np.bool_)
     rates = np.vstack([np.zeros(n_users), round_throughput(network, subsets[1:])])
     corners = rates[groupings].sum(axis=1)
     used = np.unique([*corners.argmax(axis=0), *np.argsort(-corners.min(axis=1))[:_NEW_CORNERS]])
     while True:
-        reach = reach_of_hull(corners[used], shares)
-        worth = corners @ reach.normal
+        hull = hull_boundary(corners[used], shares)
+        worth = corners @ hull.normal
         worth[used] = 0
-        if worth.max() <= reach.total * (1 + 1e-10):
+        if worth.max() <= hull.total * (1 + 1e-10):
             break
         used = np.union1d(used, np.argsort(-worth, kind="stable")[:_NEW_CORNERS])
-    shifts, times = groupings[used[reach.times > 0]], reach.times[reach.times > 0]
+    shifts, times = groupings[used[hull.times > 0]], hull.times[hull.times > 0]
     rounds = np.unique(shifts[shifts > 0])
-    groups = [Group(np.arange(n_users), subsets[[one]], np.ones(1)) for one in rounds]
+    groups = [RoundRobinGroup(np.arange(n_users), subsets[[one]], np.ones(1)) for one in rounds]
     duties = np.where(shifts > 0, np.searchsorted(rounds, shifts), IDLE)
-    return Roster(reach.total, groups, times, duties)
+    return ShiftSchedule(hull.total, groups, times, duties)
 
 
 @functools.cache
@@ -77,7 +79,7 @@ def _groupings(n_users: int, servers: int) -> Ints:
     return ways
 
 
-def _with_groups(network: Network, shares: Floats, servers: int, n_groups: int) -> Roster:
+def _with_groups(network: Network, shares: Floats, servers: int, n_groups: int) -> ShiftSchedule:
     """Fixed groups of about equal work. If they outnumber the servers, they take turns."""
     work = shares / symmetric_throughput(network, max(shares.size // n_groups, 1))
     # Rounded, so that equal users are dealt alike on every machine.
@@ -91,13 +93,13 @@ def _with_groups(network: Network, shares: Floats, servers: int, n_groups: int) 
         members = group_of == group
         own = shares[members] / shares[members].sum()
         mixture = best_mixture(channels_of(network, members), own)
-        groups.append(Group(np.flatnonzero(members), mixture.subsets, mixture.alpha))
+        groups.append(RoundRobinGroup(np.flatnonzero(members), mixture.subsets, mixture.alpha))
         needs[group] = shares[members].sum() / covered_total(mixture.rates, own)
     total = float(min(1 / needs.max(), servers / needs.sum()))
     if n_groups <= servers:
         duties = np.pad(np.arange(n_groups), (0, servers - n_groups), constant_values=IDLE)
-        return Roster(total, groups, np.ones(1), duties[None])
-    return Roster(total, groups, *_wrapped_around(total * needs, servers))
+        return ShiftSchedule(total, groups, np.ones(1), duties[None])
+    return ShiftSchedule(total, groups, *_wrapped_around(total * needs, servers))
 
 
 def _wrapped_around(times: Floats, servers: int) -> tuple[Floats, Ints]:

@@ -7,20 +7,24 @@ import numpy as np
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.progress import Advance
 from markov_downlink.bounds.solvers._backlog_grid import (
-    Grid,
+    BacklogGrid,
     beliefs_at,
-    lines,
+    linear_interpolation,
     queue_move,
     regridded,
 )
-from markov_downlink.bounds.solvers._relative_values import Effort, free_or_guarded, relative_values
+from markov_downlink.bounds.solvers._relative_values import (
+    AndersonSettings,
+    relative_values,
+    solve_with_fallback,
+)
 from markov_downlink.envs import Network, arrival_pmf
 
-_EFFORT = Effort(history=30, steps=120)
+_ANDERSON = AndersonSettings(history=30, steps=120)
 
 
-class Solution(NamedTuple):
-    grid: Grid
+class TwoQueueSolution(NamedTuple):
+    grid: BacklogGrid
     # By the user served last, its feedback, the other's strength, and the two queue lengths.
     values: Floats
     switching_cost: Floats  # of serving the other user rather than the last one again
@@ -28,17 +32,17 @@ class Solution(NamedTuple):
     residual: float  # what unfinished iteration may add to it or take away
 
 
-def least_backlog(
-    network: Network, grid: Grid, start: Solution | None, advance: Advance
-) -> Solution:
+def least_backlog_of_two(
+    network: Network, grid: BacklogGrid, start: TwoQueueSolution | None, advance: Advance
+) -> TwoQueueSolution:
     values = None if start is None else regridded(start.values, start.grid, grid)
-    return free_or_guarded(
-        lambda guarded: _iterate(network, _Bellman(network, grid, guarded), values, advance)
+    return solve_with_fallback(
+        lambda guarded: _iterate(network, _TwoQueueBellman(network, grid, guarded), values, advance)
     )
 
 
-class _Bellman:
-    def __init__(self, network: Network, grid: Grid, guarded: bool) -> None:
+class _TwoQueueBellman:
+    def __init__(self, network: Network, grid: BacklogGrid, guarded: bool) -> None:
         lengths, strengths = self.grid = grid
         self.shape = (2, 2, strengths.shape[1], lengths.size, lengths.size)
         self.backlog = lengths[:, None] + lengths
@@ -46,7 +50,10 @@ class _Bellman:
         belief = beliefs_at(network, strengths)
         self._own_belief = belief[:, [0, -1], None, None, None]
         self._other_belief = belief[::-1, None, :, None, None]
-        rest = [lines(row, row * fade) for row, fade in zip(strengths, fading, strict=True)]
+        rest = [
+            linear_interpolation(row, row * fade)
+            for row, fade in zip(strengths, fading, strict=True)
+        ]
         self._other_rests = np.array(rest[::-1])[:, None]
         # By user, then without and with a delivery.
         moves = [
@@ -79,9 +86,11 @@ class _Bellman:
 
 
 def _iterate(
-    network: Network, bellman: _Bellman, start: Floats | None, advance: Advance
-) -> Solution:
-    values, change = relative_values(network, bellman, start, _EFFORT, advance)
+    network: Network, bellman: _TwoQueueBellman, start: Floats | None, advance: Advance
+) -> TwoQueueSolution:
+    values, change = relative_values(network, bellman, start, _ANDERSON, advance)
     stay, switch = bellman.costs(values)
     backlog = float(min(stay.flat[0], switch.flat[0]) - values.flat[0])
-    return Solution(bellman.grid, values, switch - stay, backlog, change * (1 + abs(backlog)))
+    return TwoQueueSolution(
+        bellman.grid, values, switch - stay, backlog, change * (1 + abs(backlog))
+    )
