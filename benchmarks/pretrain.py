@@ -39,7 +39,7 @@ def stage(name: str) -> tuple[dict[str, Array], dict[str, int]]:
     course = Course(untrained_agent(watched[0]), True, draw_task, generations, SEED)
     checkpoint = open_run(WORK / name, {"generations": generations, "seed": SEED}, resume=True)
     with showing_progress(name == "queued"), workers(None, None) as backend:
-        validation = validation_on(watched, WATCHED_SLOTS, weighs_queues=True)
+        validation = validation_on(watched, WATCHED_SLOTS, always_weighted=True)
         evolve(course, validation, backend, WORK / name, checkpoint, {})
     weights = {key: value for key, value in checkpoint.learner.items() if key.startswith(name)}
     return weights, {"generations": generations, "slots": checkpoint.steps_done}

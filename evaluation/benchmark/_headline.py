@@ -1,17 +1,13 @@
 """The three sentences that open a report: who won, by how much, and how far from the limit."""
 
 from markov_downlink._support.tables import figure, listing
+from markov_downlink.envs.objectives import objective_of
 from markov_downlink.evaluation._evaluation import Evaluation
 from markov_downlink.evaluation._results import Result
 from markov_downlink.evaluation.benchmark._results import Benchmark, capacity_load, load_brackets
 from markov_downlink.evaluation.reports import deciding_figure, gap, merit, ranked
 
 _SOLVED = "optimal"
-_NOUNS = {
-    "mean_backlog": "mean backlog",
-    "sum_throughput": "throughput",
-    "weighted_throughput": "weighted throughput",
-}
 
 
 def headline(results: Benchmark) -> str:
@@ -35,21 +31,30 @@ def headline(results: Benchmark) -> str:
 
 
 def _who(evaluation: Evaluation, winners: list[Result]) -> str:
-    best, key = winners[0], deciding_figure(evaluation)
+    best, objective, (key, label) = (
+        winners[0],
+        objective_of(evaluation),
+        deciding_figure(evaluation),
+    )
     verb = "wins" if len(winners) == 1 else "tie for first"
-    who = f"{listing([winner.policy for winner in winners])} {verb}, with a {_NOUNS[key]} of"
+    who = f"{listing([winner.policy for winner in winners])} {verb}, with a {label} of"
     value, interval = getattr(best, key), getattr(best, f"{key}_interval")
-    if evaluation.saturated:
-        return f"Saturated, {who} {figure(value, interval, 4)} a slot."
-    if best.stable:
-        return f"With arrivals, {who} {figure(value, interval)} packets."
-    return f"No backlog had settled; so far {who} {figure(value)} packets."
+    if not _is_steady(evaluation, best):
+        return f"No backlog had settled; so far {who} {figure(value)} {objective.unit}."
+    traffic = "Saturated" if evaluation.saturated else "With arrivals"
+    # A figure without an upper limit is shown with as many decimals as its size calls for.
+    decimals = None if objective.must_settle else objective.decimals
+    return f"{traffic}, {who} {figure(value, interval, decimals)} {objective.unit}."
+
+
+def _is_steady(evaluation: Evaluation, result: Result) -> bool:
+    return bool(result.stable) or not objective_of(evaluation).must_settle
 
 
 def _margin(evaluation: Evaluation, best: Result, second: Result | None) -> str:
     if second is None:
         return "No other policy is stable." if best.stable else "No other policy is behind it."
-    caveat = "" if evaluation.saturated or second.stable else " so far, and has not settled"
+    caveat = "" if _is_steady(evaluation, second) else " so far, and has not settled"
     if second.starved:
         names = [evaluation.network["names"][user] for user in second.starved]
         caveat = f" so far, but which starves {listing(names)}"
@@ -72,23 +77,25 @@ def _distance(results: Benchmark, evaluation: Evaluation, best: Result) -> str:
     if not references:
         return f"{unsolved}."
     # The best that is told the statistics, or else the genie.
-    nearest = min(references, key=lambda one: (one.sees_state, merit(one)))
+    nearest = min(
+        references, key=lambda one: (one.sees_state, merit(objective_of(evaluation), one))
+    )
     against = _against(evaluation, best, nearest)
     return f"{unsolved}: against {nearest.label}, {best.policy}'s {against}."
 
 
 def _against(evaluation: Evaluation, result: Result, baseline: Result) -> str:
     """Such as: mean backlog is (4.2 ± 0.3)% higher."""
-    key = deciding_figure(evaluation)
+    key, label = deciding_figure(evaluation)
     value, interval = gap(evaluation, key, result, baseline)
     if not value:
-        return f"{_NOUNS[key]} is the same"
+        return f"{label} is the same"
     scale, unit = (100 / base, "%") if (base := getattr(baseline, key)) else (1, "")
-    is_steady = evaluation.saturated or (result.stable and baseline.stable)
+    is_steady = _is_steady(evaluation, result) and _is_steady(evaluation, baseline)
     ends = [scale * end for end in interval] if interval and is_steady else None
     size = figure(abs(scale * value), ends, 1 if abs(scale * value) >= 1 else 2)
     amount = f"({size}){unit}" if ends else f"{size}{unit}"
-    return f"{_NOUNS[key]} is {amount} {'higher' if value > 0 else 'lower'}"
+    return f"{label} is {amount} {'higher' if value > 0 else 'lower'}"
 
 
 def _nobody_won(results: Benchmark, evaluation: Evaluation) -> str:

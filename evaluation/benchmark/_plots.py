@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from markov_downlink.envs.objectives import objective_of
 from markov_downlink.evaluation.benchmark._results import Benchmark, label_of
 from markov_downlink.evaluation.reports import new_figure, plain, policy_styles, tidy
 
@@ -71,10 +72,9 @@ def learning_figure(results: Benchmark) -> Figure:
                 landmarks[name], color=style["color"], linestyle="--", linewidth=1, label=name
             )
         axes.set(title=mode, xlabel="training steps (thousands)")
-        if mode == "saturated":
-            axes.set(ylabel="weighted throughput (packets a slot)")
-        else:
-            axes.set(ylabel="backlog (packets)", yscale="log")
+        objective = objective_of(results.evaluations[mode])
+        axes.set(ylabel=f"{objective.reported.label} ({objective.unit})")
+        axes.set(yscale="log" if objective.must_settle else "linear")
         axes.legend(
             frameon=False, fontsize=8, ncols=4, loc="upper center", bbox_to_anchor=(0.5, -0.16)
         )

@@ -37,7 +37,7 @@ from markov_downlink.evaluation.training import (
     VALIDATION_SEED,
     VALIDATION_SLOTS,
     Training,
-    objective,
+    measure_objective,
     train_with,
 )
 from markov_downlink.scenarios import Scenario, ScenarioLike, full_load, load_scenario
@@ -123,7 +123,8 @@ def _learning_curve(
     """Baselines play the validation run too, or its luck would pass for a gap."""
     names = [name for name in _LANDMARKS if name in ready and evaluation[name].stable is not False]
     baselines = {
-        name: objective(ready[name], network, VALIDATION_SLOTS, VALIDATION_SEED) for name in names
+        name: measure_objective(ready[name], network, VALIDATION_SLOTS, VALIDATION_SEED)
+        for name in names
     }
     return LearningCurve(training.figure, training.curve, baselines)
 

@@ -1,9 +1,11 @@
 """Policies in the order of the figure that matters, with those that the runs cannot tell apart."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
 from markov_downlink._support.tables import tied_groups
+from markov_downlink.envs.objectives import Metric, Objective, objective_of
 from markov_downlink.evaluation._results import Findings, Interval, Result
 
 
@@ -12,22 +14,24 @@ class Gap(NamedTuple):
     interval: Interval
 
 
-def merit(result: Result) -> tuple[bool, int, float]:
-    """Least is best. A backlog that has not settled may end anywhere, so it follows the others."""
-    if result.backlog_growth is None:
-        return result.is_reference, 0, -result.weighted_throughput
-    if result.mean_backlog is None:
-        return result.is_reference, 3, result.backlog_growth
-    return (
-        result.is_reference,
-        0 if result.stable else 1 + bool(result.starved),
-        result.mean_backlog,
-    )
+def merit(objective: Objective, result: Result) -> tuple[bool, int, float]:
+    """Return a key that sorts the best policy first, and reference policies last.
+
+    Queues that have not settled may end anywhere. So stable policies come first, then undecided
+    ones, then those that starve a user, and then unstable ones, by how fast their backlog grows.
+    """
+    if result.stable is False:
+        return result.is_reference, 3, result.backlog_growth or 0.0
+    is_steady = result.stable or not objective.must_settle
+    value = getattr(result, objective.reported.name)
+    loss = math.inf if value is None else -objective.sign * value
+    return result.is_reference, 0 if is_steady else 1 + bool(result.starved), loss
 
 
 def ranked(findings: Findings, results: list[Result] | None = None) -> list[list[Result]]:
     """Groups of ties, best first."""
-    best_first = sorted(findings.results if results is None else results, key=merit)
+    results = findings.results if results is None else results
+    best_first = sorted(results, key=partial(merit, objective_of(findings)))
     return tied_groups(best_first, partial(_are_tied, findings))
 
 
@@ -42,15 +46,16 @@ def gap(findings: Findings, figure: str, result: Result, baseline: Result) -> Ga
     return Gap(None, None)
 
 
-def deciding_figure(findings: Findings) -> str:
-    if not findings.saturated:
-        return "mean_backlog"
-    is_weighted = any(weight != 1 for weight in findings.network["weights"])
-    return "weighted_throughput" if is_weighted else "sum_throughput"
+def deciding_figure(findings: Findings) -> Metric:
+    """Return the figure that ranks the policies. If all weights are 1, it is the unweighted one."""
+    objective = objective_of(findings)
+    has_weights = any(weight != 1 for weight in findings.network["weights"])
+    return objective.reported if has_weights else objective.unweighted
 
 
 def _are_tied(findings: Findings, result: Result, leader: Result) -> bool:
-    if merit(result)[:2] != merit(leader)[:2]:
+    objective = objective_of(findings)
+    if merit(objective, result)[:2] != merit(objective, leader)[:2]:
         return False
-    value, interval = gap(findings, deciding_figure(findings), result, leader)
+    value, interval = gap(findings, deciding_figure(findings).name, result, leader)
     return value == 0 or (interval is not None and interval[0] <= 0 <= interval[1])

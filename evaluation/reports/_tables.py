@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from markov_downlink._support.tables import Table, figure, listing, places, table_text
+from markov_downlink.envs.objectives import Objective, objective_of
 from markov_downlink.evaluation._results import Findings, Interval, NetworkFacts, Result
 from markov_downlink.evaluation.reports._ranking import deciding_figure, gap, ranked
 
@@ -31,10 +32,8 @@ def summary_table(evaluation: Findings) -> Table:
         columns["delay"] = _delay_text
         columns["p99 delay"] = _p99_text
     if any(result.regret is not None for result in evaluation.results):
-        columns["regret"] = lambda r: (
-            figure(r.regret, r.regret_interval, 4)
-            if evaluation.saturated
-            else _so_far(r, r.regret, r.regret_interval, 2)
+        columns["regret"] = lambda r: _difference_text(
+            objective_of(evaluation), r, r.regret, r.regret_interval
         )
     if evaluation.regret_slots:
         columns["cumulative regret"] = lambda r: _regret_text(r, -1)
@@ -120,6 +119,14 @@ def _so_far(
     return f"{figure(value, decimals=decimals)} so far"
 
 
+def _difference_text(
+    objective: Objective, result: Result, value: float | None, interval: Interval
+) -> str:
+    if objective.must_settle:
+        return _so_far(result, value, interval, objective.decimals)
+    return figure(value, interval, objective.decimals)
+
+
 def _backlog_text(result: Result) -> str:
     if result.stable is False:
         return f"grows {figure(result.backlog_growth)}/slot"
@@ -157,7 +164,7 @@ def _differences_table(evaluation: Findings) -> Table:
         "policy": lambda r: r.label,
         "throughput": lambda r: figure(*gap(evaluation, "sum_throughput", r, best), 4),
     }
-    if deciding_figure(evaluation) == "weighted_throughput":
+    if deciding_figure(evaluation).name == "weighted_throughput":
         columns["weighted"] = lambda r: figure(*gap(evaluation, "weighted_throughput", r, best), 4)
     if not evaluation.saturated:
         columns["backlog"] = lambda r: _so_far(r, *gap(evaluation, "mean_backlog", r, best), 2)

@@ -15,6 +15,7 @@ from markov_downlink._support.progress import Advance
 from markov_downlink._support.waiting import result_of
 from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.envs import Network
+from markov_downlink.envs.objectives import Counts
 from markov_downlink.evaluation.rollouts._foreign import ForeignPolicy
 from markov_downlink.evaluation.rollouts._players import CompiledPlayer, ForeignPlayer, Player
 from markov_downlink.evaluation.rollouts._tally import clear, longest_waits
@@ -52,6 +53,10 @@ class Measurements:
     earned: Floats  # the weight delivered by the end of each window
     queues: Floats  # after the warm-up and after each window, for each user
     delay_counts: Ints  # by `least_delay`'s buckets. Past _MOST_HISTOGRAMS, runs share a row
+
+    def means(self, slots: int) -> Counts:
+        """Return each run's counts for an objective, averaged over its `slots` measured slots."""
+        return Counts(self.delivered / slots, self.user_backlog)
 
 
 def roll_out(

@@ -9,6 +9,7 @@ from markov_downlink._support.arrays import Floats
 from markov_downlink._support.errors import InputError
 from markov_downlink.bounds import InnerBound, OuterBound, Region
 from markov_downlink.envs import Network
+from markov_downlink.envs.objectives import objective_of
 from markov_downlink.evaluation._results import Difference, Result
 from markov_downlink.evaluation.rollouts import Measurements, Plan
 from markov_downlink.evaluation.statistics._intervals import (
@@ -49,7 +50,10 @@ class Sample:
         self._throughput = measured.delivered / plan.slots
         self.sum_throughput = self._throughput.sum(axis=1)
         self.weighted_throughput = self._throughput @ network.weights
-        self.backlog = measured.mean_backlog if self._has_mean else None
+        self.backlog = measured.mean_backlog
+        self._objective = objective = objective_of(network)
+        weights = network.weights if objective.ranks_by_weights else np.ones(network.n_users)
+        self.values = objective.value(measured.means(plan.slots), weights)
 
     def result(self, optimal: "Sample | None", reference: "Sample | None" = None) -> Result:
         measured, network = self._measured, self._network
@@ -78,7 +82,7 @@ class Sample:
         estimates = {
             "sum_throughput": mean_of(self.sum_throughput - baseline.sum_throughput),
             "weighted_throughput": mean_of(self.weighted_throughput - baseline.weighted_throughput),
-            "mean_backlog": self._extra_backlog(baseline),
+            "mean_backlog": self._steady_mean(self.backlog - baseline.backlog, baseline),
         }
         return Difference(policy=self.name, baseline=baseline.name, **_fields(estimates))
 
@@ -105,15 +109,16 @@ class Sample:
         return Estimate(estimate.value) if self._failed_to_settle else estimate
 
     def _regret(self, optimal: "Sample") -> Estimate:
-        if self._network.saturated:
-            return mean_of(optimal.weighted_throughput - self.weighted_throughput)
-        return self._extra_backlog(optimal)
+        losses = self._objective.sign * (optimal.values - self.values) + 0.0  # never -0.0
+        return (
+            self._steady_mean(losses, optimal) if self._objective.must_settle else mean_of(losses)
+        )
 
-    def _extra_backlog(self, other: "Sample") -> Estimate:
-        if self.backlog is None or other.backlog is None:
+    def _steady_mean(self, differences: Floats, other: "Sample") -> Estimate:
+        """Return the mean of paired differences, as far as both policies' queues have settled."""
+        if not (self._has_mean and other._has_mean):  # noqa: SLF001
             return Estimate()
-        extra = mean_of(self.backlog - other.backlog)
-        return other._if_settled(self._if_settled(extra))  # noqa: SLF001
+        return other._if_settled(self._if_settled(mean_of(differences)))  # noqa: SLF001
 
 
 def can_be_placed(network: Network) -> bool:

@@ -24,6 +24,10 @@ class Point:
     results: list[Result]
 
     @property
+    def saturated(self) -> bool:
+        return self.offered is None
+
+    @property
     def label(self) -> str:
         return self.results[0].label
 

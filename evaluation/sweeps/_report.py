@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from markov_downlink._support.progress import task
 from markov_downlink._support.tables import Table, figure, places, tied_groups
+from markov_downlink.envs.objectives import objective_of
 from markov_downlink.evaluation.reports import Picture, Section, merit, page, png_bytes
 from markov_downlink.evaluation.sweeps._file import SATURATED, Load
 from markov_downlink.evaluation.sweeps._plots import load_figure, policy_figure
@@ -111,12 +112,13 @@ def _placed(points: list[Point]) -> Iterator[tuple[Point, str]]:
 
 def _merit(point: Point) -> tuple[bool, int, float]:
     """The worst seed's verdict counts, and then the mean."""
-    are_references, verdicts, figures = zip(*map(merit, point.results), strict=True)
+    merits = (merit(objective_of(point), result) for result in point.results)
+    are_references, verdicts, figures = zip(*merits, strict=True)
     return any(are_references), max(verdicts), fmean(figures)
 
 
 def _overlap(point: Point, best: Point) -> bool:
-    name = "weighted_throughput" if point.offered is None else "mean_backlog"
+    name = objective_of(point).reported.name
     one, other = point.spread(name), best.spread(name)
     if one is None or other is None or _merit(point)[:2] != _merit(best)[:2]:
         return False

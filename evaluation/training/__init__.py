@@ -5,7 +5,7 @@ from markov_downlink.evaluation.training._train import Training, chosen_settings
 from markov_downlink.evaluation.training._validation import (
     VALIDATION_SEED,
     VALIDATION_SLOTS,
-    objective,
+    measure_objective,
 )
 
 __all__: list[str] = []

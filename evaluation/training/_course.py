@@ -49,7 +49,7 @@ def course_of(
 def validation_of(source: Network | RandomNetworks) -> Validation:
     """Longer than SB3's where that is cheap, as late generations differ little."""
     slots = max(_VALIDATION_USER_SLOTS // slot_cost(source.n_users), VALIDATION_SLOTS)
-    return validation_for(source, slots, weighs_queues=True)
+    return validation_for(source, slots, always_weighted=True)
 
 
 def _read(start: str | os.PathLike[str], network: Network) -> tuple[Agent, str]:

@@ -10,6 +10,7 @@ from markov_downlink._support.progress import Advance
 from markov_downlink.agents import Agent
 from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.envs import Network
+from markov_downlink.envs.objectives import Counts, objective_of
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation.rollouts import CompiledPlayer
 from markov_downlink.scenarios import scenario_of
@@ -18,8 +19,6 @@ PAIRS = 4
 # Long queues move slowly. So a run goes on for this many slots for each packet of a server's
 # mean backlog, up to a limit that falls with the users, to keep its cost.
 _SLOTS_A_PACKET, _MOST_USER_SLOTS = 200, 400_000
-# Differences in the logarithm of the objective that are small enough to count for less.
-_SMALL_THROUGHPUT_GAP, _SMALL_BACKLOG_GAP = 0.008, 0.015
 
 
 class Task(NamedTuple):
@@ -55,7 +54,7 @@ class Trial:
             advance(1 / (2 * PAIRS - 1))
         gaps = np.subtract(losses[1::2], losses[::2])
         # Scaled, so that one noisy or overloaded network does not drown the rest.
-        small = _SMALL_THROUGHPUT_GAP if network.saturated else _SMALL_BACKLOG_GAP
+        small = objective_of(network).small_difference
         return Finding(gaps @ shifts / (np.sqrt(np.mean(gaps**2)) + small), 2 * PAIRS * slots)
 
     def _policy(self, shift: Floats) -> CompiledPolicy:
@@ -68,7 +67,7 @@ class Trial:
         (network, slots), simulator = self.task, player.simulator
         backlog = _play(player, slots, advance)
         most = _MOST_USER_SLOTS // slot_cost(network.n_users)
-        while not network.saturated:
+        while objective_of(network).must_settle:
             wanted = min(_SLOTS_A_PACKET * backlog.sum() / simulator.clock / network.servers, most)
             if wanted < simulator.clock + 1:
                 break
@@ -100,7 +99,7 @@ def _play(player: CompiledPlayer, slots: int, advance: Advance) -> Floats:
 
 
 def _loss(player: CompiledPlayer, network: Network, backlog: Floats) -> float:
-    weights = network.weights / network.weights.max()
-    if network.saturated:
-        return -float(np.log1p(player.tally.accounts["delivered"] @ weights))
-    return float(np.log1p(backlog[0] @ weights))
+    objective = objective_of(network)
+    totals = Counts(player.tally.accounts["delivered"], backlog[0])
+    value = objective.value(totals, network.weights / network.weights.max())
+    return -objective.sign * float(np.log1p(value))

@@ -1,0 +1,10 @@
+"""What a scheduler tries to achieve: high throughput, or a small backlog.
+
+Each objective is one subclass of `Objective`, in one file of this folder. Training, validation,
+the reports and the suite ask `objective_of` for it, and never choose between objectives themselves.
+"""
+
+from markov_downlink.envs.objectives._choice import objective_of
+from markov_downlink.envs.objectives._objective import Counts, Metric, Objective
+
+__all__: list[str] = []

@@ -1,0 +1,78 @@
+"""The base class of the objectives."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple, Protocol
+
+from markov_downlink._support.arrays import Floats
+
+
+class Problem(Protocol):
+    """What decides the objective. A network, an evaluation and a task of the suite all have it."""
+
+    @property
+    def saturated(self) -> bool: ...
+
+
+class Counts(NamedTuple):
+    """What was counted in some runs, either summed or averaged over their slots.
+
+    The last axis of each array is the user.
+    """
+
+    delivered: Floats  # packets
+    queued: Floats  # packets in the queue, after the slot's arrivals
+
+
+class Metric(NamedTuple):
+    """The name of a number in stored results, and its label in reports."""
+
+    name: str
+    label: str
+
+
+class Objective(ABC):
+    """Says what is counted, which direction is better, and how the result is labelled.
+
+    Attributes:
+        name: one word for the objective, such as "backlog".
+        precedence: if several objectives apply to a problem, the highest precedence wins.
+        higher_is_better: the direction.
+        weighted: the figure in which each user counts with its weight.
+        unweighted: the figure in which each user counts once.
+        ranks_by_weights: whether reports rank policies by `weighted`, or else by `unweighted`.
+            The figure that they use must be a field of `Result` and of `Difference`.
+        unit: the figure's unit, such as "packets".
+        decimals: the number of decimals that tables show for a difference between two policies.
+        must_settle: whether the figure is a steady-state value only once the queues have settled.
+            It can then grow without limit, so plots show it on a logarithmic axis.
+        small_difference: a relative difference that evolution treats as mostly noise.
+    """
+
+    name: ClassVar[str]
+    precedence: ClassVar[int] = 0
+    higher_is_better: ClassVar[bool]
+    weighted: ClassVar[Metric]
+    unweighted: ClassVar[Metric]
+    ranks_by_weights: ClassVar[bool]
+    unit: ClassVar[str]
+    decimals: ClassVar[int]
+    must_settle: ClassVar[bool]
+    small_difference: ClassVar[float]
+
+    @abstractmethod
+    def applies_to(self, problem: Problem) -> bool:
+        """Return whether policies for this problem are judged by this objective."""
+
+    @abstractmethod
+    def value(self, counts: Counts, weights: Floats) -> Floats:
+        """Return the objective's value in each run, with these weights for the users."""
+
+    @property
+    def sign(self) -> int:
+        """The factor, 1 or -1, that turns a value into one for which higher is better."""
+        return 1 if self.higher_is_better else -1
+
+    @property
+    def reported(self) -> Metric:
+        """The figure by which reports rank policies."""
+        return self.weighted if self.ranks_by_weights else self.unweighted
