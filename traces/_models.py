@@ -23,7 +23,8 @@ from markov_downlink.traces._fit import (
     misses_autocorrelation,
     usable_chain,
 )
-from markov_downlink.traces._trace import MISSING, Trace, read_traces, with_distinct_names
+from markov_downlink.traces._sources import read_traces
+from markov_downlink.traces._trace import MISSING, Trace, with_distinct_names
 
 # Slots on which the models are compared, shared among the channels.
 _COMPARED_SLOTS, _LEAST_COMPARED = 2**17, 200

@@ -13,11 +13,12 @@ from markov_downlink._support.tables import listing
 from markov_downlink.envs import Traces
 from markov_downlink.traces._fit import MARKOV, ChannelFit, reading_warnings, usable_chain
 from markov_downlink.traces._models import fit_channel
-from markov_downlink.traces._trace import Options, Trace, is_frame, read_traces, with_distinct_names
+from markov_downlink.traces._sources import read_traces
+from markov_downlink.traces._trace import ReadingOptions, Trace, is_frame, with_distinct_names
 
 DEFAULT_FIT_SHARE = 0.5
 
-_TRACE_KEYS = ("file", *(option.name for option in fields(Options)))
+_TRACE_KEYS = ("file", *(option.name for option in fields(ReadingOptions)))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadingOptions:
     """The arguments of `fit_traces`, which are also the keys of a `[[traces]]` table."""
 
     columns: Sequence[str] = ()
@@ -55,7 +55,7 @@ class Options:
         return f"ON {'up to' if self.below else 'from'} {threshold:g}"
 
 
-def checked_options(**given: Any) -> Options:
+def checked_options(**given: Any) -> ReadingOptions:
     checks = {
         "columns": _names,
         "threshold": _one_number,
@@ -68,17 +68,10 @@ def checked_options(**given: Any) -> Options:
     checked: dict[str, Any] = {
         key: checks[key](key, value) for key, value in given.items() if value is not None
     }
-    options = Options(**checked)
+    options = ReadingOptions(**checked)
     if options.below and options.threshold is None:
         raise InputError("--below says which side of a threshold is ON: add --threshold")
     return options
-
-
-def read_traces(source: object, name: str = "trace", **options: Any) -> list[Trace]:
-    """The channels of a file, an array or a data frame. `name` stands for one that is no file."""
-    from markov_downlink.traces.reading import read_source  # loads polars
-
-    return read_source(source, name, checked_options(**options))
 
 
 def is_frame(source: object) -> bool:

@@ -1,6 +1,6 @@
 import pytest
 
-from markov_downlink.traces._trace import read_traces
+from markov_downlink.traces._sources import read_traces
 
 
 @pytest.fixture

@@ -78,6 +78,33 @@ def test_holes_in_a_counter_are_pointed_out_beside_a_time(read, name):
     assert read(text, threshold=-90, missing="off") == {"rssi": R}
 
 
+def with_a_pause(name, numbers):
+    rows = (
+        f"{slot + 40 * (slot > 9)},{n},-70\n" for slot, n in zip(RECEIVED, numbers, strict=True)
+    )
+    return f"time,{name},rssi\n" + "".join(rows)
+
+
+@pytest.mark.parametrize("name", ["id", "No.", "x", "fCntUp", "frame_counter"])
+def test_a_pause_of_the_sender_is_no_loss(read, name):
+    assert read(with_a_pause(name, RECEIVED), threshold=-90, missing="off") == {"rssi": R}
+    assert not read.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "numbers", "options"),
+    [
+        ("id", range(19), {}),
+        ("id", [row + row // 2 for row in range(19)], {}),  # holes that take no time
+        ("seq", RECEIVED, {"slot_ms": 1000}),
+    ],
+)
+def test_a_time_that_overrules_a_counter_gets_a_warning(read, name, numbers, options):
+    found = read(with_a_pause(name, numbers), threshold=-90, missing="off", **options)
+    assert found == {"rssi": R[:10] + "0" * 40 + R[10:]}
+    assert f"only paused: if {name} numbers the packets" in read.warnings
+
+
 def test_uneven_stamps_leave_the_slot_in_doubt(read):
     read("time,up\n0,1\n0.7,1\n1.4,1\n2.5,1\n3.6,1\n", missing="off")
     assert "too uneven" in read.warnings

@@ -3,6 +3,7 @@
 import gzip
 import io
 import pickle
+import struct
 import zipfile
 from datetime import datetime, timedelta
 
@@ -12,9 +13,10 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from markov_downlink import InputError, fit_traces
-from markov_downlink.traces.tables import _files
+from markov_downlink.traces.tables import _size
 
 A, B = "111100011110000111", "001100000011100000"
 STATES = np.array([list(A), list(B)], int).T
@@ -106,6 +108,33 @@ def test_matlab_variables(read):
     assert list(read(several, columns=["up", "column 2"]).values()) == [B]
 
 
+def matlab_element(kind, *parts):
+    data = b"".join(parts)
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def matlab_array(array_class, *parts):
+    return matlab_element(14, matlab_element(6, struct.pack("<II", array_class, 0)), *parts)
+
+
+def test_every_kind_of_matlab_file(read):
+    # MATLAB saves a datetime as an opaque object, with its contents in an array without a name.
+    opaque = matlab_array(17, *(matlab_element(1, one) for one in (b"day", b"MCOS", b"datetime")))
+    shape = matlab_element(5, struct.pack("<ii", 1, 16))
+    contents = matlab_array(9, shape, matlab_element(1), matlab_element(2, bytes(16)))
+    plain = mat(h=STATES, title="Drive 3", settings={"rate": 5})
+    for content in (
+        plain[:128] + opaque + plain[128:] + opaque + contents,
+        b"Written by another program".ljust(116) + plain[116:],
+        written(lambda file: savemat(file, {"title": "Drive 3", "h": STATES * 1.0}, format="4")),
+        written(lambda file: savemat(file, {"h": csc_array(STATES * 1.0)}, format="4")),
+        mat(h=csc_array(STATES * 1.0)),
+        mat(h=csc_array(STATES == 1)),
+    ):
+        assert list(read(content).values()) == [A, B]
+    assert read(mat(a=STATES[:, 0], gain=STATES[:, 1] * 1j), columns="a") == {"a": A}
+
+
 def test_missing_values_in_memory(read):
     for gappy in (
         np.array([1, np.nan, 0]),
@@ -163,11 +192,37 @@ PACKED = {
 }
 
 
-@pytest.mark.parametrize("kind", PACKED)
-def test_the_size_limit_holds_after_unpacking(read, monkeypatch, kind):
-    monkeypatch.setattr(_files, "MAX_TRACE_BYTES", 30_000)
+def parquet_with(note):
+    return written(pl.DataFrame({"a": [0, 1] * 250, "note": note}).write_parquet)
+
+
+SWELLING = {
+    "repeated text": lambda: parquet_with(["x" * 100] * 500),
+    "late text": lambda: parquet_with([""] * 400 + ["x" * 400] * 100),
+    "categories": lambda: parquet_with(pl.Series(["x" * 100] * 500, dtype=pl.Categorical)),
+    "enum": lambda: parquet_with(pl.Series(["x" * 100] * 500, dtype=pl.Enum(["x" * 100]))),
+    "sparse matrix": lambda: mat(a=csc_array((10**4, 10**4))),
+    "a far cell": lambda: xlsx(a=[{"A": 1, "ZZ": 1}, *[[1]] * 10]),
+    "many sheets": lambda: xlsx(**{title: [{"ZZ": 1}] * 2 for title in "abc"}),
+}
+
+
+def test_lists_in_a_parquet_file_are_not_unpacked(read, monkeypatch):
+    monkeypatch.setattr(_size, "MAX_TRACE_BYTES", 30_000)
+    assert read(parquet_with([[0] * 100] * 500)) == {"a": "01" * 250}
+
+
+def test_the_size_limit_holds_when_short_rows_are_padded(read, monkeypatch):
+    monkeypatch.setattr(_size, "MAX_TRACE_BYTES", 30_000)
     with pytest.raises(InputError, match="30,000 bytes when unpacked"):
-        read(PACKED[kind]())
+        read("1," * 500 + "\n1,0" * 100, transpose=True)
+
+
+@pytest.mark.parametrize("kind", PACKED | SWELLING)
+def test_the_size_limit_holds_after_unpacking(read, monkeypatch, kind):
+    monkeypatch.setattr(_size, "MAX_TRACE_BYTES", 30_000)
+    with pytest.raises(InputError, match="30,000 bytes when unpacked"):
+        read((PACKED | SWELLING)[kind]())
 
 
 @pytest.mark.parametrize("kind", PACKED)

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from markov_downlink import InputError, fit_traces
-from markov_downlink.traces._trace import read_traces
+from markov_downlink.traces._sources import read_traces
 from markov_downlink.traces.tables import _rows
 from markov_downlink.traces.tables._bytes import count_quoted
 from markov_downlink.traces.tables._cells import Cell, classify

@@ -130,6 +130,34 @@ def test_a_phone_that_gets_a_new_rnti_stays_one_user(read):
     assert len(read(text, user_columns="rnti")) == 3
 
 
+@pytest.mark.parametrize("unknown", ["-1", "0", "65535", "0xFFFF", "2147483647", "-", "N/A"])
+@pytest.mark.parametrize("phone", ["777?7777??88888?99", "??7777777777?77777"])
+def test_a_placeholder_between_connections_is_the_same_phone(read, unknown, phone):
+    rows = (f"{t},{rnti.replace('?', unknown)},{A[t]}\n" for t, rnti in enumerate(phone))
+    assert read("t,C-RNTI,up\n" + "".join(rows)) == {"up": A}
+    assert f"{phone.count('?')} rows have a placeholder" in read.reading
+
+
+@pytest.mark.parametrize("column", ["rnti", "ue"])
+def test_among_several_users_rows_with_a_placeholder_are_left_out(read, column):
+    header, *rows = log(f"t,{column},up", "{slot},{user},{on}").split("\n")
+    text = "\n".join([header, "0,-1,1", "1,-1,0", *rows])
+    assert read(text) == {f"{column} 1": A, f"{column} 2": B}
+    assert f"2 rows have a placeholder for their user ({column} -1) and are left" in read.warnings
+
+
+def test_a_placeholder_at_the_same_time_as_the_only_user_is_someone_else(read):
+    assert read(log("t,rnti,up", "{slot},<{user}>,{on}").replace("<2>", "-1")) == {"up": A}
+    assert "left out" in read.warnings
+
+
+def test_users_may_be_numbered_from_0_and_a_link_may_be_a_broadcast(read):
+    text = log("t,rnti,up", "{slot},<{user}>,{on}").replace("<1>", "0").replace("<2>", "1")
+    assert read(text) == {"rnti 0": A, "rnti 1": B}
+    assert "rnti 0 is read as a user" in read.warnings
+    assert list(read(log("t,src,dst,up", "{slot},{user},65535,{on}")).values()) == [A, B]
+
+
 def test_a_user_seen_once_or_misspelt_gets_a_warning(read):
     found = read(log("t,user,up", "{slot},p{user},{on}") + "\n18,P1,1")
     assert found == {"user p1": A, "user p2": B}

@@ -1,6 +1,7 @@
 """A table's channels as states: 0/1 tables and signal logs, of one user or of many."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from markov_downlink._support import limits
 from markov_downlink._support.arrays import Array, Floats, Ints
 from markov_downlink._support.errors import InputError
-from markov_downlink.traces._trace import MISSING, Options, Trace, stem_of
+from markov_downlink.traces._trace import MISSING, ReadingOptions, Trace, stem_of
 from markov_downlink.traces.reading._clock import Clock, Ticks, count_late_packets, unwrapped
 from markov_downlink.traces.reading._columns import (
     NO_USERS,
@@ -17,13 +18,15 @@ from markov_downlink.traces.reading._columns import (
     require_clear_choice,
 )
 from markov_downlink.traces.reading._slots import MUCH, make_grid
+from markov_downlink.traces.reading._units import common_unit
 from markov_downlink.traces.reading._users import (
     Users,
     check_for_hidden_users,
     check_rows_are_slots,
+    follow_in_time,
     is_one_user_renamed,
 )
-from markov_downlink.traces.tables import Block, Column, Table
+from markov_downlink.traces.tables import Block, Column, TraceTable
 
 _UNAVAILABLE = 2**31 - 1  # what Android reports for a signal that it does not know
 
@@ -37,18 +40,19 @@ class _Log(NamedTuple):
     rows: Ints | range
 
 
-def table_traces(table: Table, options: Options) -> list[Trace]:
+def table_traces(table: TraceTable, options: ReadingOptions) -> list[Trace]:
     roles = choose_columns(table, options)
+    unit = common_unit(table, roles) if options.threshold is not None else ""
     warnings = check_rows_are_slots(table, roles, options)
     warnings += check_for_hidden_users(table, roles, options)
     require_clear_choice(table, roles, options)
     clock = roles.clock
     if options.slot_ms and not (clock and clock.ticks in (Ticks.TIME, Ticks.UNNAMED)):
         raise InputError(f"{table.source} has no column of times: drop --slot-ms, or add one")
-    notes = [_rule(roles, options)]
+    notes = [f"{_rule(roles, options)} {unit}".rstrip()]
     logs = _read_logs(table, roles, options, notes, warnings)
     if clock:
-        logs = _on_slots(table, clock, logs, options, notes, warnings)
+        logs = _on_slots(table, clock, roles.counters, logs, options, notes, warnings)
     else:
         notes.append("a row a slot")
     if roles.with_holes and options.missing is None:
@@ -69,20 +73,20 @@ def table_traces(table: Table, options: Options) -> list[Trace]:
     ]
 
 
-def _rule(roles: Roles, options: Options) -> str:
+def _rule(roles: Roles, options: ReadingOptions) -> str:
     if options.threshold is not None:
         return options.rule(options.threshold)
     return "0/1 values" if roles.channels else "ON where there is a row"
 
 
-def _name(table: Table, roles: Roles, log: _Log, column: Column | None) -> str:
+def _name(table: TraceTable, roles: Roles, log: _Log, column: Column | None) -> str:
     if column and len(roles.channels) > 1:
         return f"{log.user or table.name} {column.name or column.label}".lstrip()
     return log.user or (column.name if column else "") or stem_of(table.source)
 
 
 def _read_logs(
-    table: Table, roles: Roles, options: Options, notes: list[str], warnings: list[str]
+    table: TraceTable, roles: Roles, options: ReadingOptions, notes: list[str], warnings: list[str]
 ) -> list[_Log]:
     clock = [roles.clock.column] if roles.clock else []
     users, n_unavailable = Users(table, roles.users), 0
@@ -109,24 +113,54 @@ def _read_logs(
             warnings.append(f"{cause}: if the link was down then, give --missing off")
     if not roles.users:
         return [log]
-    whose, names = np.concatenate(user_blocks), users.names()
+    return _by_user(table, roles, options, log, users, np.concatenate(user_blocks), notes, warnings)
+
+
+def _by_user(
+    table: TraceTable,
+    roles: Roles,
+    options: ReadingOptions,
+    log: _Log,
+    users: Users,
+    whose: Ints,
+    notes: list[str],
+    warnings: list[str],
+) -> list[_Log]:
+    """Split the log of a whole table into one log for each user. `whose` has each row's user."""
+    names, is_named = users.names(), ~users.placeholders()
     by = " and ".join(column.label for column in roles.users)
-    times = log.times if clock else None
-    if len(names) == 1:
-        notes.append(f"1 user by {by}")
-    elif not options.user_columns and is_one_user_renamed(roles.users, whose, times):
-        notes.append(f"1 user, under {len(names):,} successive values of {by}")
-    elif len(names) * len(states) > limits.MAX_USERS:
+    known = slice(None) if is_named.all() else is_named[whose]
+    n_named, n_unknown = int(is_named.sum()), whose.size - whose[known].size
+    may_be_renamed = bool(roles.clock) and not options.user_columns
+    is_one = n_named <= 1 or (
+        may_be_renamed and is_one_user_renamed(roles.users, whose[known], log.times[known])
+    )
+    if not is_one and len(names) * len(log.states) > limits.MAX_USERS:
         raise InputError(f"{table.source} has over {limits.MAX_USERS:,} users by {by}: split it")
+    if is_one and n_named > 1:
+        notes.append(f"1 user, under {n_named:,} successive values of {by}")
     else:
-        notes.append(f"{len(names):,} users by {by}")
-        warnings += users.doubts()
-        return list(_split(log, whose, names))
-    return [log]
+        notes.append(f"1 user by {by}" if is_one else f"{n_named:,} users by {by}")
+    if n_unknown and n_named:
+        unknown = (
+            f"{n_unknown:,} rows have a placeholder for their user ({names[is_named.argmin()]})"
+        )
+        # If those rows share no moment with the only user's rows, they are that user's too.
+        if is_one and (not roles.clock or follow_in_time(is_named[whose], log.times)):
+            notes.append(f"{unknown}, and count as this user's")
+        else:
+            warnings.append(f"{unknown} and are left out: to keep them, write their user's name")
+            rows = np.flatnonzero(is_named[whose])
+            log = _Log("", log.states[:, rows], log.times[rows[: log.times.size]], rows)
+            whose, names = (np.cumsum(is_named) - 1)[whose[rows]], list(compress(names, is_named))
+    if is_one:
+        return [log]
+    warnings += users.doubts()
+    return list(_split(log, whose, names))
 
 
 def _states(
-    table: Table, channels: list[Column], block: Block, options: Options
+    table: TraceTable, channels: list[Column], block: Block, options: ReadingOptions
 ) -> tuple[Array, int]:
     """Also counts the values that say "unavailable". Without channels, every row is ON."""
     states = np.ones((max(len(channels), 1), block.rows.size), np.int8)
@@ -156,14 +190,16 @@ def _split(log: _Log, whose: Ints, names: list[str]) -> Iterator[_Log]:
     # NumPy sorts small integers in linear time.
     order = np.argsort(whose.astype(np.uint16), kind="stable")
     for name, own in zip(names, np.split(order, np.cumsum(np.bincount(whose))[:-1]), strict=True):
-        yield _Log(name, log.states[:, own], log.times[own[: log.times.size]], own)
+        rows = own if isinstance(log.rows, range) else log.rows[own]
+        yield _Log(name, log.states[:, own], log.times[own[: log.times.size]], rows)
 
 
 def _on_slots(
-    table: Table,
+    table: TraceTable,
     clock: Clock,
+    counters: list[Column],
     logs: list[_Log],
-    options: Options,
+    options: ReadingOptions,
     notes: list[str],
     warnings: list[str],
 ) -> list[_Log]:
@@ -183,10 +219,21 @@ def _on_slots(
     ]
     notes.append(grid.note())
     warnings += grid.warnings()
+    if (
+        options.missing_is_off
+        and counters
+        and grid.tally["skipped"]
+        and not clock.may_count_packets
+    ):
+        warnings.append(
+            f"{clock.column.label} skips {grid.tally['skipped']:,} slots, which count as lost "
+            f"packets even if the sender only paused: if {counters[0].label} numbers the packets, "
+            f"{'drop --slot-ms and ' * bool(options.slot_ms)}name that column seq"
+        )
     return logs
 
 
-def _running_forwards(table: Table, clock: Clock, log: _Log, notes: list[str]) -> _Log:
+def _running_forwards(table: TraceTable, clock: Clock, log: _Log, notes: list[str]) -> _Log:
     if np.all(log.times[1:] >= log.times[:-1]):
         return log
     times, note = unwrapped(clock, log.times)
@@ -202,7 +249,7 @@ def _running_forwards(table: Table, clock: Clock, log: _Log, notes: list[str]) -
     return log._replace(times=times)
 
 
-def _without_passers_by(table: Table, logs: list[_Log], warnings: list[str]) -> list[_Log]:
+def _without_passers_by(table: TraceTable, logs: list[_Log], warnings: list[str]) -> list[_Log]:
     """A user that is never measured twice in a row should not stop the others' fits."""
     kept, left_out = [], []
     for log in logs:

@@ -10,17 +10,18 @@ import numpy as np
 from markov_downlink._support import limits
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.errors import InputError, unknown
-from markov_downlink.traces._trace import Options
+from markov_downlink.traces._trace import ReadingOptions
 from markov_downlink.traces.reading._clock import MANY_HOLES, Clock, Ticks, counter_period
 from markov_downlink.traces.tables import (
     SAMPLE_ROWS,
     Cell,
     Column,
-    Table,
+    TraceTable,
     hints_at_time,
     names_counter,
     names_measurement,
     names_packet_counter,
+    names_row_index,
     names_time,
     plain_name,
     user_names,
@@ -38,9 +39,10 @@ class Roles(NamedTuple):
     clock: Clock | None
     ignored: list[Column]  # passed over as text
     with_holes: list[Column]  # counters, other than the clock, that show lost packets
+    counters: list[Column]  # columns other than the clock that may count packets
 
 
-def choose_columns(table: Table, options: Options) -> Roles:
+def choose_columns(table: TraceTable, options: ReadingOptions) -> Roles:
     is_signal = options.threshold is not None
     channels = [_named(table, name) for name in options.columns]
     users = _user_columns(table, options, channels)
@@ -65,10 +67,15 @@ def choose_columns(table: Table, options: Options) -> Roles:
         mend = "give one of 0/1 or of a signal"
         mend += ", or --missing off if each row is a packet received" if lists_packets else ""
         raise InputError(f"{table.source}: no column holds a channel: {mend}")
-    return Roles(channels, users, clock, ignored, with_holes)
+    counters = [
+        one.column
+        for one in clocks.values()
+        if one.may_count_packets and one is not clock and not names_row_index(one.column.name)
+    ]
+    return Roles(channels, users, clock, ignored, with_holes, counters)
 
 
-def require_clear_choice(table: Table, roles: Roles, options: Options) -> None:
+def require_clear_choice(table: TraceTable, roles: Roles, options: ReadingOptions) -> None:
     channels = roles.channels
     if len(channels) > limits.MAX_USERS:
         raise InputError(f"{table.source} has over {limits.MAX_USERS:,} columns: choose fewer")
@@ -81,7 +88,7 @@ def require_clear_choice(table: Table, roles: Roles, options: Options) -> None:
         )
 
 
-def _named(table: Table, name: str) -> Column:
+def _named(table: TraceTable, name: str) -> Column:
     for spelling in (str, str.casefold, plain_name):
         found = [c for c in table.columns if spelling(c.name or c.label) == spelling(name)]
         if len(found) == 1:
@@ -93,7 +100,9 @@ def _named(table: Table, name: str) -> Column:
     raise InputError(f"{table.source}: {unknown('column', name, labels)}")
 
 
-def _user_columns(table: Table, options: Options, channels: list[Column]) -> list[Column]:
+def _user_columns(
+    table: TraceTable, options: ReadingOptions, channels: list[Column]
+) -> list[Column]:
     if list(options.user_columns) == [NO_USERS]:
         return [column for column in table.columns if column.name == NO_USERS]
     if options.user_columns:
@@ -110,7 +119,7 @@ def _user_columns(table: Table, options: Options, channels: list[Column]) -> lis
     return users if has_measure else []
 
 
-def _require_no_channel(table: Table, users: list[Column]) -> None:
+def _require_no_channel(table: TraceTable, users: list[Column]) -> None:
     """In a 0/1 table, users numbered 0 and 1 must take turns, follow each other or share stamps."""
     times = [column.sample for column in table.columns if _tells_time(column)]
     if not users or any(len(set(stamps)) < len(stamps) for stamps in times):
@@ -126,7 +135,7 @@ def _require_no_channel(table: Table, users: list[Column]) -> None:
 def _could_be_user(column: Column) -> bool:
     """A column of a wide table may be called `ue` too, and hold its signal."""
     values = column.values[column.kinds == Cell.NUMBER]
-    is_whole = np.all((values >= 0) & (values == np.floor(values)))
+    is_whole = np.all((values >= -1) & (values == np.floor(values)))
     is_written = np.any(column.kinds != Cell.MISSING)
     return bool(is_written and (is_whole or np.any(column.kinds == Cell.TEXT)))
 
@@ -143,7 +152,11 @@ def _tells_time(column: Column) -> bool:
 
 
 def _clocks(
-    table: Table, rest: list[Column], users: list[Column], options: Options, needs_channel: bool
+    table: TraceTable,
+    rest: list[Column],
+    users: list[Column],
+    options: ReadingOptions,
+    needs_channel: bool,
 ) -> dict[Column, Clock]:
     """Every column that is a time or a counter, and so no channel."""
     if len(table.columns) == 1 and not options.missing_is_off:
@@ -159,7 +172,7 @@ def _clocks(
     if len(table.columns) == 1 and is_signal:
         found = []
     return {
-        column: _clock(column, steps[column])
+        column: _clock(column, steps[column], [steps[one] for one in found if _tells_time(one)])
         for column in sorted(found, key=lambda column: column.position)
     }
 
@@ -205,8 +218,22 @@ def _counts(column: Column, steps: Floats) -> bool:
     return bool(is_whole and np.mean(steps == 1) >= 0.3)
 
 
-def _clock(column: Column, steps: Floats) -> Clock:
+def _skips_with_time(steps: Floats, time_steps: Floats) -> bool:
+    """Return whether a counter has holes, and each hole takes as long as its lost packets would.
+
+    A row number may have holes too, where rows were removed, but those holes take no time.
+    """
+    if steps.size != time_steps.size or 1 not in steps or steps.max() <= 1:
+        return False
+    usual = np.median(time_steps[steps == 1])
+    return bool(usual > 0 and np.mean((time_steps >= (steps - 0.5) * usual)[steps > 1]) >= 0.9)
+
+
+def _clock(column: Column, steps: Floats, steps_of_times: list[Floats]) -> Clock:
     ticks = _ticks(column, steps)
+    if ticks == Ticks.ROWS and not names_row_index(column.name):
+        # A name such as `id` may count rows or packets.
+        ticks = Ticks.PACKETS if any(_skips_with_time(steps, t) for t in steps_of_times) else ticks
     is_counter = ticks == Ticks.PACKETS or (ticks == Ticks.UNNAMED and _counts(column, steps))
     return Clock(
         column, ticks, bool(is_counter and 1 in steps and np.mean(steps > 1) >= MANY_HOLES)
@@ -225,7 +252,7 @@ def _ticks(column: Column, steps: Floats) -> Ticks:
     return Ticks.UNNAMED if np.all(steps == np.floor(steps)) else Ticks.TIME
 
 
-def _merit(clock: Clock, options: Options) -> tuple[int, ...]:
+def _merit(clock: Clock, options: ReadingOptions) -> tuple[int, ...]:
     """A row counter comes last, for it runs on through a gap that the others show."""
     column, shows_losses = clock.column, clock.ticks == Ticks.PACKETS or clock.has_holes
     return (

@@ -7,8 +7,8 @@ import numpy as np
 
 from markov_downlink._support.arrays import Array, Ints
 from markov_downlink._support.errors import InputError
-from markov_downlink.traces._trace import MAX_TRACE_SLOTS, Options, Trace, stem_of
-from markov_downlink.traces.tables import Cell, Table, names_packet_counter
+from markov_downlink.traces._trace import MAX_TRACE_SLOTS, ReadingOptions, Trace, stem_of
+from markov_downlink.traces.tables import Cell, TraceTable, names_packet_counter
 
 _DEFAULT_SLOT_MS = 100
 _SUFFIXES = (".down", ".up")
@@ -16,7 +16,7 @@ _MOST_SLOTS = MAX_TRACE_SLOTS // 8
 _SLOTS_OF_A_SHORT_LOOP = 100
 
 
-def is_mahimahi(table: Table, options: Options) -> bool:
+def is_mahimahi(table: TraceTable, options: ReadingOptions) -> bool:
     column = table.columns[0]
     if len(table.columns) > 1 or table.is_matrix or options.columns or options.user_columns:
         return False
@@ -33,7 +33,7 @@ def is_mahimahi(table: Table, options: Options) -> bool:
     return bool(np.any(values > 1) and np.sum(steps > 0) > fewest_rises)
 
 
-def mahimahi_trace(table: Table, options: Options) -> Trace:
+def mahimahi_trace(table: TraceTable, options: ReadingOptions) -> Trace:
     slot_ms = options.slot_ms or _DEFAULT_SLOT_MS
     blocks = _stamps(table, slot_ms)
     period = float(blocks[-1][-1])
@@ -52,7 +52,7 @@ def mahimahi_trace(table: Table, options: Options) -> Trace:
     return Trace(stem_of(table.source), table.source, is_on.astype(np.int8), reading)
 
 
-def _stamps(table: Table, slot_ms: float) -> list[Array]:
+def _stamps(table: TraceTable, slot_ms: float) -> list[Array]:
     column = replace(table.columns[0], name="the stamp", kind=Cell.NUMBER)
     blocks, previous = [], 0
     for rows, (stamps,), _ in table.blocks([column]):

@@ -1,4 +1,4 @@
-"""The output of `ping`: a slot for each probe, which is ON if it was answered."""
+"""Read the output of `ping`. Each probe is one slot, which is ON if the probe was answered."""
 
 import re
 
@@ -7,91 +7,104 @@ import polars as pl
 
 from markov_downlink._support.arrays import Bools, Ints
 from markov_downlink._support.errors import InputError
-from markov_downlink.traces._trace import MAX_TRACE_SLOTS, MISSING, Options, Trace, stem_of
+from markov_downlink.traces._trace import MAX_TRACE_SLOTS, MISSING, ReadingOptions, Trace, stem_of
 from markov_downlink.traces.tables import Text
 
-_SIGNS = re.compile(
-    rb"[sr]eq=\d+ (ttl|hlim)=\d|^(PING|Pinging) .* (bytes of data|data bytes)|^PING6\("
-    rb"|^Reply from \S+ .*time[=<]",
-    re.MULTILINE,
-)
-_START = r"^(PING6?[ (]|Pinging )"
+# No pattern is tied to the start of a line, because people put a time stamp there.
+_START = r"\b(PING|Ping|Pinging) .* (bytes of data|data bytes|[0-9]+\([0-9]+\) )|\bPING6\("
+_ANSWER = r"[sr]eq=[0-9]+ (\S+ )?(ttl|hlim|time)=|bytes from .*[sr]eq=[0-9]|Reply from .*time[=<]"
+_NOT_COUNTED = "DUP|BAD CHECKSUM"
 _NUMBER = r"[sr]eq[= ]([0-9]{1,9})\b"
-_ANSWER = r"[sr]eq=[0-9]+ (ttl|hlim)=|^Reply from .*time[=<]"
-_DELAY = r"(?:(?:ttl|hlim)=[0-9]+ \S+|time)[=<]([0-9]+(?:[.,][0-9]+)?)"
-_SUMMARY = r"^([0-9]{1,9}) packets transmitted, ([0-9]{1,9}) "
-_WINDOWS_PROBE = r"^(Reply from|Request timed out|General failure|PING: transmit|Destination )"
-_COUNTS_FROM_0 = r"^PING \S+ \(\S+\): |^PING6\("  # BSD, macOS and BusyBox
-_PERIOD = 2**16
-_LONGEST_WAIT = 1000  # probes sent before a late answer comes
+# Translations of ping change the word "time", and some write "ms" in another script.
+_DELAY = r"(?:(?:ttl|hlim)=[0-9]+ \S+|time)[=<]([0-9]+(?:[.,][0-9]+)?) ?(?:ms|[^\x00-\x7f])"
+# "10 packets transmitted, 3 received, 70% ..." in any language, or the same on Windows.
+_SUMMARY = (
+    r"\b([0-9]{1,10})(?: packets transmitted\W+|\W+Received = | [^0-9,]+, )"
+    r"([0-9]{1,10})[^0-9,;\t]*[,;\t].*%"
+)
+_WINDOWS_PROBE = r"Reply from|Request timed out|General failure|PING: transmit|Destination "
+_COUNTS_FROM_0 = r"PING .*\S: [0-9]+ data bytes|PING6\(|packets received"  # BSD, macOS, BusyBox
+_PERIOD = 2**16  # the probe's number wraps round here
+_LONGEST_WAIT = 1000  # the most probes that are sent before a late answer arrives
+
+PING_LINE = re.compile(f"{_START}|{_ANSWER}".encode())
 
 
-def is_ping(text: Text) -> bool:
-    return bool(_SIGNS.search(text.data[:4096]))
-
-
-def ping_trace(text: Text, options: Options) -> Trace:
-    if options.columns or options.user_columns or options.slot_ms or options.transpose:
-        mend = "it takes only --threshold with --below, and --missing"
-        raise InputError(f"{text.source} is ping's output, with a slot for each probe: {mend}")
+def ping_traces(text: Text, options: ReadingOptions) -> list[Trace]:
+    """Return the one channel in the output of `ping`."""
     if options.threshold is not None and not options.below:
-        mend = "add --below for ON up to that many ms, or drop it for ON if answered"
-        raise InputError(f"{text.source} is ping's output, so a threshold is a delay: {mend}")
-    lines = pl.Series(text.data.decode().split("\n")).str.strip_chars()
+        raise InputError(
+            f"{text.source} is the output of ping, so --threshold is a delay in ms: add --below to "
+            "count the answers within that delay as ON, or drop --threshold to count every answer"
+        )
+    lines = pl.Series(text.data.decode().split("\n"))
     starts = lines.str.contains(_START).arg_true()
     if len(starts) > 1:
-        raise text.error(starts[1], "another run of ping starts here: give each its own file")
-    has_start = len(starts) == 1
-    rows, probes = _probes(lines, has_start)
-    # Without its start, a log is a part of the run that the summary is about.
-    summary = lines.str.extract_groups(_SUMMARY).struct.unnest().drop_nulls().cast(pl.Int64)
-    n_sent, n_received = summary.row(-1) if len(summary) and has_start else (0, None)
-    n_sent = max(n_sent, int(probes.max(initial=-1)) + 1)
-    if n_sent > MAX_TRACE_SLOTS:
-        raise InputError(f"{text.source} spans over {MAX_TRACE_SLOTS:,} probes: split it")
+        raise text.error(starts[1], "another run of ping starts here: give each run its own file")
+    summaries = lines.str.extract_groups(_SUMMARY).struct.unnest().cast(pl.Int64)
+    summaries = summaries.with_row_index().drop_nulls()
+    rows, probes, is_numbered = _probes(lines, is_whole_run=len(starts) + len(summaries) > 0)
     told = lines.gather(rows)
-    is_answer = (told.str.contains(_ANSWER) & ~told.str.contains("DUP")).to_numpy()
-    rows, probes = rows[is_answer], probes[is_answer]
-    _require_one_whole_run(text, rows, probes, n_received)
+    is_answer = (told.str.contains(_ANSWER) & ~told.str.contains(_NOT_COUNTED)).to_numpy()
+    _require_one_answer_each(text, rows[is_answer], probes[is_answer])
+    # Windows counts an error message from a router as a packet received.
+    is_received = is_answer if is_numbered else told.str.contains("Reply from").to_numpy()
+    n_sent = int(probes.max(initial=-1)) + 1
+    for row, sent, received in summaries.tail(1).iter_rows():
+        # Windows can also print a summary in the middle of a run.
+        above = rows < row
+        n_shown, n_received = int(probes[above].max(initial=-1)) + 1, int(is_received[above].sum())
+        # Only a ping that numbers its probes may print nothing for a lost one.
+        if n_received != received or n_shown > sent or (n_shown < sent and not is_numbered):
+            raise text.error(
+                row,
+                f"the file shows {n_received:,} answers to {n_shown:,} probes, but this summary "
+                f"counts {received:,} answers to {sent:,}: give the whole output of ping, without "
+                "-q or -f. To read only a part of a run, remove the summary",
+            )
+        n_sent = max(n_sent, sent)
+    if n_sent > MAX_TRACE_SLOTS:
+        raise InputError(f"{text.source} spans over {MAX_TRACE_SLOTS:,} probes: split the file")
     states = np.full(n_sent, MISSING if options.missing == "gap" else 0, np.int8)
-    states[probes] = _is_on(text, rows, told.filter(is_answer), options)
+    states[probes[is_answer]] = _is_on(text, rows[is_answer], told.filter(is_answer), options)
     rule = "ON if answered"
     rule += "" if options.threshold is None else f" within {options.threshold:g} ms"
     lost = f"lost, taken as {'gaps' if options.missing == 'gap' else 'OFF'}"
-    n_lost = n_sent - probes.size
-    reading = f"{rule}; ping's output, a probe a slot ({lost}: {n_lost:,} of {n_sent:,})"
-    return Trace(stem_of(text.source), text.source, states, reading)
+    n_lost = n_sent - is_answer.sum()
+    reading = f"{rule}; ping's output, one slot per probe ({lost}: {n_lost:,} of {n_sent:,})"
+    return [Trace(stem_of(text.source), text.source, states, reading)]
 
 
-def _probes(lines: pl.Series, has_start: bool) -> tuple[Ints, Ints]:
-    """The rows that tell of a probe, and its number from 0."""
+def _probes(lines: pl.Series, is_whole_run: bool) -> tuple[Ints, Ints, bool]:
+    """Return the lines that report a probe, the slot of each, and whether ping numbered them.
+
+    In a whole run, slot 0 is the first probe that was sent. Otherwise it is the first one shown.
+    """
     numbers = lines.str.extract(_NUMBER).cast(pl.Int64)
     rows = np.flatnonzero(numbers.is_not_null().to_numpy())
     if not rows.size:
         rows = np.flatnonzero(lines.str.contains(_WINDOWS_PROBE).to_numpy())
-        return rows, np.arange(rows.size)
+        return rows, np.arange(rows.size), not lines.str.contains("Sent = |Reply from").any()
     written = numbers.drop_nulls().to_numpy()
     steps = np.diff(written)
     turns = (steps < -_PERIOD / 2).astype(np.int64) - (steps > _PERIOD - _LONGEST_WAIT)
     probes = written + _PERIOD * np.append(0, np.cumsum(turns))
-    counts_from_1 = has_start and not lines.str.contains(_COUNTS_FROM_0).any()
-    return rows, probes - (min(int(counts_from_1), probes.min()) if has_start else probes.min())
+    first = 0 if lines.str.contains(_COUNTS_FROM_0).any() else 1
+    return rows, probes - (min(first, probes.min()) if is_whole_run else probes.min()), True
 
 
-def _require_one_whole_run(text: Text, rows: Ints, answered: Ints, n_received: int | None) -> None:
+def _require_one_answer_each(text: Text, rows: Ints, answered: Ints) -> None:
     again = np.delete(rows, np.unique(answered, return_index=True)[1])
     if again.size:
         cause = "this probe was answered above: give each run of ping its own file"
         raise text.error(int(again[0]), cause)
-    if n_received not in (None, answered.size):
-        cause = f"{text.source} shows {answered.size:,} answers, and its summary {n_received:,}"
-        raise InputError(f"{cause}: give all of ping's output, without -q")
 
 
-def _is_on(text: Text, rows: Ints, answers: pl.Series, options: Options) -> Bools:
+def _is_on(text: Text, rows: Ints, answers: pl.Series, options: ReadingOptions) -> Bools:
     if options.threshold is None:
         return np.ones(rows.size, np.bool_)
     delays = answers.str.extract(_DELAY).str.replace(",", ".").cast(pl.Float64).to_numpy()
     if np.isnan(delays).any():
-        raise text.error(int(rows[np.isnan(delays)][0]), "it has no time: drop --threshold")
+        cause = "this answer has no time in ms: drop --threshold and --below"
+        raise text.error(int(rows[np.isnan(delays)][0]), cause)
     return options.is_on(delays, options.threshold)

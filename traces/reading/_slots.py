@@ -8,7 +8,7 @@ import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats
 from markov_downlink._support.errors import InputError
-from markov_downlink.traces._trace import MAX_LAG, MAX_TRACE_SLOTS, MISSING, Options
+from markov_downlink.traces._trace import MAX_LAG, MAX_TRACE_SLOTS, MISSING, ReadingOptions
 from markov_downlink.traces.reading._clock import MANY_HOLES, Clock, Ticks
 from markov_downlink.traces.tables import Cell
 
@@ -21,12 +21,12 @@ _DOUBTFUL_HOLD, _UNLIKELY_HOLD = 10, 500  # slots a row, if the unit of time is 
 
 
 @dataclass
-class Grid:
+class SlotGrid:
     """The slots of one table, which its users share, and a tally of what did not fit them."""
 
     source: str
     clock: Clock
-    options: Options
+    options: ReadingOptions
     step: float  # the usual one between a user's stamps
     slot: float
     is_uneven: bool = False
@@ -122,7 +122,7 @@ class Grid:
         return int(n_slots)
 
 
-def make_grid(source: str, clock: Clock, steps: Floats, options: Options) -> Grid:
+def make_grid(source: str, clock: Clock, steps: Floats, options: ReadingOptions) -> SlotGrid:
     """`steps` are those above 0, from each of a user's stamps to the next."""
     step = usual_step(steps)
     # On a poor link, few packets in a row get through.
@@ -131,9 +131,9 @@ def make_grid(source: str, clock: Clock, steps: Floats, options: Options) -> Gri
     if options.slot_ms is None:
         slots = steps[:_SAMPLE_STEPS] / step
         is_uneven = np.mean(np.abs(slots - np.rint(slots)) > 0.25) > 2 * MUCH
-        return Grid(source, clock, options, step, step, bool(is_uneven))
+        return SlotGrid(source, clock, options, step, step, bool(is_uneven))
     slot = options.slot_ms / 1000 / (clock.seconds_per_tick or 1)
-    grid = Grid(source, clock, options, step, slot)
+    grid = SlotGrid(source, clock, options, step, slot)
     if not clock.seconds_per_tick and step >= _UNLIKELY_HOLD * slot:
         raise InputError(f"{source}: {_unit_doubt(grid)}")
     return grid
@@ -151,7 +151,7 @@ def usual_step(steps: Floats) -> float:
     return float(ordered[[(start + stop - 1) // 2, (start + stop) // 2]].mean())
 
 
-def _unit_doubt(grid: Grid) -> str:
+def _unit_doubt(grid: SlotGrid) -> str:
     label, n_slots = grid.clock.column.label, grid.step / grid.slot
     cause = f"{label} has no unit, and in seconds each row lasts {n_slots:,.0f} slots"
     return f"{cause}: name the column time_ms, time_us or time_s"

@@ -1,6 +1,7 @@
 """Logs with a row for each user and time, and tables with a row for each user."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -9,14 +10,14 @@ import polars as pl
 
 from markov_downlink._support.arrays import Array, Bools, Floats, Ints
 from markov_downlink._support.errors import InputError
-from markov_downlink.traces._trace import Options
+from markov_downlink.traces._trace import ReadingOptions
 from markov_downlink.traces.reading._clock import unwrapped
 from markov_downlink.traces.reading._columns import NO_USERS, Roles
 from markov_downlink.traces.tables import (
     Block,
     Cell,
     Column,
-    Table,
+    TraceTable,
     hints_at_user,
     names_measurement,
     plain_name,
@@ -26,12 +27,19 @@ from markov_downlink.traces.tables import (
 _MOST_CANDIDATES, _MOST_ROWS = 64, 20_000
 _FEWEST_SLOTS_ACROSS = 8
 _LIKELY_GAIN, _CLEAR_GAIN = 1.5, 2.5  # times 1 / √rows: about two and three standard errors
+# What logs write where they do not know the user: a word, -1, or the largest value of a field.
+_PLACEHOLDER = re.compile(
+    r"-+|\?|nan|n/?a|#n/a|null|none|unknown|invalid|0xf{4,}"
+    r"|(-1|-99+|65535|2147483647|4294967295|9223372036854775807)(\.0)?"
+)
+_ZERO = re.compile(r"(0x)?0+(\.0)?")
+_ONE = re.compile(r"(0x)?0*1(\.0)?")
 
 
 class Users:
     """Numbers users in the order in which they first appear."""
 
-    def __init__(self, table: Table, columns: Sequence[Column]) -> None:
+    def __init__(self, table: TraceTable, columns: Sequence[Column]) -> None:
         self._table, self._columns = table, columns
         self._numbers: dict[tuple[str, ...], int] = {}
 
@@ -61,8 +69,36 @@ class Users:
             for cells in self._numbers
         ]
 
+    def placeholders(self) -> Bools:
+        """Return for each user whether its name is only a placeholder, such as RNTI -1."""
+        marks = np.array(
+            [
+                [bool(_PLACEHOLDER.fullmatch(one.lower())) for one in cells]
+                for cells in self._numbers
+            ]
+        )
+        # At only one end of a link, such a value is the broadcast address.
+        found = marks.all(axis=1)
+        for index, cells in self._cellular_identities():
+            # No phone has the identity 0, but a simulator may number its users from 0.
+            has_one = any(map(_ONE.fullmatch, cells))
+            found |= marks[:, index] | [not has_one and bool(_ZERO.fullmatch(c)) for c in cells]
+        return np.asarray(found)
+
+    def _cellular_identities(self) -> list[tuple[int, list[str]]]:
+        """Return the place and the values of each user column that is an RNTI, IMSI or the like."""
+        return [
+            (index, [cells[index] for cells in self._numbers])
+            for index, column in enumerate(self._columns)
+            if plain_name(column.name).endswith(("rnti", "imsi", "imei", "supi"))
+        ]
+
     def doubts(self) -> list[str]:
         """A warning if two names differ only as a slip of the pen would make them."""
+        for index, cells in self._cellular_identities():
+            if any(map(_ZERO.fullmatch, cells)) and any(map(_ONE.fullmatch, cells)):
+                zero = f"{self._columns[index].label} 0"
+                return [f"{zero} is read as a user: if it means an unknown user, write -1 instead"]
         seen: dict[str, str] = {}
         for name in self.names():
             spelling = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
@@ -71,15 +107,24 @@ class Users:
         return []
 
 
-def is_one_user_renamed(columns: Sequence[Column], users: Ints, times: Floats | None) -> bool:
-    """A phone gets a new RNTI with each cell, and then one follows the other in time."""
-    if times is None or not plain_name(columns[0].name).endswith("rnti"):
+def is_one_user_renamed(columns: Sequence[Column], users: Ints, times: Floats) -> bool:
+    """Return whether the users are one phone, which gets a new RNTI from each cell that it joins.
+
+    Then each RNTI is used for one stretch of time, and the stretches do not overlap.
+    """
+    if not plain_name(columns[0].name).endswith("rnti"):
         return False
+    n_changes, n_users = np.count_nonzero(np.diff(users)), np.count_nonzero(np.bincount(users))
+    return bool(n_changes == n_users - 1) and follow_in_time(users, times)
+
+
+def follow_in_time(users: Array, times: Floats) -> bool:
+    """Return whether the time advances wherever the user changes from one row to the next."""
     changes = np.flatnonzero(np.diff(users))
-    return changes.size == users.max() and bool(np.all(times[changes + 1] > times[changes]))
+    return bool(np.all(times[changes + 1] > times[changes]))
 
 
-def check_rows_are_slots(table: Table, roles: Roles, options: Options) -> list[str]:
+def check_rows_are_slots(table: TraceTable, roles: Roles, options: ReadingOptions) -> list[str]:
     """A refusal or a warning for a table that is wider than it is long."""
     n_columns = len(roles.channels)
     if n_columns < _FEWEST_SLOTS_ACROSS or options.columns:
@@ -96,7 +141,7 @@ def check_rows_are_slots(table: Table, roles: Roles, options: Options) -> list[s
     return [doubt]
 
 
-def check_for_hidden_users(table: Table, roles: Roles, options: Options) -> list[str]:
+def check_for_hidden_users(table: TraceTable, roles: Roles, options: ReadingOptions) -> list[str]:
     """Refuse a log that seems to mix users, or only warn if told which columns name them."""
     likely = _likely_user_columns(table, roles, options)
     if not likely:
@@ -113,7 +158,7 @@ def check_for_hidden_users(table: Table, roles: Roles, options: Options) -> list
     raise InputError(f"{table.source}: {doubt}, or if they do not, {otherwise}")
 
 
-def _likely_user_columns(table: Table, roles: Roles, options: Options) -> list[Column]:
+def _likely_user_columns(table: TraceTable, roles: Roles, options: ReadingOptions) -> list[Column]:
     clock = [roles.clock.column] if roles.clock else []
     measures = set(roles.channels if options.columns or len(roles.channels) == 1 else ())
     taken = {column.position for column in (*clock, *roles.users, *measures)}

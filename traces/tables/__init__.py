@@ -1,6 +1,6 @@
 """Finding the table in a file, an array or a data frame, and reading its cells with polars.
 
-Offers a `Table`, whose errors name the line, and what a column's name says of it.
+Offers a `TraceTable`, whose errors name the line, and what a column's name says of it.
 """
 
 from markov_downlink.traces.tables._cells import Cell, trimmed
@@ -12,13 +12,14 @@ from markov_downlink.traces.tables._names import (
     names_counter,
     names_measurement,
     names_packet_counter,
+    names_row_index,
     names_time,
     plain_name,
     seconds_per_unit,
     user_names,
 )
 from markov_downlink.traces.tables._rows import text_table
-from markov_downlink.traces.tables._table import SAMPLE_ROWS, Block, Column, Table
+from markov_downlink.traces.tables._table import SAMPLE_ROWS, Block, Column, TraceTable
 from markov_downlink.traces.tables._text import Text
 
 __all__: list[str] = []

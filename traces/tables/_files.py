@@ -16,17 +16,18 @@ import polars as pl
 
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.text import read_bytes
-from markov_downlink.traces.tables._frames import frame_table, series_from, table_in_memory
-from markov_downlink.traces.tables._table import Table
+from markov_downlink.traces.tables._frames import is_container, table_in_memory
+from markov_downlink.traces.tables._matlab import is_matlab, matlab_table, matlab_variables
+from markov_downlink.traces.tables._size import BYTES_PER_CELL, MAX_TRACE_BYTES, require_small
+from markov_downlink.traces.tables._table import TraceTable
 from markov_downlink.traces.tables._text import Text, decoded, plainly_typed
 
-MAX_TRACE_BYTES = 2**31
+_TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
+# The texts of a Parquet file are measured in pieces that are no larger than this.
+_ROWS_MEASURED, _BYTES_MEASURED = 2**17, 2**27
 
-_BYTES_PER_CELL = 8
-_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
-
-def open_file(path: Path, wanted: Sequence[str], transpose: bool) -> Text | Table:
+def open_file(path: Path, wanted: Sequence[str], transpose: bool) -> Text | TraceTable:
     """A text, in which a table or something else is still to be found, or a typed table."""
     source, data = str(path), read_bytes(path, MAX_TRACE_BYTES)
     if data.startswith(b"\x1f\x8b"):
@@ -36,10 +37,10 @@ def open_file(path: Path, wanted: Sequence[str], transpose: bool) -> Text | Tabl
         with _reading(source, "NumPy"):
             array = _numpy_array(source, data)
         return table_in_memory(source, array, transpose)
-    if data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI"):
+    if is_matlab(data):
         with _reading(source, "MATLAB"):
-            variables = _matlab_variables(source, data)
-        return _matlab_table(source, variables, wanted, transpose)
+            variables = matlab_variables(source, data)
+        return matlab_table(source, variables, wanted, transpose)
     if data.startswith(b"PAR1") and b"\0" in data:
         with _reading(source, "Parquet"):
             frame = _parquet_frame(source, data)
@@ -65,17 +66,11 @@ def _reading(source: str, kind: str) -> Iterator[None]:
         raise InputError(f"{source} is a damaged {kind} file ({cause}): save it again") from None
 
 
-def _require_small(source: str, n_bytes: int) -> None:
-    if n_bytes > MAX_TRACE_BYTES:
-        limit = f"the limit of {MAX_TRACE_BYTES:,} bytes"
-        raise InputError(f"{source} is larger than {limit} when unpacked: shorten it")
-
-
 def _gunzipped(source: str, data: bytes) -> bytes:
     unpacked = io.BytesIO()
     with gzip.open(io.BytesIO(data)) as file:
         while piece := file.read(2**24):
-            _require_small(source, unpacked.tell() + len(piece))
+            require_small(source, unpacked.tell() + len(piece))
             unpacked.write(piece)
     return unpacked.getvalue()
 
@@ -87,55 +82,33 @@ def _numpy_array(source: str, data: bytes) -> Any:
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise InputError(f"{source} holds pickled objects, which could run code: save numbers")
-    _require_small(source, math.prod(shape) * dtype.itemsize)
+    require_small(source, math.prod(shape) * (dtype.itemsize or BYTES_PER_CELL))
     return np.load(io.BytesIO(data), allow_pickle=False)
 
 
 def _parquet_frame(source: str, data: bytes) -> pl.DataFrame:
+    """Read a Parquet file, after checking how large it will be."""
     rows = pl.scan_parquet(io.BytesIO(data))
-    n_cells = rows.select(pl.len()).collect().item() * len(rows.collect_schema())
-    _require_small(source, n_cells * _BYTES_PER_CELL)
-    frame = rows.collect()
-    _require_small(source, int(frame.estimated_size()))
-    return frame
-
-
-def _matlab_variables(source: str, data: bytes) -> dict[str, Any]:
-    """The arrays of numbers, without scalars."""
-    from scipy.io import loadmat, whosmat
-
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{source} is in MATLAB's HDF5 format: save it with -v7")
-    file: Any = io.BytesIO(data)  # SciPy's stubs know only paths
-    sizes = {
-        name: math.prod(shape)
-        for name, shape, kind in whosmat(file)
-        if kind.startswith(_MATLAB_NUMBERS) and math.prod(shape) > 1
-    }
-    if not sizes:
-        raise InputError(f"{source} has no array of numbers: save one outside any struct or cell")
-    _require_small(source, sum(sizes.values()) * _BYTES_PER_CELL)
-    variables = loadmat(file, variable_names=list(sizes), squeeze_me=True)
-    return {name: variables[name] for name in sizes}
-
-
-def _matlab_table(
-    source: str, variables: dict[str, Any], wanted: Sequence[str], transpose: bool
-) -> Table:
-    """Equally long vectors are columns. So are a matrix's, and they all bear its name."""
-    chosen = next((variables[name] for name in wanted if name in variables), None)
-    if chosen is None and len({array.shape for array in variables.values()}) == 1:
-        chosen = next(iter(variables.values()))
-        chosen = chosen if chosen.ndim == 1 or len(variables) == 1 else None
-    if chosen is None:
-        listed = ", ".join(f"{name} {array.shape}" for name, array in variables.items())
-        raise InputError(f"{source} has several arrays: name one with --column, from {listed}")
-    if chosen.ndim > 1:
-        table = table_in_memory(source, chosen, transpose)
-        table.name = next(name for name, array in variables.items() if array is chosen)
-        return table
-    alike = {name: array for name, array in variables.items() if array.shape == chosen.shape}
-    return frame_table(source, [(n, series_from(source, one)) for n, one in alike.items()], False)
+    schema, n_rows = rows.collect_schema(), rows.select(pl.len()).collect().item()
+    size = n_rows * len(schema) * BYTES_PER_CELL
+    require_small(source, size)
+    # The file stores a repeated text once, so only reading shows how long the texts are in all.
+    texts = [i for i, kind in enumerate(schema.values()) if kind in _TEXT_TYPES]
+    lengths = pl.nth(texts).cast(pl.String).str.len_bytes().cast(pl.Int64).sum()
+    start, n_next = 0, 1
+    while texts and start < n_rows:
+        added = sum(rows.slice(start, n_next).select(lengths).collect().row(0))
+        size, start = size + added, start + n_next
+        require_small(source, size)
+        n_affordable = n_next * _BYTES_MEASURED // (added + 1)
+        n_next = max(min(16 * n_next, n_affordable, _ROWS_MEASURED), 1)
+    # Lists and the like can be of any size and are never used, so they are not unpacked.
+    unread = [
+        pl.lit(f"<{kind.base_type()}>").alias(name)
+        for name, kind in schema.items()
+        if is_container(kind)
+    ]
+    return rows.with_columns(unread).collect()
 
 
 def _sheet_text(source: str, data: bytes) -> Text:
@@ -145,34 +118,40 @@ def _sheet_text(source: str, data: bytes) -> Text:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{source} is a zip archive, and no .xlsx workbook: unpack it")
-        _require_small(source, sum(member.file_size for member in archive.infolist()))
+        require_small(source, sum(member.file_size for member in archive.infolist()))
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    sheets = {
-        sheet.title: _sheet_rows(source, sheet)
-        for sheet in book.worksheets
-        if sheet.sheet_state == "visible"
-    }
-    filled = {title: text for title, (text, _) in sheets.items() if text.strip()}
-    with_data = {title: text for title, (text, has_data) in sheets.items() if has_data} or filled
+    sheets, size = {}, 0
+    for sheet in book.worksheets:
+        if sheet.sheet_state == "visible":
+            sheets[sheet.title], size = _sheet_rows(source, sheet, size)
+    filled = {title: rows for title, rows in sheets.items() if any(map(any, map(_cells, rows)))}
+    with_data = {title: rows for title, rows in filled.items() if _has_numbers(rows)} or filled
     if len(with_data) > 1:
         listed = ", ".join(map(repr, with_data))
         raise InputError(f"{source} has data in the sheets {listed}: save the one to read alone")
-    title, text = next(iter(with_data.items()), ("", "\n"))
-    return Text(source, plainly_typed(text.encode()), (f"sheet {title!r}",), "row")
-
-
-def _sheet_rows(source: str, sheet: Any) -> tuple[str, bool]:
-    """A sheet as tab-separated text, and whether several of its rows hold a number."""
-    sheet.reset_dimensions()  # some writers state them wrongly
-    rows, size, n_with_numbers = [], 0, 0
-    for row in sheet.iter_rows(values_only=True):
-        n_with_numbers += any(isinstance(cell, int | float) for cell in row)
-        rows.append(["" if cell is None else " ".join(str(cell).split()) for cell in row])
-        size += sum(map(len, rows[-1])) + len(row)
-        _require_small(source, size)
-    width = max([2, *map(len, rows)])
-    _require_small(source, size + width * len(rows))
-    text = io.StringIO()
+    title, rows = next(iter(with_data.items()), ("", [()]))
+    width, text = max(2, *map(len, rows)), io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(row + [""] * (width - len(row)) for row in rows)
-    return text.getvalue(), n_with_numbers > 2
+    writer.writerows(_cells(row) + [""] * (width - len(row)) for row in rows)
+    return Text(source, plainly_typed(text.getvalue().encode()), (f"sheet {title!r}",), "row")
+
+
+def _sheet_rows(source: str, sheet: Any, size: int) -> tuple[list[Sequence[object]], int]:
+    """Return the rows of a sheet, and `size` plus the bytes that they take when unpacked."""
+    sheet.reset_dimensions()  # some programs write wrong dimensions
+    rows, width = [], 2
+    for row in sheet.iter_rows(values_only=True):
+        rows.append(row)
+        width = max(width, len(row))
+        size += sum(len(cell) for cell in filter(None, row) if isinstance(cell, str))
+        require_small(source, size + width * len(rows) * BYTES_PER_CELL)
+    return rows, size + width * len(rows) * BYTES_PER_CELL
+
+
+def _cells(row: Sequence[object]) -> list[str]:
+    return ["" if cell is None else " ".join(str(cell).split()) for cell in row]
+
+
+def _has_numbers(rows: list[Sequence[object]]) -> bool:
+    """Return whether more than two rows hold a number, which a sheet of notes rarely does."""
+    return sum(any(isinstance(cell, int | float) for cell in row) for row in rows) > 2

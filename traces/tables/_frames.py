@@ -11,7 +11,7 @@ from markov_downlink._support import limits
 from markov_downlink._support.arrays import Array, Ints
 from markov_downlink._support.errors import InputError
 from markov_downlink.traces.tables._cells import classify, trimmed
-from markov_downlink.traces.tables._table import SAMPLE_ROWS, Column, Table, usual_kind
+from markov_downlink.traces.tables._table import SAMPLE_ROWS, Column, TraceTable, usual_kind
 
 _BLOCK_CELLS, _FEWEST_BLOCK_ROWS = 2**20, 2**10
 
@@ -19,7 +19,7 @@ Named = list[tuple[str, pl.Series]]
 
 
 @dataclass(kw_only=True)
-class FrameTable(Table):
+class FrameTable(TraceTable):
     series: list[pl.Series]
 
     def place(self, row: int) -> str:
@@ -41,7 +41,7 @@ class FrameTable(Table):
             yield np.arange(start, start + len(block[0])), block
 
 
-def table_in_memory(source: str, data: Any, transpose: bool) -> Table:
+def table_in_memory(source: str, data: Any, transpose: bool) -> TraceTable:
     """From an array, or a data frame of polars or pandas."""
     if isinstance(data, pl.DataFrame | pl.Series):
         series = data.get_columns() if isinstance(data, pl.DataFrame) else [data]
@@ -64,7 +64,7 @@ def table_in_memory(source: str, data: Any, transpose: bool) -> Table:
     return _matrix_table(source, array, transpose)
 
 
-def frame_table(source: str, named: Named, transpose: bool) -> Table:
+def frame_table(source: str, named: Named, transpose: bool) -> TraceTable:
     if not named or not len(named[0][1]):
         raise InputError(f"{source} is empty: give a table with a row for each slot")
     series = [_plainly_typed(one) for _, one in named]
@@ -103,7 +103,7 @@ def series_from(source: str, values: Array) -> pl.Series:
 
 def _matrix_table(
     source: str, array: Array, transpose: bool, names: list[str] | None = None
-) -> Table:
+) -> TraceTable:
     columns = array[None] if array.ndim == 1 else array if transpose else array.T
     if len(columns) > limits.MAX_USERS:
         mend = "drop --transpose" if transpose else "if each row is a user, add --transpose"
@@ -134,6 +134,11 @@ def _from_pandas(source: str, data: Any) -> Named:
     return named
 
 
+def is_container(kind: pl.DataType) -> bool:
+    """Return whether cells of this type hold lists, structs, raw bytes or Python objects."""
+    return kind.is_nested() or kind in (pl.Binary, pl.Object)
+
+
 def _plainly_typed(cells: pl.Series) -> pl.Series:
     if cells.dtype == pl.Float32:
         # Widened directly, 0.9 would fall just short of a threshold of 0.9.
@@ -142,6 +147,6 @@ def _plainly_typed(cells: pl.Series) -> pl.Series:
         return cells.cast(pl.Int8)
     if cells.dtype.is_numeric() or cells.dtype.is_temporal():
         return cells
-    if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object):
+    if is_container(cells.dtype):
         return pl.repeat(f"<{cells.dtype.base_type()}>", len(cells), eager=True)
     return cells.cast(pl.String)

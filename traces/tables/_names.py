@@ -7,7 +7,7 @@ _ROW_COUNTER = re.compile(r"index|idx|id|n|no|nr|row|sample|step|unnamed0|")
 _NUMBER = "(no|nr|num|number|id|idx|index|ctr|counter)"
 _PACKET_COUNTER = re.compile(
     rf"(icmp|pkt|packet|rtp|udp|mac|wlan|tx|rx)?(seq|sequence){_NUMBER}?"
-    rf"|(pk|pkt|packet|msg|message){_NUMBER}|seqn|sqn|fcnt|counter"
+    rf"|(pk|pkt|packet|msg|message){_NUMBER}|seqn|sqn|fcnt(up|down)?|(frame|uplink)?counter"
 )
 _TIME = re.compile(r"(t|ts|slot|timeslot|time|timestamp|date|datetime)(s|sec|ms|us|μs|ns|utc)?")
 _HINT_AT_TIME = re.compile(r"time|elapsed|epoch|sec|clock", re.IGNORECASE)
@@ -68,6 +68,11 @@ def names_packet_counter(name: str) -> bool:
 def names_counter(name: str) -> bool:
     """Of rows or of packets. A column without a name may be one."""
     return bool(_ROW_COUNTER.fullmatch(plain_name(name))) or names_packet_counter(name)
+
+
+def names_row_index(name: str) -> bool:
+    """Return whether a column's name says that it numbers the rows, and so not the packets."""
+    return plain_name(name) in ("index", "idx", "row", "unnamed0", "")
 
 
 def names_unit(cell: str) -> bool:

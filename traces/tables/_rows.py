@@ -25,7 +25,7 @@ from markov_downlink.traces.tables._bytes import (
 )
 from markov_downlink.traces.tables._cells import Cell, trimmed
 from markov_downlink.traces.tables._layout import find_layout, split
-from markov_downlink.traces.tables._table import Column, Table
+from markov_downlink.traces.tables._table import Column, TraceTable
 from markov_downlink.traces.tables._text import Text
 from markov_downlink.traces.tables._transposed import transposed
 
@@ -43,7 +43,7 @@ _WIDER: dict[type[pl.DataType], type[pl.DataType]] = {pl.Int8: pl.Float64, pl.In
 
 
 @dataclass(kw_only=True)
-class TextTable(Table):
+class TextTable(TraceTable):
     text: Text
     separator: str
     first_row: int
@@ -186,7 +186,7 @@ class TextTable(Table):
             raise self.text.error(line, f"{cause}: write numbers with a point and no grouping")
 
 
-def text_table(text: Text, wanted: Sequence[str], transpose: bool) -> Table:
+def text_table(text: Text, wanted: Sequence[str], transpose: bool) -> TraceTable:
     if transpose:
         text = transposed(text)
     layout = find_layout(text, wanted)

@@ -45,7 +45,7 @@ class Block(NamedTuple):
 
 
 @dataclass
-class Table(ABC):
+class TraceTable(ABC):
     source: str
     columns: list[Column]
     notes: list[str] = field(default_factory=list)

@@ -9,6 +9,7 @@ from markov_downlink._support import limits
 from markov_downlink._support.errors import InputError
 from markov_downlink.traces.tables._layout import find_separator, first_lines, is_comment, split
 from markov_downlink.traces.tables._names import user_names
+from markov_downlink.traces.tables._size import BYTES_PER_CELL, require_small
 from markov_downlink.traces.tables._text import Text
 
 _SAMPLE_CHARACTERS = 2**16
@@ -29,6 +30,7 @@ def transposed(text: Text) -> Text:
     if (not corner or user_names([corner])) and len(set(heads)) == len(heads):
         rows[0][0] = "index"  # the corner is about the users, and the rest of its row about slots
     length = max(index for row in rows for index, cell in enumerate(row) if cell) + 1
+    require_small(text.source, length * len(rows) * BYTES_PER_CELL)
     columns = {
         str(index): [cell or "-" for cell in row[:length]] + ["-"] * (length - len(row))
         for index, row in enumerate(rows)
