@@ -5,8 +5,8 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
-from stable_baselines3 import A2C, DQN, PPO
+from sb3_contrib import ARS, QRDQN, TQC, TRPO, CrossQ, MaskablePPO, RecurrentPPO
+from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from markov_downlink._support.errors import InputError
@@ -20,6 +20,10 @@ _ALGORITHMS: list[tuple[Any, str]] = [
     (A2C, "n_steps"),
     (QRDQN, "exploration_rate"),
     (DQN, "exploration_rate"),
+    (SAC, "target_entropy"),
+    (TQC, "target_entropy"),
+    (CrossQ, "target_entropy"),
+    (TD3, "policy_delay"),  # This also loads DDPG, which is TD3 with other settings.
     (ARS, "n_delta"),
 ]
 
@@ -32,7 +36,8 @@ def load_zip(path: Path) -> Any:
         for algorithm, setting in _ALGORITHMS:
             policies = tuple(algorithm.policy_aliases.values())
             if setting in data and issubclass(data["policy_class"], policies):
-                return algorithm.load(path, device="cpu")
+                # Playing needs no replay buffer, and one of the saved size can take gigabytes.
+                return algorithm.load(path, device="cpu", custom_objects={"buffer_size": 1})
     except (ImportError, KeyError, ValueError, RuntimeError, pickle.UnpicklingError) as error:
         cause = f"{type(error).__name__}: {error}"
     else:

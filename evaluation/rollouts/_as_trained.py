@@ -2,6 +2,8 @@
 
 import copy
 import inspect
+import sys
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +22,8 @@ _BYSTANDERS = {
 }
 _PROBE_SLOTS = 300
 _LARGE_COUNT = 10**6
+# A model is checked once for each task, and one warning is enough.
+_warned: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def takes_masks(model: Any) -> bool:
@@ -37,15 +41,11 @@ def normaliser_of(name: str, model: Any, form: Form) -> Any:
             normaliser = wrapper if wrapper.norm_obs else None
         elif kind not in _BYSTANDERS and (kind != "UserFeatures" or normaliser is not None):
             raise refusal(name, f"was trained under {kind}")
-    # SB3 keeps the last observations of training until it is given another env. Under
-    # VecNormalize it also keeps some raw ones, for good.
-    seen, raw = (getattr(model, key, None) for key in ("_last_obs", "_last_original_obs"))
     if normaliser is not None:
         require_statistics(normaliser)
-    elif raw is not None and (seen is None or not form.could_show(seen)):
-        raise refusal(name, "was trained under a VecNormalize that it no longer carries")
-    elif seen is not None and not form.could_show(seen):
-        raise refusal(name, "was trained under rescaled observations")
+    else:
+        normalises_rewards = any(type(one).__name__ == "VecNormalize" for one in vec_wrappers)
+        _check_last_observations(name, model, form, normalises_rewards)
     _check_single_envs(name, model, getattr(training_env, "unwrapped", None))
     return normaliser
 
@@ -65,6 +65,34 @@ def refusal(name: str, cause: str) -> InputError:
         f"{name} {cause}: in Python, pass markov_downlink.Wrapped(model, env=..., vec_env=...) "
         "with the wrappers of its training, or Wrapped(model) and the env's options if it had none"
     )
+
+
+def _check_last_observations(name: str, model: Any, form: Form, normalises_rewards: bool) -> None:
+    """Refuse a model whose last observations in training were not the env's own.
+
+    SB3 keeps two batches. `_last_obs` is what the model saw, and it is erased when the model gets
+    another env. `_last_original_obs` is from before any normalising, and it is never erased. An
+    on-policy model has it only under `VecNormalize`, but an off-policy model always has it.
+    """
+    seen, raw = (getattr(model, key, None) for key in ("_last_obs", "_last_original_obs"))
+    lost_normaliser = refusal(name, "was trained under a VecNormalize that it no longer carries")
+    rescaled = refusal(name, "was trained under rescaled observations")
+    if raw is not None and not form.could_show(raw):
+        raise rescaled
+    if seen is not None and not form.could_show(seen):
+        raise rescaled if raw is None else lost_normaliser
+    if seen is not None or raw is None or normalises_rewards:
+        return
+    if not hasattr(model, "replay_buffer"):
+        raise lost_normaliser
+    if model not in _warned:
+        _warned.add(model)
+        print(
+            f"Warning: {name} is played without VecNormalize. After load(path, env=...), an "
+            "off-policy model no longer shows whether it was trained under one. To have this "
+            "checked, load it without env=. If it had one, load it with that VecNormalize as env.",
+            file=sys.stderr,
+        )
 
 
 def _check_single_envs(name: str, model: Any, base: Any) -> None:

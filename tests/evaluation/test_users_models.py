@@ -16,10 +16,10 @@ from gymnasium.wrappers import (
     TransformObservation,
 )
 from playing import ENV
-from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib import ARS, QRDQN, TQC, TRPO, CrossQ, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.utils import get_action_masks
 from sb3_contrib.common.wrappers import ActionMasker
-from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3 import A2C, DDPG, DQN, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from markov_downlink import InputError, Wrapped, evaluate
@@ -262,10 +262,72 @@ def test_maskable_ppo_trains_on_the_adapter_and_is_evaluated_with_its_masks():
     assert evaluated(model) == evaluated(Wrapped(model, float32=True, data_only=True))
 
 
-@pytest.mark.parametrize("algorithm", [PPO, A2C, DQN, RecurrentPPO])
+def small(algorithm, env):
+    """Return an off-policy model that has played a few slots, and has random weights."""
+    policy = (
+        "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else "MlpPolicy"
+    )
+    model = algorithm(policy, env, buffer_size=50, policy_kwargs={"net_arch": [8]}, seed=0).learn(
+        30
+    )
+    for parameter in model.policy.parameters():
+        parameter.data.normal_(0, 0.3)
+    return model
+
+
+def one_env(algorithm, wrap=lambda env: env, **options):
+    options |= {"data_only": True} if algorithm in (DQN, QRDQN) else {"scores": True}
+    return DummyVecEnv([lambda: wrap(gym.make(ENV, max_episode_steps=-1, **options))])
+
+
+@pytest.mark.parametrize("algorithm", [DQN, SAC, TD3])
+def test_an_off_policy_model_runs_when_loaded_with_an_env(algorithm, tmp_path, capsys):
+    model = small(algorithm, one_env(algorithm, float32=True))
+    model.save(path := tmp_path / "model.zip")
+    expected = pytest.approx(by_hand(model))
+    assert evaluated(algorithm.load(path)) == expected
+    assert "Warning" not in capsys.readouterr().err
+    loaded = algorithm.load(path, env=one_env(algorithm, float32=True))
+    assert [evaluated(loaded), evaluated(loaded)] == [expected, expected]
+    assert capsys.readouterr().err.count("played without VecNormalize") == 1
+
+
+@pytest.mark.parametrize("algorithm", [DQN, SAC])
+def test_an_off_policy_model_needs_its_normaliser(algorithm, tmp_path):
+    model = small(algorithm, VecNormalize(one_env(algorithm, flat=True)))
+    model.save(path := tmp_path / "model.zip")
+    model.get_env().save(tmp_path / "statistics.pkl")
+    with pytest.raises(InputError, match="VecNormalize that it no longer carries"):
+        evaluated(algorithm.load(path))
+    envs = VecNormalize.load(tmp_path / "statistics.pkl", one_env(algorithm, flat=True))
+    assert evaluated(algorithm.load(path, env=envs)) == pytest.approx(by_hand(model))
+
+
+def test_an_off_policy_model_shows_rescaling_however_it_is_loaded(tmp_path):
+    def rescaled(env):
+        return TransformObservation(env, lambda x: x / 7, env.observation_space)
+
+    small(DQN, one_env(DQN, rescaled, flat=True)).save(path := tmp_path / "model.zip")
+    for env in (None, one_env(DQN, flat=True)):
+        with pytest.raises(InputError, match="rescaled"):
+            evaluated(DQN.load(path, env=env))
+
+
+def test_a_model_runs_when_loaded_with_its_normaliser_of_rewards(tmp_path):
+    model = build(PPO, None, lambda envs: VecNormalize(envs, norm_obs=False), data_only=True)
+    model.save(path := tmp_path / "model.zip")
+    assert evaluated(PPO.load(path, env=model.get_env())) == pytest.approx(by_hand(model))
+
+
+@pytest.mark.parametrize(
+    "algorithm", [PPO, A2C, DQN, RecurrentPPO, TRPO, QRDQN, ARS, SAC, TD3, DDPG, TQC, CrossQ]
+)
 def test_a_command_opens_a_zip_only_when_told_to(algorithm, tmp_path, capsys):
     policy = "MlpLstmPolicy" if algorithm is RecurrentPPO else "MlpPolicy"
-    model = algorithm(policy, gym.make(ENV, flat=True, data_only=True), seed=0)
+    if algorithm in (QRDQN, SAC, TD3, DDPG, TQC, CrossQ):
+        model = small(algorithm, one_env(algorithm, flat=True))
+    else:
+        model = algorithm(policy, gym.make(ENV, flat=True, data_only=True), seed=0)
     model.save(path := tmp_path / "model.zip")
     command = (
         f"evaluate paper --slots {SLOTS} --warmup 0 --runs {RUNS} --seed {SEED} --json".split()
