@@ -31,6 +31,7 @@ from markov_downlink.evaluation.own import (
     OwnCode,
     for_each_draw,
     is_policy,
+    with_own_surroundings,
 )
 from markov_downlink.evaluation.rollouts import ForeignPolicy
 from markov_downlink.scenarios import Scenario, load_scenario, scenario_of
@@ -80,7 +81,9 @@ def _with_predict(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
     if (own := _own(policy)) is None:
         return _build(policy, scenario, seed)
     made = _made(*own, scenario, seed)
-    return made if isinstance(made, Policy) else AsPolicy(made, as_told(scenario.network), own[1])
+    if isinstance(made, Policy):
+        return with_own_surroundings(made, own[1])
+    return AsPolicy(made, as_told(scenario.network), own[1])
 
 
 def runnable(policy: Any, scenario: Scenario) -> CompiledPolicy | ForeignPolicy:

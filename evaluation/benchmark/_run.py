@@ -71,7 +71,7 @@ def benchmark(
         train: train PPO too, once saturated and once with arrivals, for `steps` slots each.
     """
     scenario = load_scenario(scenario)
-    folder = folder_for(scenario, out)
+    folder = folder_for(scenario, out).absolute()  # A policy may call os.chdir.
     plan = make_plan(scenario.network, slots, runs, seed, None)
     count_jobs(jobs)
     settings = TrainSettings(steps=steps, seed=plan.seed) if train else None

@@ -3,6 +3,11 @@
 from markov_downlink.evaluation.own._code import OwnCode, is_policy, names_code
 from markov_downlink.evaluation.own._factory import Factory, policy_factory
 from markov_downlink.evaluation.own._guard import Guard
-from markov_downlink.evaluation.own._playing import AsPolicy, GuardedPolicy, for_each_draw
+from markov_downlink.evaluation.own._playing import (
+    AsPolicy,
+    GuardedPolicy,
+    for_each_draw,
+    with_own_surroundings,
+)
 
 __all__: list[str] = []

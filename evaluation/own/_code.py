@@ -12,14 +12,14 @@ from typing import Any
 from markov_downlink._support.errors import InputError, unknown
 from markov_downlink.baselines import Policy
 from markov_downlink.evaluation.own._factory import Factory
+from markov_downlink.evaluation.own._folder import WorkingFolder
 from markov_downlink.evaluation.own._guard import Guard
 from markov_downlink.evaluation.own._modules import Modules, modules_of
 from markov_downlink.evaluation.own._sources import (
-    ENTRY,
-    Sources,
-    sources_in_folder,
-    sources_installed,
-    sources_of_file,
+    Program,
+    program_in_folder,
+    program_installed,
+    program_of_file,
 )
 from markov_downlink.evaluation.rollouts import Wrapped
 
@@ -41,9 +41,8 @@ class OwnCode:
     """A name in a user's module, with the source that it needs."""
 
     label: str
-    module: str
     name: str
-    sources: Sources
+    program: Program
     # Then this process imports it as usual, and shares it with whoever else has.
     is_installed: bool = False
 
@@ -52,25 +51,27 @@ class OwnCode:
         """Runs nothing. `path` is `label` as a path, and a module is first sought in `folder`."""
         where, name = _split(label)
         if where.endswith(".py"):
-            return cls(label, ENTRY, name, sources_of_file(Path(_split(str(path))[0])))
-        if sources := sources_in_folder(where, folder):
-            return cls(label, where, name, sources)
-        return cls(label, where, name, sources_installed(where), is_installed=True)
+            return cls(label, name, program_of_file(Path(_split(str(path))[0])))
+        if program := program_in_folder(where, folder):
+            return cls(label, name, program)
+        return cls(label, name, program_installed(where), is_installed=True)
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        return _digest([self._version, self.module, self.name])
+        return _digest([self._version, self.program.module, self.name])
 
     def guard(self) -> Guard:
-        guard = Guard(self.label, {source.path for source in self.sources.values()})
-        modules = self._modules()
-        return guard._replace(visible=modules.visible) if modules else guard
+        module, sources, _ = self.program
+        files = [sources[name].path for name in sorted(sources, key=lambda name: name != module)]
+        if modules := self._modules():
+            return Guard(self.label, files, modules.visible)
+        return Guard(self.label, files, _folder_of(module.partition(".")[0]).entered)
 
     def load(self) -> Any:
         """Imports the module, once in each process."""
         modules, guard = self._modules(), self.guard()
         with guard.running(may_refuse=False):
-            module = modules.entry() if modules else importlib.import_module(self.module)
+            module = modules.entry() if modules else importlib.import_module(self.program.module)
             found = getattr(module, self.name, None)
         if is_policy(found):
             return found
@@ -92,12 +93,18 @@ class OwnCode:
 
     @functools.cached_property
     def _version(self) -> str:
-        return _digest(sorted((name, source.text) for name, source in self.sources.items()))
+        return _digest(sorted((name, source.text) for name, source in self.program.sources.items()))
 
     def _modules(self) -> Modules | None:
-        if self.is_installed or not self.sources:
+        if self.is_installed or not self.program.sources:
             return None
-        return modules_of(self.sources, self.module, self._version)
+        return modules_of(self.program, self._version)
+
+
+@functools.cache
+def _folder_of(package: str) -> WorkingFolder:
+    """Return the working folder of an installed package, which a process imports only once."""
+    return WorkingFolder()
 
 
 def is_policy(thing: Any) -> bool:

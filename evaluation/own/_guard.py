@@ -1,16 +1,17 @@
 """Runs a user's code, so that its errors show their line."""
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 from markov_downlink._support.blame import at, described, place_of_definition, place_of_error
 from markov_downlink._support.errors import InputError, PolicyError
+from markov_downlink.evaluation.own._advice import advice_for
 
 
 class Guard(NamedTuple):
     label: str
-    files: Container[str] = ()
+    files: Sequence[str] = ()  # The user's source files, with the one that they named first.
     visible: Callable[[], AbstractContextManager[None]] = nullcontext
 
     @contextmanager
@@ -29,7 +30,8 @@ class Guard(NamedTuple):
         except (Exception, SystemExit) as error:
             where = place_of_error(error, self.files)
             if not isinstance(error, InputError):
-                raise self.bug(thing, described(error), where) from error
+                cause = described(error) + advice_for(error, self.files)
+                raise self.bug(thing, cause, where) from error
             if not may_refuse:
                 raise self.bug(thing, str(error), where) from error
             raise InputError(at(where, str(error))) from error

@@ -3,12 +3,14 @@
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import MethodType
 from typing import Any
 
 import numpy as np
 
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.errors import InputError
+from markov_downlink._support.sources import PACKAGE
 from markov_downlink.baselines import FLAT_KEYS, CompiledPolicy, Policy, as_mapping
 from markov_downlink.envs import DrawnNetwork, Interface, Network, Simulator
 from markov_downlink.evaluation.own._guard import Guard
@@ -93,6 +95,18 @@ class _ForEachRun(ForeignPolicy):
 
     def actor(self, seed: int, runs: range) -> Actor:
         return self._build(start_runs(self._network, seed, runs).networks[0]).actor(seed, runs)
+
+
+def with_own_surroundings(policy: Policy, guard: Guard) -> Policy:
+    """Make a `predict` that the user wrote run with their modules and in their working folder."""
+
+    def predict(self: Policy, *arguments: Any, **keywords: Any) -> Any:
+        with guard.visible():
+            return type(self).predict(self, *arguments, **keywords)
+
+    if guard.files and not type(policy).predict.__module__.startswith(f"{PACKAGE}."):
+        vars(policy)["predict"] = MethodType(predict, policy)
+    return policy
 
 
 class AsPolicy(Policy):

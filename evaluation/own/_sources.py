@@ -3,7 +3,7 @@
 import ast
 import importlib.util
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,39 +28,85 @@ class Source(NamedTuple):
 Sources = dict[str, Source]  # by the module's name
 
 
-def sources_of_file(path: Path) -> Sources:
+class Program(NamedTuple):
+    """A module to import, the sources that it needs, and the folders that hold its neighbours."""
+
+    module: str
+    sources: Sources
+    folders: tuple[str, ...]
+
+
+def program_of_file(path: Path) -> Program:
+    """Read a file as a script, or as a module of its package if it needs a relative import."""
     if not path.is_file():
         raise InputError(f"{path} {'is no file' if path.exists() else 'does not exist'}")
     path = path.resolve()
-    return _with_imports({ENTRY: _read(path)}, path.with_suffix(""), path.stem)
+    source = _read(path)
+    if levels := _relative_levels(_parsed(source)):
+        return _program_in_package(path, min(levels, len(path.parents)))
+    sources = _with_imports({ENTRY: source}, path.with_suffix(""), path.stem, [path.parent])
+    return Program(ENTRY, sources, (str(path.parent),))
 
 
-def sources_in_folder(module: str, folder: Path) -> Sources:
-    """Empty if the module is not there."""
+def program_in_folder(module: str, folder: Path) -> Program | None:
+    """Read a module that lies in `folder`. Return None if it is not there."""
     top = module.partition(".")[0]
-    return {} if top in RESERVED else _sources_from(module, folder.resolve() / top)
+    return None if top in RESERVED else _program_from(module, folder.resolve() / top)
 
 
-def sources_installed(module: str) -> Sources:
-    """Of a module on Python's path. Empty for one that is reserved, or has no source."""
-    top = module.partition(".")[0]
+def program_installed(module: str) -> Program:
+    """Read a module on Python's path. One that is reserved or compiled gets no sources."""
+    top, without_source = module.partition(".")[0], Program(module, {}, ())
     if top in RESERVED:
-        return {}
+        return without_source
     if (spec := importlib.util.find_spec(top)) is None:
         raise InputError(f"there is no module {top!r}: install it, or give FILE.py:NAME")
     places = spec.submodule_search_locations or [(spec.origin or top).removesuffix(".py")]
-    return next(filter(None, (_sources_from(module, Path(one)) for one in places)), {})
+    return next(filter(None, (_program_from(module, Path(one)) for one in places)), without_source)
 
 
-def _sources_from(module: str, base: Path) -> Sources:
+def source_among(name: str, folders: Iterable[str]) -> Source | None:
+    """Read the module or package with this undotted name from the first folder that has it."""
+    for base in (Path(folder, name) for folder in folders):
+        if found := _with_parents(name, base):
+            return found[name]
+        if base.is_dir() and any(base.rglob("*.py")):
+            return _package_source(base)
+    return None
+
+
+def _program_in_package(path: Path, levels: int) -> Program:
+    """Read a file whose relative imports go up `levels` folders, with the packages above it."""
+    root = path.parents[levels - 1]
+    while root.parent.name and (root.parent / "__init__.py").is_file():
+        root = root.parent
+    # The folders and the file may have names that a module cannot have.
+    top = root.name.replace(".", "_")
+    top = f"own_{top}" if not top or top in RESERVED else top
+    module, folder, sources = top, root, {top: _package_source(root)}
+    for part in path.parent.relative_to(root).parts:
+        module, folder = f"{module}.{part}", folder / part
+        sources[module] = _package_source(folder)
+    if path.name != "__init__.py":
+        module = f"{module}.{path.stem.replace('.', '_')}"
+        sources[module] = _read(path)
+    folders = [path.parent, root.parent]
+    return Program(module, _with_imports(sources, root, top, folders), tuple(map(str, folders)))
+
+
+def _program_from(module: str, base: Path) -> Program | None:
     """`base` is the top package's folder, or the top module's path without its suffix."""
     found = _with_parents(module, base)
-    return _with_imports(found, base, module.partition(".")[0]) if module in found else {}
+    if module not in found:
+        return None
+    sources = _with_imports(found, base, module.partition(".")[0], [base.parent])
+    return Program(module, sources, (str(base.parent),))
 
 
-def _with_imports(sources: Sources, base: Path, own_top: str) -> Sources:
+def _with_imports(sources: Sources, base: Path, own_top: str, folders: list[Path]) -> Sources:
+    """Add all that the sources import from their own package at `base`, or from `folders`."""
     # What lies beside an installed package is other people's.
-    has_siblings = not any(base.parent.glob("*.dist-info"))
+    folders = [folder for folder in folders if not any(folder.glob("*.dist-info"))]
     pending = list(sources)
     while pending:
         importer = pending.pop()
@@ -68,10 +114,10 @@ def _with_imports(sources: Sources, base: Path, own_top: str) -> Sources:
             top = module.partition(".")[0]
             if top in RESERVED or module in sources or (top == own_top and ENTRY in sources):
                 continue
-            if top == own_top or has_siblings:
-                found = _with_parents(module, base if top == own_top else base.with_name(top))
-                pending += found.keys() - sources.keys()
-                sources = found | sources
+            bases = [base] if top == own_top else [folder / top for folder in folders]
+            found = next(filter(None, (_with_parents(module, one) for one in bases)), {})
+            pending += found.keys() - sources.keys()
+            sources = found | sources
     return sources
 
 
@@ -94,18 +140,47 @@ def _with_parents(module: str, base: Path) -> Sources:
 
 def _imports(module: str, source: Source) -> Iterator[str]:
     """All that its import statements may mean, those inside functions too."""
-    try:
-        tree = ast.parse(source.text, source.path)
-    except (SyntaxError, ValueError):
-        return  # importing it will show the line
     package = module.split(".")[: None if source.is_package else -1]
-    for node in ast.walk(tree):
+    for node in ast.walk(_parsed(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.level <= len(package):
             parents = package[: len(package) + 1 - node.level] if node.level else []
             origin = ".".join(filter(None, [*parents, node.module]))
             yield from (f"{origin}.{alias.name}" for alias in node.names)
+
+
+def _relative_levels(node: ast.AST) -> int:
+    """Return the most leading dots of any relative import that the code cannot do without."""
+    if isinstance(node, ast.ImportFrom):
+        return node.level
+    children = list(ast.iter_child_nodes(node))
+    # Files that run both as a script and in a package try one import and fall back on another.
+    if isinstance(node, ast.Try) and any(map(_imports_absolutely, node.handlers)):
+        children = [child for child in children if child not in node.body]
+    statements = (child for child in children if not isinstance(child, ast.expr))
+    return max(map(_relative_levels, statements), default=0)
+
+
+def _imports_absolutely(handler: ast.ExceptHandler) -> bool:
+    return any(
+        isinstance(node, ast.Import) or (isinstance(node, ast.ImportFrom) and not node.level)
+        for node in handler.body
+    )
+
+
+def _parsed(source: Source) -> ast.Module:
+    """Return the syntax tree. It is empty for a broken file, whose import will show the line."""
+    try:
+        return ast.parse(source.text, source.path)
+    except (SyntaxError, ValueError):
+        return ast.Module([], [])
+
+
+def _package_source(folder: Path) -> Source:
+    """Read a folder's `__init__.py`, which counts as empty if it does not exist."""
+    file = folder / "__init__.py"
+    return _read(file) if file.is_file() else Source(str(file), b"")
 
 
 def _read(path: Path) -> Source:

@@ -55,7 +55,8 @@ def score(
         allow_pickle: let a path be an SB3 zip. Loading one runs its code.
         progress: show a bar on standard error.
     """
-    tasks, folder = chosen_tasks(track, task), None if out is None else Path(out)
+    tasks = chosen_tasks(track, task)
+    folder = None if out is None else Path(out).absolute()  # A policy may call os.chdir.
     seeds = seeds_of(policy, tasks, allow_pickle)
     label, groups, kept = label_of(seeds, label), groups_of(flag("quick", quick)), Kept(folder)
     if folder:

@@ -1,8 +1,11 @@
 """Policies named as FILE.py:NAME and MODULE:NAME, and factories."""
 
+import os
 import pickle
 import shutil
+import subprocess
 import sys
+import types
 from pathlib import Path
 
 import gymnasium as gym
@@ -18,6 +21,7 @@ from markov_downlink import (
     index_policy,
     make_policy,
     policy_factory,
+    score,
 )
 from markov_downlink.agents import SHIPPED
 from markov_downlink.baselines import RoundRobin
@@ -123,6 +127,124 @@ def test_a_package_travels_without_its_files(is_on_path, monkeypatch):
         del sys.modules[name]
     monkeypatch.setattr("markov_downlink.evaluation.own._modules._by_version", {})
     assert served(pickle.loads(packed)) == [1]
+
+
+HEAD = """\
+import os
+import numpy as np
+from markov_downlink import policy_factory
+from markov_downlink.baselines import Policy
+def move():
+    os.chdir(os.path.join(os.path.dirname(__file__), "data"))
+def read(seen=None):
+    with open("user.txt") as file:
+        return int(file.read())
+"""
+MOVING = {
+    "at_import": "move()\nf = read",
+    "in_a_factory": "@policy_factory\ndef f(network):\n  move()\n  return read",
+    "in_a_slot": "moves = [move]\ndef f(seen):\n  moves and moves.pop()()\n  return read()",
+    "for_a_class": "move()\nclass f(Policy):\n"
+    "  def predict(self, seen, state=None, episode_start=None, deterministic=False):\n"
+    "    return np.full(seen['ack'].shape[:-1], read()), None",
+}
+
+
+@pytest.mark.parametrize("is_installed", [False, True])
+@pytest.mark.parametrize("when", MOVING)
+def test_a_change_of_folder_holds_only_for_the_code_that_made_it(
+    when, is_installed, tmp_path, monkeypatch
+):
+    write({f"lib/{when}.py": HEAD + MOVING[when], "lib/data/user.txt": "2"})
+    write({"stays.py": HEAD, "user.txt": "1"})
+    if is_installed:
+        monkeypatch.syspath_prepend(tmp_path / "lib")
+    name = f"{when}:f" if is_installed else f"lib/{when}.py:f"
+    assert [served(name), served("stays.py:read"), served(name)] == [[2], [1], [2]]
+    env = gym.make("MarkovOnOffDownlink-v0", scenario=SATURATED)
+    assert make_policy(name, env).predict(env.reset(seed=0)[0])[0] == 2
+    assert Path.cwd() == tmp_path
+
+
+def test_a_bug_after_a_change_of_folder_leaves_the_callers(tmp_path):
+    write({"lib/bad.py": "import os\nos.chdir('lib')\n1 / 0"})
+    with pytest.raises(PolicyError, match=r"^lib.bad\.py, line 3"):
+        portable("lib/bad.py:f")
+    assert Path.cwd() == tmp_path
+
+
+def test_a_function_that_changes_folder_does_not_move_a_score(tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+
+    @policy_factory
+    def moving(network):
+        os.chdir(tmp_path / "elsewhere")
+        return RoundRobin
+
+    score(moving, task="bandit-2", quick=True, out="out")
+    assert list(tmp_path.rglob("score.json")) == [tmp_path / "out" / "score.json"]
+
+
+@pytest.mark.parametrize("top", ["pack", "code", "my-pack.v2"])
+@pytest.mark.parametrize("file", ["rule.py", "my.rule.py", "__init__.py"])
+def test_a_file_in_a_package_has_its_relative_imports(top, file):
+    rule = "import near\nfrom .. import one\nf = lambda seen: one.USER + near.USER"
+    write({f"{top}/__init__.py": "USER = 1", f"{top}/one.py": "from . import USER"})
+    write({f"{top}/deep/{file}": rule, f"{top}/deep/near.py": "USER = 1"})
+    name = f"{top}/deep/{file}:f"
+    first = portable(name).fingerprint
+    assert served(name) == [2]
+    write({f"{top}/one.py": "USER = 0"})
+    assert (served(name), portable(name).fingerprint == first) == ([1], False)
+
+
+def test_a_file_that_also_runs_as_a_script_does_not_run_its_package():
+    rule = "try:\n  from .one import f\nexcept ImportError:\n  from one import f"
+    write({"pack/__init__.py": "1 / 0", "pack/one.py": "f = lambda seen: 1", "pack/rule.py": rule})
+    assert served("pack/rule.py:f") == [1]
+
+
+def test_a_file_that_imports_its_package_by_name_is_told_a_name_that_works():
+    write({"pack/one.py": "f = lambda seen: 1", "pack/rule.py": "from pack.one import f"})
+    with pytest.raises(PolicyError, match=r"name the policy as pack\.rule:NAME"):
+        served("pack/rule.py:f")
+    assert served("pack.rule:f") == [1]
+
+
+NET = "class Net:\n  def __call__(self, seen):\n    return {}\n"
+LOAD = "f = pickle.loads(pathlib.Path(__file__).with_name('net.pkl').read_bytes())"
+
+
+def write_pickle(folder, script):
+    save = "import pathlib, pickle; pathlib.Path('net.pkl').write_bytes(pickle.dumps(Net()))"
+    subprocess.run([sys.executable, "-B", "-c", f"{script}\n{save}"], cwd=folder, check=True)
+
+
+@pytest.mark.parametrize("module", ["net", "models.net"])
+def test_each_file_unpickles_the_class_that_lies_beside_it(module, monkeypatch, capsys):
+    for user, folder in enumerate("ab"):
+        write({f"{folder}/{module.replace('.', '/')}.py": NET.format(user)})
+        write({f"{folder}/mine.py": f"import pathlib, pickle\n{LOAD}"})
+        write_pickle(folder, f"from {module} import Net")
+    assert served("a/mine.py:f") == [0]
+    assert f"Add `import {module}`" in capsys.readouterr().err
+    assert not {"net", "models", "models.net"} & sys.modules.keys()
+    callers = types.ModuleType("net")
+    callers.__file__ = str(Path("net.py").absolute())
+    monkeypatch.setitem(sys.modules, "net", callers)
+    assert served("b/mine.py:f") == [1]
+    assert sys.modules["net"] is callers
+
+
+def test_a_class_that_a_script_pickled_gets_advice_that_works(monkeypatch):
+    write({"mine.py": f"import pathlib, pickle\n{LOAD}"})
+    write_pickle(".", NET.format(1))
+    advice = "import __main__; __main__.Net = Net"
+    with pytest.raises(PolicyError, match=advice):
+        served("mine.py:f")
+    monkeypatch.setattr(sys.modules["__main__"], "Net", None, raising=False)
+    write({"mine.py": f"import pathlib, pickle\n{NET.format(1)}{advice}\n{LOAD}"})
+    assert served("mine.py:f") == [1]
 
 
 def test_a_fingerprint_covers_the_source_that_is_imported_and_no_more():

@@ -14,6 +14,11 @@ from markov_downlink._support.sources import PACKAGE
 _LIBRARIES = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 
 
+def is_library(file: str) -> bool:
+    """Return whether a file belongs to Python itself or to an installed package."""
+    return file.startswith(_LIBRARIES)
+
+
 def place(file: str, line: int | None = None) -> str:
     shown = file.removeprefix(f"{Path.cwd()}{os.sep}")
     return f"{shown}, line {line}" if line else shown
@@ -40,8 +45,7 @@ def place_of_definition(thing: Any) -> str | None:
     code = getattr(function, "__code__", None)
     if code is None or str(function.__module__).startswith(f"{PACKAGE}."):
         return None
-    is_installed = code.co_filename.startswith(_LIBRARIES)
-    return None if is_installed else place(code.co_filename, code.co_firstlineno)
+    return None if is_library(code.co_filename) else place(code.co_filename, code.co_firstlineno)
 
 
 def at(where: str | None, message: str) -> str:
