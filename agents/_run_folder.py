@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,12 +12,8 @@ from typing import Annotated, Any, NamedTuple, TypedDict
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.documents import build
 from markov_downlink._support.errors import InputError
-from markov_downlink._support.files import (
-    require_empty_folder,
-    require_writable,
-    write_atomically,
-    write_json,
-)
+from markov_downlink._support.files import require_empty_folder, require_writable
+from markov_downlink._support.views import write_view
 from markov_downlink.agents._agent import AGENT_FILE, Agent
 from markov_downlink.agents._tensor_files import read_tensors, with_prefix, write_tensors
 
@@ -101,10 +98,11 @@ def store_run(folder: Path, checkpoint: Checkpoint, figure_name: str) -> None:
     }
     write_tensors(folder / _CHECKPOINT_FILE, tensors, description)
     best.save(folder / AGENT_FILE)
-    write_json((folder / AGENT_FILE).with_suffix(".json"), best.description)
+    readable = json.dumps(best.description, indent=2, allow_nan=False) + "\n"
+    write_view((folder / AGENT_FILE).with_suffix(".json"), readable)
     table = io.StringIO()
     rows = [[_FORMAT_VERSION, *point] for point in checkpoint.curve]
     csv.writer(table, lineterminator="\n").writerows(
         [["format_version", "steps", figure_name], *rows]
     )
-    write_atomically(folder / "curve.csv", table.getvalue())
+    write_view(folder / "curve.csv", table.getvalue())

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from markov_downlink._support.files import write_atomically, write_json
+from markov_downlink._support.files import write_json
 from markov_downlink._support.tables import Table
+from markov_downlink._support.views import write_view
 from markov_downlink.envs import DrawnNetwork, is_lossy
 from markov_downlink.evaluation.benchmark._headline import headline
 from markov_downlink.evaluation.benchmark._results import (
@@ -68,12 +69,12 @@ def write_benchmark(results: Benchmark, scenario: Scenario, folder: Path) -> Non
                 about | {"user": name} | user_row(result, user)
                 for user, name in enumerate(scenario.network.names)
             )
-    write_atomically(folder / "results.csv", csv_text(policies))
-    write_atomically(folder / "users.csv", csv_text(users))
+    write_view(folder / "results.csv", csv_text(policies))
+    write_view(folder / "users.csv", csv_text(users))
     pictures = _pictures(results, scenario)
     for name, picture in pictures.items():
-        write_atomically(folder / f"{name}.png", picture.png)
-    write_atomically(folder / "report.html", _report(results, scenario, pictures))
+        write_view(folder / f"{name}.png", picture.png)
+    write_view(folder / "report.html", _report(results, scenario, pictures))
 
 
 def _pictures(results: Benchmark, scenario: Scenario) -> dict[str, Picture]:

@@ -4,9 +4,10 @@ Scheduling without Channel Measurement: Capacity Regions and Algorithms"."""
 from pathlib import Path
 from typing import Any
 
-from markov_downlink._support.files import require_writable, write_atomically, write_json
+from markov_downlink._support.files import require_writable, write_json
 from markov_downlink._support.progress import task
 from markov_downlink._support.tables import Table
+from markov_downlink._support.views import write_view
 from markov_downlink.evaluation.reports import Picture, Section, page, png_bytes
 from markov_downlink.evaluation.reproduce._claims import Claim, Simulation, paper_claims
 from markov_downlink.evaluation.reproduce._figures import FIGURES
@@ -28,10 +29,10 @@ def reproduce(folder: Path, simulation: Simulation) -> list[Claim]:
         write_json(folder / "claims.json", claims_document(checked, simulation))
         for name, (caption, draw) in FIGURES.items():
             pictures.append(Picture(png_bytes(draw()), caption))
-            write_atomically(folder / f"{name}.png", pictures[-1].png)
+            write_view(folder / f"{name}.png", pictures[-1].png)
             advance(1)
     sections = [Section("Claims", [claims_table(checked)]), Section("Figures", pictures)]
-    write_atomically(folder / "claims.html", page("The paper, reproduced", sections))
+    write_view(folder / "claims.html", page("The paper, reproduced", sections))
     return checked
 
 

@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from markov_downlink._support.files import make_room, write_atomically
+from markov_downlink._support.files import make_room
+from markov_downlink._support.views import write_view
 from markov_downlink.evaluation.reports import Picture, Section, csv_text, page
 from markov_downlink.evaluation.suite._results import Score
 from markov_downlink.evaluation.suite._rivals import ranked, rivals_of
@@ -48,7 +49,7 @@ def write_score(scored: Score, folder: Path) -> None:
         Section("Tracks", [table]),
         Section("Tasks", [picture, task_table(scored), *refusals(scored)]),
     ]
-    write_atomically(folder / "matrix.csv", csv_text(rows))
-    write_atomically(folder / "table.md", f"{table.title}\n\n{markdown(table)}")
-    write_atomically(folder / "table.tex", latex(table))
-    write_atomically(folder / "report.html", page(f"Score of {scored.policy}", sections))
+    write_view(folder / "matrix.csv", csv_text(rows))
+    write_view(folder / "table.md", f"{table.title}\n\n{markdown(table)}")
+    write_view(folder / "table.tex", latex(table))
+    write_view(folder / "report.html", page(f"Score of {scored.policy}", sections))

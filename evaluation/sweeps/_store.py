@@ -12,10 +12,10 @@ from markov_downlink._support.files import (
     check_format_version,
     require_empty_folder,
     require_writable,
-    write_atomically,
     write_json,
 )
 from markov_downlink._support.version import __version__
+from markov_downlink._support.views import remove_view, write_view
 from markov_downlink.agents import Agent, load_agent
 from markov_downlink.evaluation._portable import agent_digest
 from markov_downlink.evaluation._results import Result
@@ -66,17 +66,21 @@ class Store:
     def publish(self, files: Mapping[str, str | bytes]) -> None:
         self._list_outputs(self._outputs | files.keys())
         for name, content in files.items():
-            write_atomically(self.folder / name, content)
+            write_view(self.folder / name, content)
         self._published.update(files)
 
     def remove_stale_outputs(self) -> None:
-        """Those that an earlier run published, and this one has not."""
-        stale = self._outputs - self._published
+        """Delete the files that an earlier run published and this one has not.
+
+        A file that cannot be deleted stays on the list, so that the next run tries again.
+        """
+        stale, listed = self._outputs - self._published, set(self._published)
         # Found by listing, so that an edited marker cannot point outside the folder.
         for path in [*self.folder.glob("*.csv"), *self.folder.glob("plots/*.png")]:
-            if path.relative_to(self.folder).as_posix() in stale:
-                path.unlink(missing_ok=True)
-        self._list_outputs(self._published)
+            name = path.relative_to(self.folder).as_posix()
+            if name in stale and not remove_view(path):
+                listed.add(name)
+        self._list_outputs(listed)
 
     def _record_path(self, job: Job) -> Path:
         if isinstance(job, Training):

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import os
+import shutil
 import sys
 import uuid
 from collections.abc import Iterable
@@ -81,5 +82,21 @@ def make_room(folder: Path, outputs: Iterable[str]) -> None:
         place = next(place for place in places if not place.exists())
         place.mkdir(parents=True)
         for path in earlier:
-            path.rename(place / path.name)
+            _move(path, place / path.name)
         print(f"Earlier results moved to {place}", file=sys.stderr)
+
+
+def _move(path: Path, target: Path) -> None:
+    """Move an earlier output. A table or picture that another program holds open is copied."""
+    try:
+        path.rename(target)
+    except PermissionError as error:
+        # Folders and JSON files hold the data. All other outputs only show it.
+        if path.is_dir() or path.suffix == ".json":
+            raise InputError(
+                f"{path} could not be moved to {target.parent} ({error.strerror}): close the "
+                "program that is using it, or choose another --out"
+            ) from None
+        with contextlib.suppress(PermissionError):
+            shutil.copyfile(path, target)
+        print(f"Warning: {path} could not be moved: if it is open, close it.", file=sys.stderr)

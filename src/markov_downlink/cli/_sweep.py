@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from markov_downlink._support.views import newest_view
 from markov_downlink.cli import _options as options
 
 
@@ -30,11 +31,11 @@ def sweep(
     fresh = len(finished) - reused
     print(f"{cells:,} cells: {fresh:,} run, {reused:,} reused, {len(failed):,} failed")
     if finished:
-        print(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")
+        print(f"Wrote {newest_view(out / 'results.csv')} and {newest_view(out / 'report.html')}")
     if failed:
         print(
-            f"error: {len(failed):,} of {cells:,} cells failed: see {out / 'failures.csv'}. "
-            "The same command tries them again",
+            f"error: {len(failed):,} of {cells:,} cells failed: see "
+            f"{newest_view(out / 'failures.csv')}. The same command tries them again",
             file=sys.stderr,
         )
         raise typer.Exit(1)
