@@ -150,7 +150,7 @@ def write_features(
 
 def user_features(observations: Any, network: Network) -> Array:
     """A row of FEATURES for each user of each observation; zeros for those that are ruled out."""
-    arrays = as_mapping(observations, network.n_users)
+    arrays = as_mapping(observations, network)
     if "p01" in arrays and "belief" not in arrays:
         raise InputError("UserFeatures on random networks needs beliefs: drop hide_belief")
     batch, known = read_observation(arrays, network), statistics_of(network)

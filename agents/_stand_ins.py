@@ -91,7 +91,7 @@ class FeatureReader:
         network = self._network
         if not isinstance(network, HiddenNetwork) and not is_lossy(network):
             return user_features(observations, network)
-        arrays = as_mapping(observations, network.n_users)
+        arrays = as_mapping(observations, network)
         batch = read_observation(arrays, network)
         if isinstance(network, HiddenNetwork):
             memory = self._memory[first_env : first_env + len(batch.ack)]

@@ -25,7 +25,7 @@ from markov_downlink.baselines._estimates import (
 )
 from markov_downlink.baselines._genie import Genie
 from markov_downlink.baselines._maxweight import queue_times_success
-from markov_downlink.baselines._observations import FLAT_KEYS, as_mapping, read_observation
+from markov_downlink.baselines._observations import as_mapping, read_observation
 from markov_downlink.baselines._own_index import index_policy
 from markov_downlink.baselines._policy import Policy
 from markov_downlink.baselines._randrr import RandRR

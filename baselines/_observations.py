@@ -7,15 +7,16 @@ import numpy as np
 
 from markov_downlink._support.arrays import Array, Floats, Ints
 from markov_downlink._support.errors import InputError
-from markov_downlink.envs import ACK, NO_FEEDBACK, HiddenNetwork, Network, Simulator, posterior
-
-# The flat forms, by the number of arrays in them.
-FLAT_KEYS = {
-    3: ("ack", "age", "queues"),
-    4: ("ack", "age", "belief", "queues"),
-    6: ("ack", "age", "arrival_rates", "p01", "p10", "queues"),
-    7: ("ack", "age", "arrival_rates", "belief", "p01", "p10", "queues"),
-}
+from markov_downlink.envs import (
+    ACK,
+    BASIC_KEYS,
+    NO_FEEDBACK,
+    HiddenNetwork,
+    Network,
+    Simulator,
+    posterior,
+    split_flat,
+)
 
 
 class Batch(NamedTuple):
@@ -31,7 +32,7 @@ class Batch(NamedTuple):
 
 def read_observation(observation: Any, network: Network) -> Batch:
     """A hidden belief is worked out from the feedback and the network's statistics."""
-    arrays = as_mapping(observation, network.n_users)
+    arrays = as_mapping(observation, network)
     ack = np.array(arrays["ack"], np.int8, order="C", ndmin=2)
     age, queues = (np.array(arrays[key], np.int64, order="C", ndmin=2) for key in ("age", "queues"))
     if isinstance(network, HiddenNetwork):
@@ -66,24 +67,18 @@ def is_latest_of(simulators: Sequence[Simulator], age: Array) -> bool:
     )
 
 
-def as_mapping(observation: Any, n_users: int) -> dict[str, Array]:
+def as_mapping(observation: Any, network: Network) -> dict[str, Array]:
     """The observation's arrays by key, all of shape (n_users,) or all (rows, n_users)."""
     if isinstance(observation, tuple):
         raise InputError("got a tuple, not an observation: write observation, info = env.reset()")
     if isinstance(observation, Mapping):
         arrays = {key: np.asarray(values) for key, values in observation.items()}
     else:
-        flat = np.atleast_1d(observation)
-        count, rest = divmod(flat.shape[-1], n_users)
-        if rest or count not in FLAT_KEYS:
-            raise InputError(
-                f"a flat observation of {n_users} users cannot have shape {flat.shape}"
-            )
-        arrays = dict(zip(FLAT_KEYS[count], np.split(flat, count, axis=-1), strict=True))
-    for key in FLAT_KEYS[3]:
+        arrays = split_flat(np.atleast_1d(observation), network)
+    for key in BASIC_KEYS:
         if key not in arrays:
             raise InputError(f"the observation has no {key!r}: pass the env's own")
-    shape = arrays["ack"].shape
+    shape, n_users = arrays["ack"].shape, network.n_users
     for key, values in arrays.items():
         if values.shape != shape or shape[-1:] != (n_users,) or len(shape) > 2 or not values.size:
             raise InputError(

@@ -8,7 +8,7 @@ from markov_downlink.baselines._compiled import Rule
 from markov_downlink.baselines._qrr import QRR, QrrParameters, best_round
 from markov_downlink.baselines._rounds import end_of_order, faithful_visit, visited_user
 from markov_downlink.baselines._view import View
-from markov_downlink.envs import ACK
+from markov_downlink.envs import ACK, is_data_code
 
 # Places in the rest of memory.
 _SLOTS = 0
@@ -47,6 +47,6 @@ def _qrr_online(parameters: QrrParameters, view: View, memory: Ints) -> int:
     counts, user = memory[end_of_order(view) :], visited_user(memory)
     counts[_DELIVERED + user] += counts[_PACKET_IN_FLIGHT] & (view.ack[user] == ACK)
     action = faithful_visit(_round_from_estimates, parameters, view, memory)
-    counts[_PACKET_IN_FLIGHT] = action < view.queues.size and view.queues[action] > 0
+    counts[_PACKET_IN_FLIGHT] = is_data_code(action, view.queues.size) and view.queues[action] > 0
     counts[_SLOTS] += 1
     return action

@@ -42,7 +42,7 @@ class Redrawn(Policy):
         episode_start: Array | None = None,
         deterministic: bool = False,
     ) -> tuple[Array, PolicyState]:
-        arrays = as_mapping(observation, self.network.n_users)
+        arrays = as_mapping(observation, self.network)
         rows = arrays["ack"].shape[:-1]
         channels = self._channels(arrays, math.prod(rows))
         actions = []

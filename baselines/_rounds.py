@@ -19,6 +19,7 @@ from markov_downlink.envs import (
     NO_FEEDBACK,
     Network,
     Word,
+    packet_code,
     require_paper_channels,
     zeros_apart,
 )
@@ -78,7 +79,7 @@ def faithful_visit(pick_round: PickRound, parameters: Any, view: View, memory: I
     user = next_user(pick_round, parameters, view, memory)
     sends_data = opens_with_data(parameters.channels, view, memory, user, memory[_ROUND_SIZE])
     memory[_SENDING] = sends_data
-    return user if sends_data else view.queues.size + user
+    return packet_code(user, sends_data, view.queues.size)
 
 
 @inlined

@@ -10,7 +10,7 @@ from markov_downlink.baselines._compiled import MEMORY_START, next_uniform
 from markov_downlink.baselines._rounds import Channels, RoundPolicy, channels_for, opens_with_data
 from markov_downlink.baselines._view import View
 from markov_downlink.bounds import IDLE, RoundRobinGroup, closed_forms
-from markov_downlink.envs import ACK, Network
+from markov_downlink.envs import ACK, Network, idle_code, packet_code
 
 # A change of shift cuts a round and a burst short. The mean shift lasts this many of the longer.
 _ROUNDS_A_SHIFT = 200
@@ -77,7 +77,7 @@ def team_rounds(shifts: Shifts, view: View, memory: Ints, actions: Ints) -> None
         )
         is_idle = group == IDLE
         actions[server] = (
-            2 * view.queues.size if is_idle else _visit(shifts, group, view, memory, own)
+            idle_code(view.queues.size) if is_idle else _visit(shifts, group, view, memory, own)
         )
 
 
@@ -99,4 +99,4 @@ def _visit(shifts: Shifts, group: int, view: View, memory: Ints, own: Ints) -> i
         user = member if view.last_used[member] < view.last_used[user] else user
     own[_USER] = user
     own[_SENDING] = opens_with_data(shifts.channels, view, memory, user, members.size)
-    return user if own[_SENDING] else view.queues.size + user
+    return packet_code(user, own[_SENDING], view.queues.size)

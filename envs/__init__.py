@@ -4,6 +4,7 @@ To the other layers it also offers the simulator and the pieces of a slot, for t
 """
 
 from markov_downlink.envs._access import inside_of
+from markov_downlink.envs._action_codes import idle_code, is_data_code, packet_code
 from markov_downlink.envs._actions import Actions, action_space, masks_for
 from markov_downlink.envs._arrivals import arrival_block, arrival_pmf, batch_size
 from markov_downlink.envs._assumptions import (
@@ -14,7 +15,7 @@ from markov_downlink.envs._assumptions import (
     require_paper_channels,
 )
 from markov_downlink.envs._channels import channel_is_on
-from markov_downlink.envs._interface import LARGEST_COUNT, OPTIONS, Interface, select
+from markov_downlink.envs._interface import OPTIONS, Interface, select
 from markov_downlink.envs._network import (
     Network,
     believed_success,
@@ -23,6 +24,16 @@ from markov_downlink.envs._network import (
     mean_success,
     true_success,
     variations_of,
+)
+from markov_downlink.envs._observation import (
+    BASIC_KEYS,
+    FIELDS,
+    LARGEST_COUNT,
+    flat_bounds,
+    layout_of,
+    only_layout,
+    possible_layouts,
+    split_flat,
 )
 from markov_downlink.envs._partial import DrawnNetwork, HiddenNetwork, as_told
 from markov_downlink.envs._random import (

@@ -7,6 +7,7 @@ from gymnasium import spaces
 
 from markov_downlink._support.arrays import Array, Bools, Ints
 from markov_downlink._support.errors import InputError
+from markov_downlink.envs._action_codes import count_codes
 from markov_downlink.envs._ranking import choose_best, make_ranker
 from markov_downlink.envs._simulator import Simulator
 from markov_downlink.envs._step import all_below
@@ -16,7 +17,7 @@ class Actions:
     def __init__(self, simulator: Simulator, data_only: bool, scores: bool) -> None:
         self._simulator, self.scores = simulator, scores
         self.data_only = data_only or scores
-        self.n_codes = simulator.n_users if self.data_only else 2 * simulator.n_users + 1
+        self.n_codes = count_codes(simulator.n_users, self.data_only)
 
     def space(self) -> spaces.Space[Any]:
         simulator = self._simulator
@@ -71,7 +72,7 @@ class Actions:
 def action_space(n_users: int, servers: int, data_only: bool, scores: bool) -> spaces.Space[Any]:
     if scores:
         return spaces.Box(-1, 1, (n_users,), np.float32)
-    n_codes = n_users if data_only else 2 * n_users + 1
+    n_codes = count_codes(n_users, data_only)
     return spaces.Discrete(n_codes) if servers == 1 else spaces.MultiDiscrete([n_codes] * servers)
 
 
@@ -83,8 +84,10 @@ def masks_for(queues: Ints, data_only: bool, servers: int) -> Bools:
     waiting = queues > 0
     if data_only:
         return np.tile(waiting | ~waiting.any(axis=1, keepdims=True), servers)
-    padded = np.pad(waiting, [(0, 0), (0, queues.shape[1] + 1)], constant_values=True)
-    return np.tile(padded, servers)
+    n_envs, n_users = queues.shape
+    allowed = np.ones((n_envs, count_codes(n_users, data_only)), np.bool_)
+    allowed[:, :n_users] = waiting  # the code of a data packet is the user's number
+    return np.tile(allowed, servers)
 
 
 def _require_rows(array: Array, n_envs: int, width: int, what: str) -> None:

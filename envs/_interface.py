@@ -1,4 +1,4 @@
-"""What an agent sees, earns and may do. The single and the vector env share it."""
+"""What an agent observes, earns and may do. The single env and the vector env share this code."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +10,7 @@ from markov_downlink._support.arrays import Array
 from markov_downlink._support.compiler.jit import without_dispatch
 from markov_downlink._support.errors import InputError, flag, one_of
 from markov_downlink.envs._actions import Actions
+from markov_downlink.envs._observation import FIELDS, LayoutOptions, flat_bounds, layout_of
 from markov_downlink.envs._simulator import Simulator
 from markov_downlink.envs._step import Reward, observe
 
@@ -17,20 +18,16 @@ Observation = Any  # a dict of arrays, or one flat array
 
 OPTIONS = ("reward", "data_only", "scores", "hide_belief", "flat", "float32", "reveal_state")
 
-# No run is long enough to reach it, and float32 holds it exactly.
-LARGEST_COUNT = 2**53
-_FIELDS: dict[str, tuple[int, int, Any]] = {
-    "ack": (-1, 1, np.int8),
-    "age": (0, LARGEST_COUNT, np.int64),
-    "belief": (0, 1, np.float32),
-    "queues": (0, LARGEST_COUNT, np.int64),
-}
-_PARAMETER_FIELD = (0, 1, np.float32)
+# The "plain" observation: the arrays that the kernels write, in the order of their arguments.
+_PLAIN_DTYPES = {key: field.dtype for key, field in FIELDS.items() if field.read is None}
 _observe_one, _observe_batch = without_dispatch(observe), without_dispatch(observe)
 
 
 class Interface:
-    """The options that `MarkovDownlinkEnv` documents."""
+    """Gives a simulator's observations, rewards and actions the form that the options ask for.
+
+    `MarkovDownlinkEnv` describes each option.
+    """
 
     def __init__(
         self,
@@ -52,52 +49,50 @@ class Interface:
         self.flat = flag("flat", flat)
         self.reveal_state = flag("reveal_state", reveal_state)
         self._simulator = simulator
-        fields, is_known = dict(_FIELDS), simulator.networks[0].known_statistics
-        if flag("hide_belief", hide_belief) or not is_known:
-            del fields["belief"]
-        if simulator.draw_network is not None and is_known:
-            fields |= dict.fromkeys(simulator.parameters, _PARAMETER_FIELD)
-        if flag("float32", float32):
-            fields = {key: (low, high, np.float32) for key, (low, high, _) in fields.items()}
-        self._fields = dict(sorted(fields.items()))
-        self.keys = tuple(self._fields)
-        self.is_plain = not flat and self._fields == _FIELDS
+        options = LayoutOptions(
+            hide_belief=flag("hide_belief", hide_belief),
+            draws_networks=simulator.draw_network is not None,
+        )
+        self.keys = layout_of(simulator.networks[0], options)
+        float32 = flag("float32", float32)
+        self._dtypes = {key: np.float32 if float32 else FIELDS[key].dtype for key in self.keys}
+        self._keys_to_read = [key for key in self.keys if key not in _PLAIN_DTYPES]
+        self.is_plain = not flat and self._dtypes == _PLAIN_DTYPES
 
     def observation_space(self) -> spaces.Space[Any]:
         n_users = self._simulator.n_users
         if self.flat:
-            low, high = np.repeat([field[:2] for field in self._fields.values()], n_users, axis=0).T
-            return spaces.Box(low.astype(np.float32), high.astype(np.float32))
+            return spaces.Box(*flat_bounds(self.keys, n_users))
         return spaces.Dict(
             {
-                key: spaces.Box(low, high, (n_users,), dtype)
-                for key, (low, high, dtype) in self._fields.items()
+                key: spaces.Box(FIELDS[key].low, FIELDS[key].high, (n_users,), dtype)
+                for key, dtype in self._dtypes.items()
             }
         )
 
     def observe(self, batch: bool = False) -> Observation:
-        """Fresh arrays: with a row for each env if `batch`, else those of the only env."""
+        """Return the observation in new arrays, which have a row for each env if `batch`."""
         simulator = self._simulator
         shape = (simulator.n_envs, simulator.n_users) if batch else (simulator.n_users,)
-        arrays = {key: np.empty(shape, field[2]) for key, field in _FIELDS.items()}
+        arrays = {key: np.empty(shape, dtype) for key, dtype in _PLAIN_DTYPES.items()}
         fill = _observe_batch if batch else _observe_one
         fill(simulator.state, simulator.clock, *arrays.values())
         return arrays if self.is_plain else self.present(arrays)
 
     def present(self, arrays: dict[str, Array]) -> Observation:
-        """The plain observation in the form that was asked for."""
-        if "p01" in self._fields:
-            for key, values in self._simulator.parameters.items():
-                arrays[key] = values.astype(np.float32).reshape(arrays["ack"].shape)
+        """Turn the arrays that a kernel wrote into the observation that the options ask for."""
+        for key in self._keys_to_read:
+            read = FIELDS[key].read
+            assert read is not None
+            values = read(self._simulator).astype(self._dtypes[key])
+            arrays[key] = values.reshape(arrays["ack"].shape)
         if self.flat:
             return np.concatenate([arrays[key] for key in self.keys], axis=-1, dtype=np.float32)
-        return {
-            key: arrays[key].astype(field[2], copy=False) for key, field in self._fields.items()
-        }
+        return {key: arrays[key].astype(dtype, copy=False) for key, dtype in self._dtypes.items()}
 
 
 def select(observations: Observation, index: Any) -> Observation:
-    """A copy of part of a batch of observations."""
+    """Return a copy of the rows at `index` of a batch of observations."""
     if isinstance(observations, Mapping):
         return {key: values[index].copy() for key, values in observations.items()}
     return observations[index].copy()

@@ -9,6 +9,7 @@ from markov_downlink._support.arrays import Ints
 from markov_downlink._support.compiler.instructions import rarely, unpredictable
 from markov_downlink._support.compiler.jit import inlined, out_of_line
 from markov_downlink._support.compiler.lanes import WORDS, load, store
+from markov_downlink.envs._action_codes import is_data_code, is_idle_code, user_of_code
 from markov_downlink.envs._arrivals import arrival_block, batch_size, load_arrival_blocks
 from markov_downlink.envs._channels import channel_is_on, load_next_blocks
 from markov_downlink.envs._random import BLOCK_SHIFT, ONE, Word, starts_block, uniform
@@ -19,10 +20,10 @@ from markov_downlink.envs._state import ACK, BELIEVED, NACK, TRUE, State
 def transmit(state: State, env: int, clock: int, slot: int, action: int) -> int:
     """Play an action's code. Returns the packets delivered, 0 or 1."""
     n_users = state.n_users
-    if action >= 2 * n_users:
+    if is_idle_code(action, n_users):
         return 0
-    is_data = action < n_users
-    return send(state, env, clock, slot, action if is_data else action - n_users, is_data)
+    user = user_of_code(action, n_users)
+    return send(state, env, clock, slot, user, is_data_code(action, n_users))
 
 
 @inlined
@@ -44,9 +45,9 @@ def send(state: State, env: int, clock: int, slot: int, user: int, is_data: bool
 @inlined
 def transmit_once(state: State, env: int, clock: int, slot: int, action: int) -> int:
     """`transmit` for one of several servers. It idles if another has already taken its user."""
-    if action >= 2 * state.n_users:
+    if is_idle_code(action, state.n_users):
         return 0
-    entry = Word(env * state.n_users + action - state.n_users * (action >= state.n_users))
+    entry = Word(env * state.n_users + user_of_code(action, state.n_users))
     return 0 if state.last_used[entry] == clock else transmit(state, env, clock, slot, action)
 
 

@@ -5,6 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
+from markov_downlink.envs._action_codes import is_data_code, is_idle_code, user_of_code
 from markov_downlink.envs._simulator import Simulator
 from markov_downlink.envs._state import ACK
 
@@ -40,10 +41,12 @@ class Timeline:
     def add_slot(self, simulator: Simulator, codes: Ints, is_on: Bools, had_packet: Bools) -> None:
         """The slot that `simulator` has just played."""
         outcomes: dict[int, Outcome] = {}
-        for code in codes[codes < 2 * self.n_users].tolist():
-            user = code % self.n_users
+        for code in codes.tolist():
+            if is_idle_code(code, self.n_users):
+                continue
+            user = user_of_code(code, self.n_users)
             is_ack = simulator.state.ack[user] == ACK
-            if code < self.n_users and had_packet[user]:
+            if is_data_code(code, self.n_users) and had_packet[user]:
                 outcomes.setdefault(user, Outcome.ACK if is_ack else Outcome.NACK)
             else:
                 outcomes.setdefault(user, Outcome.DUMMY_ACK if is_ack else Outcome.DUMMY_NACK)

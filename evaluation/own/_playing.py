@@ -11,14 +11,14 @@ import numpy as np
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.sources import PACKAGE
-from markov_downlink.baselines import FLAT_KEYS, CompiledPolicy, Policy, as_mapping
-from markov_downlink.envs import DrawnNetwork, Interface, Network, Simulator
+from markov_downlink.baselines import CompiledPolicy, Policy, as_mapping
+from markov_downlink.envs import FIELDS, DrawnNetwork, Interface, Network, Simulator
 from markov_downlink.evaluation.own._guard import Guard
 from markov_downlink.evaluation.rollouts import Actor, ForeignPolicy, Wrapped, start_runs
 
 Runnable = CompiledPolicy | ForeignPolicy
 
-_HIDDEN_KEYS = set(FLAT_KEYS[7]) - set(FLAT_KEYS[3])
+_HIDDEN_KEYS = {key for key, field in FIELDS.items() if field.needs_statistics}
 # A rollout reads these off one policy, and plays the rule of another.
 _traits = operator.attrgetter(
     *("network.__class__", "plays_together", "fills_actions"),
@@ -127,7 +127,7 @@ class AsPolicy(Policy):
         deterministic: bool = False,
     ) -> tuple[Array, Any]:
         if not hasattr(self._policy, "predict"):
-            return self._call(as_mapping(observation, self.network.n_users)), ()
+            return self._call(as_mapping(observation, self.network)), ()
         state = self._last_state if state is None and episode_start is None else state
         with self._guard.running(self._policy):
             actions, self._last_state = self._policy.predict(

@@ -8,10 +8,18 @@ from gymnasium import spaces
 
 from markov_downlink._support.arrays import Array
 from markov_downlink.agents import ESTIMATED_LIMIT, N_FEATURES, FeatureReader
-from markov_downlink.baselines import FLAT_KEYS, statistics_of
-from markov_downlink.envs import LARGEST_COUNT, HiddenNetwork, Network, first_network
-
-_COUNTS = ("age", "queues")
+from markov_downlink.baselines import statistics_of
+from markov_downlink.envs import (
+    FIELDS,
+    LARGEST_COUNT,
+    HiddenNetwork,
+    Network,
+    first_network,
+    flat_bounds,
+    layout_of,
+    only_layout,
+    possible_layouts,
+)
 
 
 class Form:
@@ -22,12 +30,14 @@ class Form:
 
     def __init__(self, space: Any, network: Network) -> None:
         self._space, self._network = space, first_network(network)
-        self.keys = _keys_of(space, network)
+        self.keys = _keys_of(space, self._network)
         self._is_estimated = self.keys == () and bool(np.all(space.high == ESTIMATED_LIMIT))
 
     @property
     def needs_statistics(self) -> bool:
-        return not set(self.keys) <= set(FLAT_KEYS[3]) if self.keys else not self._is_estimated
+        if not self.keys:
+            return not self._is_estimated
+        return any(FIELDS[key].needs_statistics for key in self.keys)
 
     def presenter(self, n_envs: int) -> Callable[[dict[str, Array]], Any]:
         """For one episode of each env."""
@@ -62,28 +72,27 @@ class Form:
         if not isinstance(batch, dict):
             batch = dict(zip(self.keys, np.split(batch, len(self.keys), axis=-1), strict=True))
         return not any(
-            np.any(values % 1 if key in ("ack", *_COUNTS) else (values < 0) | (values > 1))
+            np.any(values % 1 if FIELDS[key].is_integer else (values < 0) | (values > 1))
             for key, values in batch.items()
         )
 
 
 def _keys_of(space: Any, network: Network) -> tuple[str, ...] | None:
-    n_users = network.n_users
+    n_users, layouts = network.n_users, possible_layouts(network)
     if space is None:
-        return FLAT_KEYS[4 if network.known_statistics else 3]
-    if isinstance(space, spaces.Dict) and set(space) <= set(FLAT_KEYS[7]):
+        return layout_of(network)
+    if isinstance(space, spaces.Dict) and set(space) <= set().union(*layouts):
         fits = all(_holds(part, [key], n_users) for key, part in space.items())
         return tuple(space) if fits else None
     if isinstance(space, spaces.Box) and space.shape == (n_users, N_FEATURES):
         return ()
-    return next((keys for keys in FLAT_KEYS.values() if _holds(space, keys, n_users)), None)
+    return only_layout([keys for keys in layouts if _holds(space, keys, n_users)])
 
 
 def _holds(space: Any, keys: Any, n_users: int) -> bool:
     """The bounds tell feedback, counts and probabilities apart, and show clipping and rescaling."""
     if not isinstance(space, spaces.Box) or space.shape != (len(keys) * n_users,):
         return False
-    names = np.repeat(keys, n_users)
-    lows_fit = np.array_equal(space.low, np.where(names == "ack", -1, 0))
-    highs = np.where(np.isin(names, _COUNTS), LARGEST_COUNT, 1)
+    lows, highs = flat_bounds(keys, n_users)
+    lows_fit = np.array_equal(space.low, lows)
     return lows_fit and np.array_equal(np.minimum(space.high.astype(float), LARGEST_COUNT), highs)
