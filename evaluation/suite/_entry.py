@@ -3,24 +3,17 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from markov_downlink._support.digests import digest
 from markov_downlink._support.errors import InputError, one_of
 from markov_downlink._support.tasks import TASKS, TRACKS
 from markov_downlink.evaluation._portable import Portable, portable
 from markov_downlink.evaluation.own import Factory, is_policy
+from markov_downlink.evaluation.suite._seeds import Seed, require_distinct
 
 Names = str | Sequence[str] | None
 _EACH_TASK = "{task}"
-
-
-class Seed(NamedTuple):
-    """One training seed's policy for each task. A path with {task} may lack some."""
-
-    label: str
-    by_task: dict[str, Any]
-    fingerprint: str | None
 
 
 def chosen_tasks(track: Names, task: Names) -> list[str]:
@@ -35,9 +28,7 @@ def seeds_of(policy: Any, tasks: list[str], allow_pickle: bool) -> list[Seed]:
     seeds = [_seed(one, tasks, allow_pickle) for one in _listed(policy)]
     if not seeds:
         raise InputError("no policy to score: name one")
-    known = [seed.label for seed in seeds if seed.fingerprint]
-    if len(set(known)) < len(known):
-        raise InputError("two of the training seeds are the same policy: give each once")
+    require_distinct(seeds)
     return seeds
 
 
@@ -80,8 +71,8 @@ def _in_memory(policy: Any, tasks: list[str]) -> Seed:
         # What a factory makes is guarded: reading a hidden key is a refusal, and not a KeyError.
         factory = Factory(lambda network: policy)
         factory.name = str(named)
-        return Seed(str(named), dict.fromkeys(tasks, factory), None)
-    return Seed(str(named), dict.fromkeys(tasks, policy), None)
+        return Seed(str(named), dict.fromkeys(tasks, factory), None, policy)
+    return Seed(str(named), dict.fromkeys(tasks, policy), None, policy)
 
 
 def _listed(given: Any) -> list[Any]:

@@ -6,15 +6,9 @@ from pathlib import Path
 from markov_downlink._support.files import make_room
 from markov_downlink._support.views import write_view
 from markov_downlink.evaluation.reports import Picture, Section, csv_text, page
-from markov_downlink.evaluation.suite._results import Score
+from markov_downlink.evaluation.suite._results import Score, headline, refusals
 from markov_downlink.evaluation.suite._rivals import ranked, rivals_of
-from markov_downlink.evaluation.suite._tables import (
-    latex,
-    markdown,
-    refusals,
-    standings,
-    task_table,
-)
+from markov_downlink.evaluation.suite._tables import latex, markdown, standings, task_table
 
 _OUTPUTS = ("score.json", "matrix.csv", "table.md", "table.tex", "report.html")
 _LONGEST_NAME = 60
@@ -45,9 +39,9 @@ def write_score(scored: Score, folder: Path) -> None:
     table = standings(ranked([scored, *rivals]))
     picture = Picture(png_bytes(task_figure(scored, rivals)), _CAPTION)
     sections = [
-        Section("", [f"{scored!r}.", _KEY]),
+        Section("", [f"{headline(scored)}.", *refusals(scored)[:1], _KEY]),
         Section("Tracks", [table]),
-        Section("Tasks", [picture, task_table(scored), *refusals(scored)]),
+        Section("Tasks", [picture, task_table(scored), *refusals(scored)[1:]]),
     ]
     write_view(folder / "matrix.csv", csv_text(rows))
     write_view(folder / "table.md", f"{table.title}\n\n{markdown(table)}")

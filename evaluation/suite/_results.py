@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from markov_downlink._support.arrays import Floats
 from markov_downlink._support.documents import read_document
 from markov_downlink._support.errors import InputError, unknown
 from markov_downlink._support.files import write_atomically
-from markov_downlink._support.tables import figure
+from markov_downlink._support.tables import figure, listing
 from markov_downlink._support.tasks import SUITE, TASKS, TRACKS
 from markov_downlink._support.version import __version__
 from markov_downlink.evaluation._results import Ends
@@ -100,13 +101,7 @@ class Score:
         return read_document(cls, path, FORMAT_VERSION, "a score")
 
     def __repr__(self) -> str:
-        tracks = "".join(
-            f", {track} {figure(value, decimals=3)}"
-            for track, value in self.tracks.items()
-            if value is not None
-        )
-        overall = f"{self.policy} scores {with_ends(self.score, self.score_interval)}"
-        return f"{overall} on {scope_of(self)}{tracks}"
+        return "\n".join([headline(self), *refusals(self)])
 
 
 def score_of(
@@ -159,9 +154,13 @@ def require_playable_here(scored: Score, source: object) -> None:
     names = [task.name for task in scored.tasks]
     if not names or len(set(names)) < len(names) or not set(names) <= set(TASKS):
         raise InputError(f"{source} does not list tasks of {SUITE}, each once: score again")
+    if not scored.tracks.keys() == scored.track_intervals.keys() == set(TRACKS):
+        raise InputError(f"{source} does not list the tracks of {SUITE}: score again")
     for task in scored.tasks:
-        is_whole = 0 < len(task.played) == len(scored.fingerprints) and all(
+        seeds = len(scored.fingerprints)
+        is_whole = 0 < len(task.played) == len(task.scores) == seeds and all(
             len(one.figures) == len(one.starved) == (not one.refusal) * groups_of(scored.quick)
+            and one.refusal != ""
             and all(0 <= share <= 1 for share in one.starved)
             and (TASKS[task.name].saturated or min(one.figures, default=1) > 0)
             for one in task.played
@@ -182,6 +181,33 @@ def scope_of(scored: Score) -> str:
     count = len(scored.tasks)
     part = f"{count} of the {len(TASKS)} tasks of " * (not scored.whole_suite)
     return f"{part}{scored.suite}{' (quick: not comparable)' * scored.quick}"
+
+
+def headline(scored: Score) -> str:
+    """Return one line with the overall score and the score of each whole track."""
+    tracks = "".join(
+        f", {track} {figure(value, decimals=3)}"
+        for track, value in scored.tracks.items()
+        if value is not None
+    )
+    overall = f"{scored.policy} scores {with_ends(scored.score, scored.score_interval)}"
+    return f"{overall} on {scope_of(scored)}{tracks}"
+
+
+def refusals(scored: Score) -> list[str]:
+    """Return a sentence that counts the refused tasks, and one for each reason. Or return none."""
+    by_reason: dict[str, list[str]] = {}
+    for task in scored.tasks:
+        for reason, seeds in Counter(one.refusal for one in task.played if one.refusal).items():
+            some = f" ({seeds} of {len(task.played)} training seeds)" * (seeds < len(task.played))
+            by_reason.setdefault(reason, []).append(task.name + some)
+    count = sum(any(one.refusal for one in task.played) for task in scored.tasks)
+    if not count:
+        return []
+    return [
+        f"{count} of {len(scored.tasks)} tasks {'was' if count == 1 else 'were'} refused.",
+        *(f"Counts 0 on {listing(names, len(names))}: {why}." for why, names in by_reason.items()),
+    ]
 
 
 def with_ends(value: float, ends: Sequence[float]) -> str:

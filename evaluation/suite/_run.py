@@ -14,12 +14,13 @@ from markov_downlink._support.progress import Advance, part, showing_progress
 from markov_downlink._support.progress import task as progress_of
 from markov_downlink.evaluation._cluster import cluster_backend
 from markov_downlink.evaluation._jobs import Backend, Failure, count_jobs
-from markov_downlink.evaluation.suite._entry import Names, Seed, chosen_tasks, label_of, seeds_of
+from markov_downlink.evaluation.suite._entry import Names, chosen_tasks, label_of, seeds_of
 from markov_downlink.evaluation.suite._files import write_score
 from markov_downlink.evaluation.suite._kept import Kept
 from markov_downlink.evaluation.suite._playing import Play, Played
 from markov_downlink.evaluation.suite._references import references
 from markov_downlink.evaluation.suite._results import Score, groups_of, score_of
+from markov_downlink.evaluation.suite._seeds import Seed, check_played_apart
 
 _ABSENT = Played([], [], "there is no such file for this task")
 
@@ -43,6 +44,7 @@ def score(
 
     Args:
         policy: anything that `evaluate` takes, or a list of the training seeds of one method.
+            Identical agents are refused as seeds.
             In a path, "{task}" stands for each task's name.
         track: "bandit", "queues", "unknown" or "wild", or a list. All by default.
         task: a task's name, or a list, beside any tracks.
@@ -73,6 +75,7 @@ def score(
         name: [done.get(plays.get((name, number)), _ABSENT) for number in range(len(seeds))]
         for name in tasks
     }
+    check_played_apart(seeds, played)
     scored = score_of(label, [seed.fingerprint for seed in seeds], played, quick)
     if folder:
         write_score(scored, folder)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from markov_downlink._support.tables import Table, figure, listing, table_text
+from markov_downlink._support.tables import Table, figure, table_text
 from markov_downlink._support.tasks import TASKS
 from markov_downlink.evaluation.suite._references import references
 from markov_downlink.evaluation.suite._results import (
@@ -68,20 +68,9 @@ def task_table(scored: Score) -> Table:
     return Table(f"{_label(scored)} on each task", header, rows)
 
 
-def refusals(scored: Score) -> list[str]:
-    """A sentence for each reason."""
-    tasks: dict[str, list[str]] = {}
-    for task in scored.tasks:
-        for reason in dict.fromkeys(filter(None, (one.refusal for one in task.played))):
-            tasks.setdefault(reason, []).append(task.name)
-    return [f"Counts 0 on {listing(names, len(names))}: {why}." for why, names in tasks.items()]
-
-
 def score_text(scored: Score) -> str:
     nearby = standings(ranked([scored, *rivals_of(scored)[:_RIVALS_IN_TERMINAL]]))
-    notes = "".join(f"{line}\n" for line in refusals(scored))
-    parts = (table_text(task_table(scored)), notes, table_text(nearby), f"{scored!r}\n")
-    return "\n".join(filter(None, parts))
+    return "\n".join([table_text(task_table(scored)), table_text(nearby), f"{scored!r}\n"])
 
 
 def markdown(table: Table) -> str:

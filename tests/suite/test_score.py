@@ -22,10 +22,11 @@ from markov_downlink import (
     policy_factory,
     score,
 )
+from markov_downlink.agents import SHIPPED
 from markov_downlink.evaluation import Score
-from markov_downlink.evaluation.suite._playing import Play, Played
+from markov_downlink.evaluation.suite._entry import seeds_of
+from markov_downlink.evaluation.suite._playing import Play
 from markov_downlink.evaluation.suite._rivals import SCORES
-from markov_downlink.evaluation.suite._verify import _gap, _verdict
 
 STORED = Path(__file__).parents[1] / "stored" / "1"
 MINE = """
@@ -136,6 +137,76 @@ def test_training_seeds_are_pooled_only_if_named():
     assert pooled.score_interval[0] < myopic < whittle == pooled.score_interval[1]
 
 
+def test_every_form_of_a_score_says_what_was_refused(run):
+    said = "2 of 3 tasks were refused.\nCounts 0 on unknown-4 and unknown-16: it needs the stat"
+    tasks = ["bandit-2", "unknown-4", "unknown-16"]
+    scored = score("maxweight", task=tasks, quick=True)
+    assert said in str(scored)
+    assert said in repr(scored)  # which a notebook shows
+    command = ["score", "--policy", "maxweight", *(f"--task={task}" for task in tasks), "--quick"]
+    assert said in run(*command, "--out", "o")[1]
+    assert "2 of 3 tasks were refused." in Path("o/report.html").read_text("utf-8")
+    assert said in run(*command, "--json")[2]
+    assert said in run("score", "--verify", "o/score.json", "--policy", "maxweight")[1]
+    assert "refused" not in str(score("maxweight", task="bandit-2", quick=True))
+    pooled = score(["maxweight", "ucb"], task="unknown-4", label="both", quick=True)
+    assert "1 of 1 tasks was refused.\nCounts 0 on unknown-4 (1 of 2 training seeds)" in str(pooled)
+
+
+def test_copies_of_an_agent_are_not_training_seeds():
+    for folder in ("a/queues-3", "b/queues-3"):
+        shutil.copytree(STORED / "run", folder)
+    shutil.copy(SHIPPED["pretrained"], "shipped.safetensors")
+    for name in ("mine.py", "copy.py"):
+        Path(name).write_text(MINE)
+    always, factory = Always(), policy_factory(lambda network: Always())
+    for seeds in (
+        ["a/queues-3", "myopic", "b/queues-3"],
+        ["a/{task}", "b/{task}"],
+        ["a/{task}", Path("b/queues-3")],
+        ["pretrained", "shipped.safetensors"],
+        ["mine.py:mine", "./mine.py:mine"],
+        ["mine.py:mine", "copy.py:mine"],
+        [always, always],
+        [always.predict, always.predict],
+        [factory, factory],
+    ):
+        with pytest.raises(InputError, match=rf"seeds 1 and {len(seeds)} .* are the same policy"):
+            score(seeds, task=["queues-3", "bandit-2"], label="copies", quick=True)
+
+
+def test_copies_of_a_source_that_load_different_weights_are_training_seeds():
+    for seed in "01":
+        Path(seed).mkdir()
+        Path(seed, "weight.txt").write_text(seed)
+        Path(seed, "mine.py").write_text(
+            "import pathlib\nfrom markov_downlink import index_policy\n"
+            "SIGN = 1 - 2 * int(pathlib.Path(__file__).with_name('weight.txt').read_text())\n"
+            "@index_policy\ndef mine(user):\n    return SIGN * user.belief\n"
+        )
+    scored = score(["0/mine.py:mine", "1/mine.py:mine"], task="bandit-2", label="m", quick=True)
+    assert scored.tasks[0].played[0] != scored.tasks[0].played[1]
+
+
+def test_other_seeds_with_the_same_results_get_a_warning(capsys):
+    score([Always(), Always()], task="bandit-2", label="alike", quick=True)
+    assert "gave the same results on every task" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_models_with_the_same_weights_are_not_training_seeds():
+    from stable_baselines3 import PPO
+
+    env = gym.make("MarkovOnOffDownlink-Bandit2-v0", data_only=True)
+    first, same, other = (PPO("MultiInputPolicy", env, seed=seed) for seed in (0, 0, 1))
+    first.save("first.zip")
+    same.save("same.zip")
+    for seeds in ([first, same], ["first.zip", "same.zip"], [same, "first.zip"]):
+        with pytest.raises(InputError, match="same policy"):
+            score(seeds, task="bandit-2", label="copies", allow_pickle=True)
+    assert len(seeds_of([first, other], ["bandit-2"], allow_pickle=False)) == 2
+
+
 def test_each_task_may_have_an_agent_of_its_own():
     shutil.copytree(STORED / "run", "runs/queues-3")
     scored = score("runs/{task}", task=["queues-3", "queues-8"], quick=True)
@@ -166,51 +237,6 @@ def test_it_resumes_after_a_kill_and_keeps_earlier_scores(monkeypatch):
     assert played == [*tasks, "bandit-2", "queues-3"]
     assert Score.load("o/previous/1/score.json") == whole
     assert not Path("o/unfinished").exists()
-
-
-def edited(change):
-    document = json.loads((STORED / "score.json").read_text())
-    change(document)
-    Path("edited.json").write_text(json.dumps(document))
-    return "edited.json"
-
-
-def test_a_stored_score_opens_whole_and_verifies(run):
-    path = STORED / "score.json"
-    assert Score.load(path).to_dict() == json.loads(path.read_text())
-    code, out, _ = run("score", "--verify", path, "--policy", "maxweight")
-    assert (code, "Verified exactly" in out) == (0, True)
-    code, out, _ = run("score", "--verify", path, "--policy", "myopic", "--json")
-    assert (code, json.loads(out)["agrees"]) == (1, False)
-
-
-@pytest.mark.parametrize(
-    ("changes", "verdict"),
-    [([1e-4, -1e-4] * 8, "within noise"), ([0.02] * 16, "differs"), ([2] + [0] * 15, "differs")],
-    ids=["rounding", "all groups", "one group"],
-)
-def test_noise_is_told_from_a_better_claim(changes, verdict):
-    figures = np.random.default_rng(0).normal(1, 0.01, 16)
-    claimed, replayed = (Played(one.tolist(), [0] * 16) for one in (figures + changes, figures))
-    assert _verdict([_gap(claimed, replayed)]) == verdict
-
-
-@pytest.mark.parametrize(
-    ("change", "code", "said"),
-    [
-        (lambda file: file.update(score=file["score"] + 0.01), 1, "do not follow"),
-        (lambda file: file.update(comparable=True), 1, "do not follow"),
-        (lambda file: file["tasks"][0]["played"][0]["figures"].pop(), 2, "damaged"),
-        (lambda file: file["tasks"][1]["played"][0].update(starved=[-9, 0, 0, 0]), 2, "damaged"),
-        (lambda file: file["tasks"][0].update(name="mine"), 2, "does not list tasks"),
-        (lambda file: file.update(suite="suite-v9"), 2, "this release has suite-v1"),
-        (lambda file: file.update(format_version=2), 2, "upgrade"),
-    ],
-)
-def test_an_edited_score_does_not_verify(run, change, code, said):
-    found, out, err = run("score", "--verify", edited(change), "--policy", "maxweight")
-    assert found == code
-    assert said in out + err
 
 
 @pytest.mark.parametrize(

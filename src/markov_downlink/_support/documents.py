@@ -16,12 +16,12 @@ from markov_downlink._support.text import FilePath, error_at, read_text
 
 Kind = TypeVar("Kind")
 
-_MAX_BYTES = 2**30
+MAX_JSON_BYTES = 2**30
 _WANTED = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 
 
 def read_json(path: FilePath) -> dict[str, Any]:
-    return parse_json(path, read_text(path, _MAX_BYTES))
+    return parse_json(path, read_text(path, MAX_JSON_BYTES))
 
 
 def parse_json(source: FilePath, text: str) -> dict[str, Any]:

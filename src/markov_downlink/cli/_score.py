@@ -1,5 +1,6 @@
 """`markov-downlink score`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,6 +59,8 @@ def score(
         )
     if json:
         options.print_json(scored.to_dict())
+        for line in suite.refusals(scored):
+            print(line, file=sys.stderr)
     else:
         print(f"{suite.score_text(scored)}\nLaTeX row:\n{suite.latex_row(scored)}\n")
         print(f"Wrote {folder / 'score.json'}, with report.html, table.md and table.tex beside it")
