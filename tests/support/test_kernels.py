@@ -1,4 +1,4 @@
-"""numba's cache, and the kernels without numba."""
+"""Kernels are cached correctly, and give the same results when they are not compiled."""
 
 import json
 import os
@@ -47,7 +47,7 @@ def install(tmp_path):
     return package, run
 
 
-def test_the_cache_is_used_until_any_imported_file_changes(install, tmp_path):
+def test_the_cache_is_used_until_a_function_in_another_file_changes(install, tmp_path):
     package, run = install
     files = set(package.rglob("*"))
     assert [run(tmp_path / "cache") for _ in range(2)] == [["1", "0"], ["1", "1"]]
@@ -56,6 +56,36 @@ def test_the_cache_is_used_until_any_imported_file_changes(install, tmp_path):
     assert run(tmp_path / "cache") == ["2", "0"]
     # So a read-only install works.
     assert set(package.rglob("*")) == files
+
+
+def test_an_argument_whose_fields_have_changed_places_is_compiled_again(install, tmp_path):
+    package, run = install
+    with (package / "outer.py").open("a") as file:
+        file.write("\n@kernel\ndef left_of(pair): return pair.left")
+    for fields in ("left right", "right left"):
+        (package / "pairs.py").write_text(
+            f"from collections import namedtuple\nPair = namedtuple('Pair', '{fields}')"
+        )
+        call = (
+            "from markov_downlink import outer, pairs; "
+            "print(outer.left_of(pairs.Pair(left=5, right=6))); "
+        )
+        assert run(tmp_path / "cache", call)[0] == "5"
+
+
+def test_closures_of_one_name_that_two_processes_cached_do_not_mix(install, tmp_path):
+    package, run = install
+    (package / "closures.py").write_text(
+        "from markov_downlink._support.compiler.jit import specialised\n"
+        "def returning(value): return specialised(lambda: value)"
+    )
+    for values in ([7], [8], [7, 8]):
+        call = (
+            "from markov_downlink.closures import returning; "
+            f"kernels = [returning(value) for value in {values}]; "
+            "print(*(kernel() for kernel in kernels)); "
+        )
+        assert run(tmp_path / "cache", call)[:-2] == list(map(str, values))
 
 
 def test_kernels_run_where_no_cache_can_be_written(install):
@@ -103,7 +133,7 @@ def test_every_policy_gives_the_same_result_uncompiled():
     ],
     ids=["empty", "truncated", "zeroed"],
 )
-def test_a_damaged_entry_is_compiled_again_and_mended(install, tmp_path, spoil):
+def test_a_damaged_entry_is_compiled_again_and_replaced(install, tmp_path, spoil):
     _, run = install
     run(tmp_path / "cache")
     (entry,) = (tmp_path / "cache").glob("*/kernels/*")

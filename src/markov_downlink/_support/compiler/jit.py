@@ -1,4 +1,9 @@
-"""How kernels are compiled."""
+"""The decorators that compile our functions with numba.
+
+A *kernel* is a compiled function that Python calls. A *piece* is a function that kernels call: it
+is compiled as part of each kernel that uses it, and runs as plain Python if Python calls it.
+docs/compiler.md explains the design.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -7,10 +12,11 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from markov_downlink._support.sources import fingerprint
+from markov_downlink._support.compiler.kernel_key import record_piece
 
-# Two modules import private parts of numba. Without them kernels compile more slowly, or again in
-# each process, and give the same results.
+# `linking` and `kernel_cache` import private parts of numba, so they may not work with another
+# release. Without them, kernels compile more slowly, or again in each process. The results are
+# the same.
 USES_OWN_LINKING = numba.version_info.short == (0, 68)
 if USES_OWN_LINKING:
     from markov_downlink._support.compiler.linking import KERNEL, LONG_KERNEL, PIECE
@@ -25,51 +31,62 @@ else:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without reference counting (`_nrt`) a kernel cannot allocate, and passes arrays for free.
+# Without reference counting (`_nrt`), a kernel cannot allocate memory, but it costs nothing to
+# pass an array from one piece to another.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 PIECE_OPTIONS = _OPTIONS | PIECE
 
 
 def inlined(function: Function) -> Function:
-    """A piece of a kernel, compiled into its callers. From Python it runs uncompiled."""
+    """Let kernels call this function, and copy its code into each place that calls it."""
     return _piece(function, forceinline=True)
 
 
 def inlined_fused(function: Function) -> Function:
-    """As `inlined`, and free to fuse and reorder floating-point sums."""
+    """Like `inlined`, but the compiler may also fuse and reorder floating-point operations."""
     return _piece(function, forceinline=True, fastmath={"contract", "reassoc", "nsz"})
 
 
 def out_of_line(function: Function) -> Function:
-    """A piece of a kernel that runs seldom, and need not be copied into the hot loop."""
-    # Unless told, it would inherit its caller's setting.
+    """Let kernels call this function, without forcing its code into the caller's loop.
+
+    Use it for code that seldom runs.
+    """
+    # Without an explicit False, the function would inherit its caller's setting.
     return _piece(function, forceinline=False)
 
 
 def kernel(function: Function) -> Function:
-    """A compiled entry point. It releases the GIL and cannot allocate."""
-    return _compile(function, [function.__module__], KERNEL)
+    """Compile a function that Python calls. It releases the GIL and cannot allocate memory."""
+    return _compile(function, KERNEL)
 
 
 def specialised(function: Function, *parts: Callable[..., Any]) -> Function:
-    """A `kernel` from a closure over `parts`, cached apart from the closure's other versions."""
+    """Compile a kernel from a closure, such as the rollout loop for one policy's rule.
+
+    `parts` are the pieces that the closure captures, and they give the kernel its name. Use this
+    for a kernel whose calls are long: the code that unpacks its arguments is not optimised.
+    """
     function.__qualname__ = "_".join([function.__name__, *(part.__name__ for part in parts)])
-    modules = [function.__module__, *(part.__module__ for part in parts)]
-    return _compile(function, modules, LONG_KERNEL)
+    return _compile(function, LONG_KERNEL)
 
 
 def named_after(part: Callable[..., Any], closure: Function) -> Function:
-    """So that the cache tells apart the closures over different parts, and sees their source."""
+    """Rename `closure` after the function `part` that it captures, and return it.
+
+    The versions of one closure then have different names in machine code, in numba's errors and
+    in the cache's file names.
+    """
     closure.__name__ = f"{closure.__name__}_{part.__name__.strip('_')}"
     closure.__qualname__, closure.__module__ = closure.__name__, part.__module__ or "__main__"
     return closure
 
 
 def without_dispatch(function: Function) -> Function:
-    """A kernel that is typed by its first call, and then runs its machine code directly.
+    """Wrap a kernel so that numba looks at the types of its arguments on the first call only.
 
-    This saves microseconds a call. Nothing checks the types any more, so the caller must pass
-    the same ones every time.
+    Later calls run the machine code directly, which saves microseconds each time. Nothing checks
+    the types any more, so the caller must always pass the same ones.
     """
     if numba.config.DISABLE_JIT:
         return function
@@ -86,17 +103,15 @@ def without_dispatch(function: Function) -> Function:
 
 
 def _piece(function: Function, **options: Any) -> Function:
-    fingerprint(function.__module__)
+    record_piece(function, options)
     return cast(Function, register_jitable(**options, **PIECE_OPTIONS)(function))
 
 
-def _compile(function: Function, modules: list[str], pipeline: dict[str, Any]) -> Function:
+def _compile(function: Function, pipeline: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:
-        # The generator's integers wrap around on purpose.
+        # The random number generator's integers overflow on purpose.
         return np.errstate(over="ignore")(function)
     compiled = numba.njit(nogil=True, **pipeline, **_OPTIONS)(function)
-    fingerprints = [fingerprint(module) for module in modules]
-    # A user's own code may change between runs in ways that no fingerprint of ours sees.
-    if _HAS_CACHE and all(fingerprints):
-        compiled._cache = KernelCache(function.__qualname__, fingerprints)  # noqa: SLF001
+    if _HAS_CACHE:
+        compiled._cache = KernelCache(function)  # noqa: SLF001
     return cast(Function, compiled)
