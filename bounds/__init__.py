@@ -1,6 +1,14 @@
-"""Theory: the regions of rate vectors that a network can carry, and its exact optimum.
+"""Bounds on the packet rates that a network can carry, and the value of its optimal policy.
 
-To the other layers it also offers the paper's formulas and the solved policies' tables.
+A rate vector holds one rate for each user, in packets per slot. The capacity region is the set of
+rate vectors that some scheduler can deliver. Each class here computes that region, or a region to
+compare it with. docs/model.md explains the terms, and docs/theory.md says why each bound holds.
+
+"The paper" is C.-P. Li and M. J. Neely, "Exploiting Channel Memory for Multi-User Wireless
+Scheduling without Channel Measurement: Capacity Regions and Algorithms".
+
+The names that are not in `__all__` are for the other layers of this package. They are the paper's
+formulas and the tables of the solved policies.
 """
 
 from markov_downlink.bounds import _closed_forms as closed_forms

@@ -1,4 +1,12 @@
-"""The paper's formulas. `steps` and `round_size` broadcast against the users, who come last."""
+"""The formulas of Li and Neely's paper, whose numbers for equations and lemmas are used here.
+
+RR(M) is the paper's round robin over M users. In one *round* it visits each of them once. A *visit*
+is the run of consecutive slots in which one user is served, and L is its length. We write π for the
+probability that a channel is ON, and x for P01 + P10.
+
+The last axis of an array is the user. The arguments `steps` and `round_size` are broadcast against
+that axis, so a column of values gives a row of results for each value.
+"""
 
 import math
 
@@ -8,42 +16,52 @@ from numpy.typing import ArrayLike
 from markov_downlink._support.arrays import Bools, Floats
 from markov_downlink.envs import Network
 
-# A sum that is whole on paper, such as 0.1 + 0.2 + 0.3 over 0.3, may fall short by rounding.
+# A ratio that is a whole number in exact arithmetic, such as (0.1 + 0.2 + 0.3) / 0.3, may come out
+# slightly lower in floating point.
 _ROUNDING = 1e-12
 
 
 def on_after_off(network: Network, steps: ArrayLike) -> Floats:
-    """P01^(k), equation (2)."""
+    """Return P01^(k), the probability of ON k = `steps` slots after OFF (equation 2)."""
     return network.stationary * _forgotten(network, steps)
 
 
 def on_after_on(network: Network, steps: ArrayLike) -> Floats:
-    """P11^(k), equation (2)."""
+    """Return P11^(k), the probability of ON k = `steps` slots after ON (equation 2)."""
     return 1 - (1 - network.stationary) * _forgotten(network, steps)
 
 
 def visit_gain(network: Network, round_size: ArrayLike) -> Floats:
-    """E[L] - 1 = P01^(M) / P10: the packets that one visit delivers in a round of M (Lemma 3)."""
+    """Return the mean number of packets that one visit delivers in a round of M users.
+
+    This is E[L] - 1 = P01^(M) / P10 (Lemma 3), where M is `round_size`.
+    """
     return on_after_off(network, round_size) / network.p10
 
 
 def visit_length(network: Network, round_size: ArrayLike) -> Floats:
-    """E[L], the slots of one visit in a round of M (Lemma 3)."""
+    """Return E[L], the mean number of slots of one visit in a round of M users (Lemma 3)."""
     return 1 + visit_gain(network, round_size)
 
 
 def symmetric_throughput(network: Network, round_size: ArrayLike) -> Floats:
-    """c_M, the sum throughput of RR(M) on M copies of each channel (Lemma 4)."""
+    """Return c_M for each channel: the sum throughput of RR(M) on M copies of it (Lemma 4)."""
     return visit_gain(network, round_size) / visit_length(network, round_size)
 
 
 def throughput_limit(network: Network) -> Floats:
-    """c_∞ of each channel (Lemma 8)."""
+    """Return c_∞ for each channel: the limit of c_M as the number of users M grows (Lemma 8).
+
+    No scheduler succeeds in a larger share of its transmissions on that channel.
+    """
     return network.stationary / (network.p10 + network.stationary)
 
 
 def round_throughput(network: Network, subsets: Bools) -> Floats:
-    """η^φ, each user's throughput under RR(φ), for one subset φ or a row for each (Theorem 1)."""
+    """Return η^φ, each user's throughput under round robin over the subset φ (Theorem 1).
+
+    `subsets` is one boolean mask over the users, or a matrix with one mask in each row.
+    """
     round_size = subsets.sum(axis=-1, keepdims=True)
     packets = visit_gain(network, round_size) * subsets
     throughput: Floats = packets / (round_size + packets.sum(axis=-1, keepdims=True))
@@ -51,14 +69,18 @@ def round_throughput(network: Network, subsets: Bools) -> Floats:
 
 
 def diversity(direction: Floats) -> int:
-    """d(v), the largest d for which v is a positive combination of d-user subsets."""
+    """Return the paper's d(v), which says over how many users the direction v is balanced.
+
+    It is the largest d for which v is a positive combination of 0/1 vectors that have d ones each.
+    """
     return math.floor(math.fsum(direction / direction.max()) * (1 + _ROUNDING))
 
 
 def loss_bound(network: Network, inner_point: Floats) -> float:
-    """The most sum throughput that a boundary point of the inner bound gives up (Lemma 10).
+    """Bound how far a boundary point of the inner bound is from the capacity region's boundary.
 
-    The channels must be identical.
+    The result is an upper bound on the difference in sum throughput along the direction of
+    `inner_point` (Lemma 10). The channels must be identical.
     """
     when_balanced = 1 - _forgotten(network, diversity(inner_point))[0]
     when_lopsided = max(network.stationary[0] / inner_point.max() - 1, 0)
@@ -70,9 +92,9 @@ def has_identical_channels(network: Network) -> bool:
 
 
 def _forgotten(network: Network, steps: ArrayLike) -> Floats:
-    """1 - (1 - x)^k."""
+    """Return 1 - (1 - x)^k, the share of an observation that is forgotten after k slots."""
     change = network.p01 + network.p10
-    # Subtracting from 1 would cost a slow channel most of its digits.
+    # For a slow channel x is tiny, and computing 1 - x directly would lose most of its digits.
     when_slow = -np.expm1(np.log1p(-np.minimum(change, 0.5)) * np.asarray(steps))
     share: Floats = np.where(change < 0.5, when_slow, 1 - (1 - change) ** np.asarray(steps))
     return share

@@ -1,4 +1,4 @@
-"""The least mean backlog of two or three queues, on ever finer grids."""
+"""Finds the least mean backlog of two or three queues, by solving on finer and finer grids."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -24,8 +24,10 @@ from markov_downlink.bounds.solvers import (
 from markov_downlink.envs import Network
 
 _SOURCE = fingerprint(__name__)
+# The grids, from coarse to fine. For two queues each is given by the ratio of neighbouring nodes.
 _GROWTHS_FOR_TWO = (2, 1.6, 1.35)
 _SIZES_FOR_THREE = (BacklogGridSize(7, 3, 2), BacklogGridSize(8, 6, 3), BacklogGridSize(10, 9, 4))
+# The mean backlog, in packets, that is assumed when the range of the first grid is chosen.
 _FIRST_GUESS = 18.0
 _LARGEST_BACKLOG = 1_000
 _LARGEST_RELATIVE_ERROR = 0.05
@@ -35,6 +37,17 @@ Solved = TypeVar("Solved", TwoQueueSolution, ThreeQueueSolution)
 
 
 class LeastBacklog(NamedTuple):
+    """The least mean backlog of a network, and the table of the policy that attains it.
+
+    Attributes:
+        value: The mean number of packets in all queues.
+        error: An estimate of the error of `value`.
+        grid: The queue lengths and beliefs at which the table has entries.
+        switching_cost: The policy's table. For each state, it holds the extra cost of serving
+            another user instead of the user served last. The policy switches where this is
+            negative.
+    """
+
     value: float
     error: float
     grid: BacklogGrid
@@ -42,7 +55,11 @@ class LeastBacklog(NamedTuple):
 
 
 def solve_backlog(network: Network) -> LeastBacklog | None:
-    """None if the rates lie outside the capacity region, or the grids disagree too much."""
+    """Return the least mean backlog of two or three queues, from a cache if possible.
+
+    The result is None if the arrival rates are outside the capacity region or within 0.1% of its
+    boundary, or if the solution is not accurate enough.
+    """
     assert network.arrival_rates is not None
     columns = map(tuple, (network.p01, network.p10, network.arrival_rates))
     return _solved_once(*columns, network.arrivals, network.max_batch)
@@ -56,6 +73,7 @@ def _solved_once(
     arrivals: str,
     max_batch: int | None,
 ) -> LeastBacklog | None:
+    """Do the work of `solve_backlog`, with hashable arguments so that the result is cached."""
     network = Network(p01, p10, rates, arrivals=arrivals, max_batch=max_batch)
     key = (_SOURCE, p01, p10, rates, arrivals, max_batch)
     arrays = stored(key, lambda: _solve(network, np.array(rates)))
@@ -66,6 +84,7 @@ def _solved_once(
 
 
 def _solve(network: Network, rates: Floats) -> list[Array]:
+    """Return the solution as a list of arrays that can be stored, or [] if there is none."""
     if not ExactRegion(network).contains(rates * 1.001):
         return []
     if network.n_users == 2:
@@ -79,11 +98,18 @@ def _refine(
     levels: Sequence[Fineness],
     solve: Callable[[Network, BacklogGrid, Solved | None, Advance], Solved],
 ) -> list[Array]:
+    """Solve on the grid of each level in turn, starting each time from the previous solution.
+
+    Returns:
+        The arrays [backlog, error], the grid's lengths, its strengths and the switching costs. The
+        list is empty if the backlog or its error is too large to be trusted.
+    """
     solution: Solved | None = None
     backlogs = [_FIRST_GUESS]
     with task("Optimal policy") as advance:
         for level in levels:
-            # Backlogs have an exponential tail, so longer queues than this hardly count.
+            # The distribution of the backlog has an exponential tail, so the queues are very seldom
+            # longer than this grid.
             grid: BacklogGrid = grid_of(network, 16 + 6 * backlogs[-1], level)
             solution = solve(network, grid, solution, advance)
             if not abs(solution.backlog) <= _LARGEST_BACKLOG:

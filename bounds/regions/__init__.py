@@ -1,4 +1,4 @@
-"""Regions of rate vectors: the paper's bounds, the true capacity region and their relatives."""
+"""Regions of rate vectors: the capacity region, bounds on it, and regions to compare it with."""
 
 from markov_downlink.bounds.regions._exact import ExactRegion
 from markov_downlink.bounds.regions._heuristic import HeuristicRegion, round_robin_corners

@@ -1,4 +1,4 @@
-"""The true capacity region of a few users, between two certified ends."""
+"""The capacity region of up to four users, computed between a proved lower and upper bound."""
 
 import functools
 from typing import NamedTuple
@@ -24,28 +24,52 @@ from markov_downlink.bounds.solvers import (
 )
 from markov_downlink.envs import Network, require_paper_channels
 
-# By the number of users.
+# The default width of a bracket and the work limit in state updates, for each number of users.
 _WIDTHS = {1: 1e-6, 2: 1e-6, 3: 5e-5, 4: 5e-4}
 _WORK = {1: 1e8, 2: 5e8, 3: 3e9, 4: 6e9}
 _MAX_CUTS = 60
 
 
 class ThroughputBracket(NamedTuple):
-    """Sum throughputs: some policy reaches `lower`, and none exceeds `upper`."""
+    """An interval that contains the largest sum throughput in one direction.
+
+    Attributes:
+        lower: A sum throughput that some policy reaches.
+        upper: A sum throughput that no policy exceeds.
+    """
 
     lower: float
     upper: float
 
 
 class ExactRegion(Region):
-    """The capacity region Λ of up to four users. `boundary` and `contains` use the lower end.
+    """The capacity region Λ of up to four users: all rates that some scheduler can deliver.
 
-    Jagannathan, Mannor, Menache and Modiano (2011) obtained Λ as a limit of linear programs.
-    This adds a bracket that holds wherever the computation stops.
+    Jagannathan, Mannor, Menache and Modiano (2011) obtained Λ as the limit of a sequence of linear
+    programs. This class computes a *bracket* around its boundary: a lower and an upper bound that
+    both hold wherever the computation stops. `boundary` and `contains` use the lower bound, so
+    `contains` is true only for rates that are proved to be achievable.
 
     Args:
-        width: at which a bracket is narrow enough. By default 1e-6 for two users, 5e-5 for three
-            and 5e-4 for four. On very slow channels the work limit may leave it wider.
+        network: A network with up to four users and any number of servers.
+        width: The computation stops when the two bounds on the sum throughput are this close. The
+            default is 1e-6 for two users, 5e-5 for three and 5e-4 for four. On very slow channels a
+            fixed limit on the work may stop it earlier, with a wider bracket.
+
+    Raises:
+        InputError: If `width` is not a positive number, or `network` is not a `Network` of up to
+            four users. Also if its channels are lossy, have `p01 + p10 > 1`, take turns or are
+            drawn at each reset.
+
+    Example:
+        >>> from markov_downlink import Network
+        >>> from markov_downlink.bounds import ExactRegion
+        >>> region = ExactRegion(Network(p01=[0.2, 0.2], p10=[0.2, 0.2]))
+        >>> lower, upper = region.bracket([2, 1])
+        >>> round(lower, 4), round(upper, 4)
+        (0.6186, 0.6186)
+        >>> region.contains([0.32, 0.32]), region.contains([0.33, 0.33])
+        (True, False)
     """
 
     def __init__(self, network: Network, *, width: float | None = None) -> None:
@@ -55,9 +79,22 @@ class ExactRegion(Region):
         self._width = None if width is None else positive_number("width", width)
 
     def bracket(self, direction: ArrayLike | None = None) -> ThroughputBracket:
-        """The sum throughput at which `direction` leaves the region, from below and above."""
+        """Return a lower and an upper bound on the largest sum throughput along `direction`.
+
+        Args:
+            direction: A non-negative number for each user. Only the proportions matter. By default
+                all rates are equal.
+
+        Returns:
+            The named tuple `(lower, upper)`, in packets per slot. Some policy reaches `lower`, and
+            no policy exceeds `upper`.
+
+        Raises:
+            InputError: If `direction` has the wrong length, has a value that is negative or not
+                finite, or is 0 for every user.
+        """
         shares = shares_of(direction, self.network.n_users)
-        # A slot spent on a user who needs nothing could as well have gone to another.
+        # Users with a share of 0 can be left out: their slots could as well go to another user.
         active = shares > 0
         columns = (self.network.p01, self.network.p10, shares)
         width = self._width or _WIDTHS[int(active.sum())]
@@ -76,21 +113,31 @@ def _bracket(
     servers: int,
     width: float,
 ) -> ThroughputBracket:
+    """Start from the bounds that are quick to compute, and narrow the interval between them."""
     network, shares = Network(p01, p10, servers=servers), np.array(direction)
     corners = [*round_robin_corners(network), InnerBound(network).boundary(shares)]
     upper = min(bound(network).boundary(shares).sum() for bound in (RelaxedBound, IdealRegion))
     lower, upper = cutting_planes(network, shares, width, corners, float(upper))
-    # Where the two ends meet, rounding may cross them.
+    # If the two bounds are equal in exact arithmetic, rounding may put `upper` below `lower`.
     return ThroughputBracket(lower, max(lower, upper))
 
 
 def cutting_planes(
     network: Network, shares: Floats, width: float, corners: list[Floats], upper: float
 ) -> ThroughputBracket:
-    """Narrow a bracket, given achievable rate vectors that serve every user, and an upper end.
+    """Narrow the bracket along `shares` until it is `width` wide or the work limit is reached.
 
-    For weights with weights · shares = 1, the best weighted throughput is an upper end, and the
-    policy that attains it adds a corner. Time sharing among the corners gives the lower end.
+    Take any weights with weights · shares = 1. The largest weighted throughput is then an upper
+    bound on the sum throughput along `shares`. The policy that attains it gives an achievable rate
+    vector, which we call a *corner*. Time sharing among the corners gives the lower bound.
+
+    Args:
+        network: The network, without users whose share is 0.
+        shares: The direction, which sums to 1.
+        width: The width at which to stop.
+        corners: Rate vectors that are known to be achievable. Each user must have a positive rate
+            in at least one. New corners are appended to this list.
+        upper: An upper bound that is already known.
     """
     lower = hull_boundary(np.array(corners), shares).total
     weights = 1 / throughput_limit(network)
@@ -100,7 +147,8 @@ def cutting_planes(
         for solver in deepening_solvers(network, budget):
             if upper - lower <= width:
                 break
-            # Solving much more finely than this truncation allows would be wasted.
+            # The gap between the two models shows how accurate this model size can be. A much
+            # smaller tolerance than that gap would waste work.
             pessimistic = solver.pessimistic(weights, width / 4)[1]
             optimistic = solver.optimistic(weights, width / 4)
             upper = min(upper, optimistic)
@@ -122,7 +170,14 @@ def _add_corners(
     tolerance: float,
     budget: WorkBudget,
 ) -> tuple[float, Floats]:
-    """Exhaust the pessimistic model. Returns the lower end and the tightest weights found."""
+    """Add corners until their hull reaches as far along `shares` as the pessimistic model does.
+
+    The search also ends when two thirds of the remaining work are spent.
+
+    Returns:
+        The new lower bound on the sum throughput, and the weights that gave the smallest weighted
+        optimum. Those are the best weights for the next upper bound.
+    """
     best_weights, ceiling, reserve = weights, np.inf, budget.left / 3
     hull = hull_boundary(np.array(corners), shares)
     for _ in range(_MAX_CUTS):
@@ -135,6 +190,7 @@ def _add_corners(
         hull = hull_boundary(np.array(corners), shares)
         if ceiling - hull.total <= tolerance or budget.left < reserve:
             break
-        # The hull's own normal swings widely. Half-way, a cut improves one end or the other.
+        # The normal of the hull changes a lot from step to step, so we go only half-way to it.
+        # Solving for those weights then improves either the ceiling or the hull.
         weights = (best_weights + hull.normal) / 2
     return hull.total, best_weights

@@ -1,4 +1,4 @@
-"""The paper's heuristic region: time sharing among round robins that send no dummy packets."""
+"""Li and Neely's heuristic region: time sharing among round robins without dummy packets."""
 
 import functools
 import itertools
@@ -18,9 +18,18 @@ TransitionPairs = tuple[tuple[float, float], ...]
 
 
 class HeuristicRegion(Region):
-    """What plain round robin reaches, shared in time among all subsets of up to 10 users.
+    """The rates that plain round robin delivers, with time shared among all subsets of users.
 
-    Each subset is served in the order of its users' numbers, each user until a NACK.
+    Plain round robin sends no dummy packets. It serves the users of a subset in the order of their
+    numbers, and stays with each user until a NACK. Li and Neely suggest this region as a tighter
+    inner bound than `InnerBound`.
+
+    Args:
+        network: A network with up to 10 users and one server.
+
+    Raises:
+        InputError: If `network` is not a `Network` of up to 10 users and one server. Also if its
+            channels are lossy, have `p01 + p10 > 1`, take turns or are drawn at each reset.
     """
 
     def __init__(self, network: Network) -> None:
@@ -42,7 +51,7 @@ class HeuristicRegion(Region):
 
 
 def round_robin_corners(network: Network) -> Floats:
-    """The throughput of plain round robin on one server, a row for each subset of the users."""
+    """Return the rate vectors of plain round robin on one server, one row per non-empty subset."""
     channels = list(zip(network.p01, network.p10, strict=True))
     subsets = list(itertools.product([False, True], repeat=len(channels)))[1:]
     corners = np.zeros((len(subsets), len(channels)))
@@ -56,14 +65,16 @@ def round_robin_corners(network: Network) -> Floats:
 
 @functools.lru_cache(maxsize=1024)
 def plain_round_robin(channels: TransitionPairs) -> tuple[float, ...]:
-    """Each user's throughput, given its (p01, p10), when all are served in turn until a NACK.
+    """Return each user's throughput when the users are served in turn, each until a NACK.
 
-    Visit lengths form a chain of high order, but the true states at the start of a round form
-    one of first order, with 2^M states.
+    `channels` holds the pair (p01, p10) of each of the M users. The lengths of the visits form a
+    Markov chain of high order, which is hard to solve. But the true channel states at the start of
+    each round form a first-order chain with 2^M states, so we solve that one.
     """
     steps = [np.array([[1 - p01, p01], [p10, 1 - p10]]) for p01, p10 in channels]
     slot = functools.reduce(np.kron, steps)
     is_on = np.array(list(itertools.product([False, True], repeat=len(channels)))).T
+    # For each user, the transition matrix of all channels from the start to the end of its visit.
     visits = []
     for on in is_on:
         visit = slot.copy()

@@ -1,4 +1,4 @@
-"""Calling HiGHS, and the time-sharing program that several regions share."""
+"""Runs the linear programming solver HiGHS, and finds the best time sharing among policies."""
 
 import threading
 from concurrent.futures import Future
@@ -13,15 +13,28 @@ _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_toleranc
 
 
 class HullBoundary(NamedTuple):
+    """The point at which a direction leaves the convex hull of some rate vectors (corners).
+
+    Attributes:
+        total: The sum throughput at that point.
+        normal: The normal of the hull's face at that point, scaled so that normal · shares = 1.
+        times: The share of time that is given to each corner to reach the point.
+    """
+
     total: float
-    normal: Floats  # of the face that is met, scaled so that normal · shares = 1
-    times: Floats  # the share of time at each corner
+    normal: Floats
+    times: Floats
 
 
 def minimise(costs: Floats, **program: Any) -> Any:
-    """scipy's `linprog`, in a thread of its own: HiGHS would not notice Ctrl-C until it is done.
+    """Solve a linear program with scipy's `linprog`, in a way that Ctrl-C can interrupt.
 
-    Before scipy 1.15.3, HiGHS could hang Windows when such a thread ended, hence that lower bound.
+    HiGHS does not notice Ctrl-C until it has finished, so it runs in a thread of its own. Before
+    scipy 1.15.3, HiGHS could hang on Windows when such a thread ended. That is why the package
+    requires at least this version.
+
+    Raises:
+        ArithmeticError: If the solver finds no solution.
     """
     from scipy import optimize
 
@@ -31,7 +44,8 @@ def minimise(costs: Floats, **program: Any) -> Any:
     def solve() -> None:
         try:
             solved = linprog(costs, **program, options=_TOLERANCES)
-            # A degenerate program may defeat so fine a tolerance. Callers certify what they get.
+            # A degenerate program may fail at our tight tolerances, so we retry with the defaults.
+            # That is safe, because the callers check the solution that they get.
             outcome.set_result(solved if solved.success else linprog(costs, **program))
         except Exception as error:
             outcome.set_exception(error)
@@ -44,15 +58,17 @@ def minimise(costs: Floats, **program: Any) -> Any:
 
 
 def hull_boundary(corners: Floats, shares: Floats) -> HullBoundary:
-    """The largest total for which a mixture of `corners`, one a row, covers total × shares.
+    """Find the largest total for which time sharing among `corners` delivers `total * shares`.
 
-    Each user must have a corner that serves it.
+    Each row of `corners` is the rate vector of one policy. Each user must have a positive rate in
+    at least one row.
     """
     best = corners.max(axis=0)
     needs = shares / best
     solved = minimise(np.ones(len(corners)), A_ub=-(corners / best).T, b_ub=-needs / needs.max())
     times = np.maximum(solved.x, 0) * needs.max()
-    # Whatever the solver's tolerance left unserved is charged too, so the total is achievable.
+    # The solver may leave a little demand unmet, within its tolerance. We add the time that it
+    # takes to serve this too, so that the total is really achievable.
     shortfall = np.maximum(shares - times @ corners, 0)
     normal = np.maximum(-solved.ineqlin.marginals, 0) / best
     total = float(1 / (times.sum() + np.sum(shortfall / best)))

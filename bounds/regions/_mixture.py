@@ -1,4 +1,4 @@
-"""The RandRR that reaches a point of the paper's inner bound."""
+"""Finds the randomised round robin (RandRR) that reaches a boundary point of the inner bound."""
 
 from dataclasses import dataclass
 
@@ -14,19 +14,25 @@ from markov_downlink.bounds.regions._rounds_by_subset import rounds_by_subset
 from markov_downlink.envs import Network
 
 MAX_UNEQUAL_USERS = 2048
-# Up to here, generating subsets is faster than generating sizes.
+# Up to this many users, `rounds_by_subset` is faster than `rounds_by_size`.
 _FEW_USERS = 80
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """A randomised round robin.
+    """A randomised round robin policy (RandRR), as `InnerBound.mixture` returns it.
+
+    Before each round, the policy draws a subset of the users. In the round it visits each user of
+    that subset once.
 
     Attributes:
-        subsets: a row for each kind of round, true for the users that it visits.
-        alpha: the probability of each row, per round.
-        rates: the packets a slot that it offers each user.
-        gap: the most sum throughput by which it falls short of the boundary.
+        subsets: A boolean matrix with a row for each subset that may be drawn and a column for each
+            user. An entry is true if the subset contains the user.
+        alpha: For each row of `subsets`, the probability that a round uses it. This is a share of
+            the rounds, and not of the slots.
+        rates: The packets per slot that the policy delivers to each user who always has packets.
+        gap: An upper bound on the sum throughput by which the policy falls short of the inner
+            bound's boundary. It is close to 0 unless the solver reached its work limit.
     """
 
     subsets: Bools
@@ -36,8 +42,9 @@ class Mixture:
 
 
 def best_mixture(network: Network, shares: Floats) -> Mixture:
-    """For one server."""
-    # Visiting a user who needs nothing never pays: E[L] grows less than linearly in M.
+    """Return the RandRR with the largest sum throughput along `shares`, for one server."""
+    # Users with a share of 0 are left out. Visiting them would make the rounds larger, but that
+    # never pays, because the mean visit length E[L] grows less than linearly in the round size M.
     active = shares > 0
     channels = network if active.all() else channels_of(network, active)
     members, rounds, fewest_possible = _fewest_rounds(channels, shares[active])
@@ -52,7 +59,7 @@ def best_mixture(network: Network, shares: Floats) -> Mixture:
 
 
 def _fewest_rounds(network: Network, shares: Floats) -> RoundCounts:
-    """The rounds that deliver one packet, split in `shares`."""
+    """Return the rounds with the fewest visits that deliver `shares[n]` packets to each user n."""
     n_users = network.n_users
     if has_identical_channels(network) and not np.ptp(shares):
         rounds = shares[:1] / visit_gain(network, n_users)[:1]
@@ -64,14 +71,14 @@ def _fewest_rounds(network: Network, shares: Floats) -> RoundCounts:
         )
     gains = visit_gain(network, np.arange(1, n_users + 1)[:, None])
     counts = rounds_by_subset(gains, shares) if n_users <= _FEW_USERS else None
-    # The simplex can stall where some channels are a thousand times slower than others.
+    # The simplex method can stall if some channels are a thousand times slower than others.
     if counts is None or not counts.is_optimal:
         counts = rounds_by_size(gains, shares)
     return _topped_up(counts, gains, shares)
 
 
 def _topped_up(counts: RoundCounts, gains: Floats, demand: Floats) -> RoundCounts:
-    """Serve alone any user whose demand is so small that it was lost in the solver's rounding."""
+    """Add one-user rounds for any user whose tiny demand was lost in the solver's rounding."""
     missing = demand - counts.rounds @ (gains[counts.subsets.sum(axis=1) - 1] * counts.subsets)
     short = missing > RELATIVE_GAP * demand
     return counts._replace(

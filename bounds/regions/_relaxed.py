@@ -1,4 +1,8 @@
-"""Whittle's relaxation: K transmissions a slot on average, instead of in every slot."""
+"""The outer bound from Whittle's relaxation, which limits the transmissions only on average.
+
+A user's *airtime* is the share of slots in which it is served. A channel *rests* in the slots in
+which it is not served.
+"""
 
 import numpy as np
 
@@ -8,15 +12,24 @@ from markov_downlink.bounds.regions._region import Region, channels_of
 from markov_downlink.bounds.solvers import SolvedArm, solve_arms
 from markov_downlink.envs import Network, is_lossy, mean_success
 
-# A rest this long is as good as an endless one, and a float still counts its slots.
+# A rest of this many slots acts like an endless one, and a float still holds the number exactly.
 _LONGEST_REST = 2.0**50
 
 
 class RelaxedBound(Region):
-    """An outer bound for any number of users and any channels, never looser than the paper's.
+    """An outer bound from Whittle's relaxation, which is never looser than `OuterBound`.
 
-    Each user needs some least share of the slots to get its rate, even with nobody in its way.
-    These airtimes must sum to at most K.
+    To get its rate, each user must be served in some least share of the slots, even if no other
+    user competes with it. We call that share its airtime. With K servers, the users' least airtimes
+    must sum to at most K. No scheduler can deliver rates that break this condition.
+
+    Args:
+        network: A network with any number of users and servers. Its channels may be lossy or
+            negatively correlated.
+
+    Raises:
+        InputError: If `network` is not a `Network`, or its channels take turns or are drawn at each
+            reset.
     """
 
     def _sum_throughput(self, shares: Floats) -> float:
@@ -38,7 +51,11 @@ class RelaxedBound(Region):
 
 
 def least_airtime(network: Network, rates: Floats) -> Floats:
-    """The least share of slots in which each channel, alone, delivers its rate (at most π)."""
+    """Return the least share of slots in which each channel must be served to deliver its rate.
+
+    Each channel is taken alone, and has no loss. Its rate must be at most π, its probability of
+    being ON.
+    """
     is_negative = network.p01 + network.p10 > 1
     if not is_negative.any():
         return _airtime_if_positively_correlated(network, rates)
@@ -51,9 +68,12 @@ def least_airtime(network: Network, rates: Floats) -> Floats:
 
 
 def _airtime_if_negatively_correlated(network: Network, rates: Floats) -> Floats:
-    """It is best to rest one slot after an ACK, and then to send until the next (Liu and Zhao).
+    """Return the least airtimes of channels with P01 + P10 > 1.
 
-    A lower rate does that for part of the time. A higher one skips rests, for P11 packets each.
+    The most efficient policy rests for one slot after an ACK, and then sends until the next ACK
+    (Liu and Zhao, 2010). To deliver a lower rate than this policy does, we follow it for only a
+    part of the time. To deliver a higher rate, we skip some rests. Each skipped rest delivers P11
+    packets on average.
     """
     p01, p11 = network.p01, 1 - network.p10
     tries = 1 + (1 - p01 - (p11 - p01) * p11) / p01
@@ -64,15 +84,17 @@ def _airtime_if_negatively_correlated(network: Network, rates: Floats) -> Floats
 
 
 def _airtime_if_positively_correlated(network: Network, rates: Floats) -> Floats:
-    """It is best to keep a channel until a NACK and to come back k slots after it.
+    """Return the least airtimes of channels with P01 + P10 <= 1.
 
-    A cycle then delivers g(k) = P01^(k) / P10 packets in k + g(k) slots, and uses the channel in
-    1 + g(k) of them. Mixing neighbouring k makes g piecewise linear, and k solves
-    g(k) / k = λ / (1 - λ).
+    The most efficient policy serves the channel until a NACK, and returns to it k slots later. On
+    average, one such cycle lasts k + g(k) slots, uses the channel in 1 + g(k) of them, and delivers
+    g(k) = P01^(k) / P10 packets. For the rate λ, k must therefore solve g(k) / k = λ / (1 - λ). A
+    fractional k stands for a mixture of the two nearest whole numbers, so g is linear between them.
     """
     odds = np.maximum(rates / (1 - rates), np.finfo(float).tiny ** 0.5)
     rest = np.clip(np.floor(visit_gain(network, _LONGEST_REST) / odds), 1, _LONGEST_REST)
-    # Newton's method, from the right: g is concave, so it never steps past the solution.
+    # Newton's method, started from a k that is too large. As g is concave, no step passes the
+    # solution.
     while True:
         gain = visit_gain(network, rest)
         slope = (network.p01 - (network.p01 + network.p10) * gain * network.p10) / network.p10

@@ -1,8 +1,9 @@
-"""The inner bound's linear program for many users, generating whole round sizes at a time.
+"""Solves the inner bound's linear program for many users, adding a whole round size at a time.
 
-With z rounds of size M, any visit counts y ≤ z that sum to M z can be dealt out into subsets.
-So one block of N columns stands for all subsets of a size, and HiGHS solves for the few blocks
-that matter. Pricing is a sort for each M.
+`_round_program.py` describes the program. Suppose that z rounds have size M, and that they visit
+user n in y[n] of them. Any counts with y[n] ≤ z that sum to M z can be arranged into subsets of
+size M. So a block of N variables y stands for all subsets of one size, and HiGHS only has to solve
+for the few sizes that matter. Finding a size that improves the solution takes one sort for each M.
 """
 
 from typing import Any
@@ -14,16 +15,19 @@ from markov_downlink._support.progress import task
 from markov_downlink.bounds.regions._linear_programs import minimise
 from markov_downlink.bounds.regions._round_program import RELATIVE_GAP, RoundCounts
 
-# Work is counted in visit variables times users, not in seconds, so that results repeat.
+# Work is counted as visit variables times users. A limit in seconds would make the result differ
+# from run to run.
 _WORK_LIMIT = 15 * 10**6
 _NEW_SIZES = 4
 
 
 def rounds_by_size(gains: Floats, demand: Floats, work_limit: int = _WORK_LIMIT) -> RoundCounts:
+    """Return the rounds that meet `demand` in the fewest visits, as far as `work_limit` allows."""
     needs, gains = demand / gains[-1], gains / gains[-1]
     unit = needs.max()
     needs /= unit
-    # Larger rounds than this would visit the neediest user too seldom.
+    # A round visits each user at most once. So if the rounds were larger than this, the user with
+    # the largest need would get too small a share of the visits.
     balanced = int(needs.sum())
     sizes = np.unique(np.geomspace(1, min(balanced + 1, needs.size), 8).round().astype(np.int64))
     work, lower_bound, last_total = 0, 0.0, np.inf
@@ -40,7 +44,7 @@ def rounds_by_size(gains: Floats, demand: Floats, work_limit: int = _WORK_LIMIT)
                 or work >= work_limit
             ):
                 break
-            # Dropping sizes without progress could cycle.
+            # Unused sizes are dropped only after an improvement. Otherwise the loop could cycle.
             kept = visits.any(axis=1) | (visits.sum() > last_total * (1 - 1e-7))
             sizes, last_total = np.union1d(sizes[kept], new), visits.sum()
             advance(1)
@@ -50,7 +54,11 @@ def rounds_by_size(gains: Floats, demand: Floats, work_limit: int = _WORK_LIMIT)
 
 
 def _solve(gains: Floats, needs: Floats, sizes: Ints) -> tuple[Floats, Floats]:
-    """The fewest visits, by size and user, that meet the needs, and the price of each need."""
+    """Solve the program with rounds of the given sizes only.
+
+    Returns:
+        The number of visits for each size (row) and user (column), and each user's price.
+    """
     from scipy import sparse
 
     n_visits = sizes.size * needs.size
@@ -70,21 +78,28 @@ def _solve(gains: Floats, needs: Floats, sizes: Ints) -> tuple[Floats, Floats]:
 
 
 def _best_returns(gains: Floats, prices: Floats) -> Floats:
-    """For each size, the most that a round earns for each visit."""
+    """For each round size, return what the best subset earns per visit at these prices."""
     highest_first = -np.sort(-gains * prices, axis=1)
     returns: Floats = np.cumsum(highest_first, axis=1).diagonal() / np.arange(1, prices.size + 1)
     return returns
 
 
 def _peaks(returns: Floats) -> Ints:
-    """The sizes that earn more than they cost and than their neighbours, best first."""
+    """Return the round sizes that are worth adding to the program, the best one first.
+
+    Such a size earns more than it costs, and is a local maximum of `returns`.
+    """
     padded = np.pad(returns, 1)
     peaks = np.flatnonzero((returns >= padded[:-2]) & (returns > padded[2:]) & (returns > 1))
     return peaks[np.argsort(-returns[peaks])] + 1
 
 
 def _deal(visits: Floats, size: int) -> tuple[Bools, Floats]:
-    """Subsets, and their rounds, that make these visits (McNaughton's wrap-around rule)."""
+    """Arrange the users' visit counts into subsets of `size` users (McNaughton's wrap-around rule).
+
+    Returns:
+        The subsets, one in each row, and the number of rounds over each.
+    """
     rounds = visits.sum() / size
     ends = np.cumsum(visits / rounds)
     cuts = np.unique(np.concatenate([[0, 1], (ends % 1).round(12)]))

@@ -1,6 +1,8 @@
-"""The inner bound's linear program for few users, generating one subset at each simplex pivot.
+"""Solves the inner bound's linear program for few users, adding one subset at each pivot.
 
-HiGHS, as scipy offers it, would start afresh for each new column, at milliseconds a time.
+`_round_program.py` describes the program. This is a revised simplex method of our own, because
+scipy's interface to HiGHS cannot continue from an earlier solution. It would start again for each
+new subset, which takes milliseconds each time.
 """
 
 from typing import NamedTuple
@@ -13,19 +15,37 @@ from markov_downlink.bounds.regions._round_program import RELATIVE_GAP, RoundCou
 
 _SMALLEST_PIVOT = 1e-9
 _STEPS_PER_USER = 200
-# The simplex's own prices zigzag. Pricing near the best ones so far saves two pivots in three.
+# The simplex method's prices oscillate. So we look for a new subset at prices that give this weight
+# to the best prices so far (dual smoothing). That saves two pivots in three.
 _SMOOTHING = 0.9
 
 
 class _SimplexState(NamedTuple):
+    """The arrays of the simplex method, which the compiled functions change in place.
+
+    Attributes:
+        gains: The packets per visit, for each round size and user. They are scaled to be at most 1.
+        demand: The packets that each user needs, on the same scale.
+        subsets: The basis. Each row is the subset of one basic variable.
+        rounds: The values of the basic variables: the number of rounds over each subset.
+        inverse: The inverse of the basis matrix.
+        prices: The dual variables of the current basis.
+        best_prices: The prices that have given the best lower bound so far.
+        ranking: For each size M, an order of the users in which the M who earn most come first.
+        trial_prices: The smoothed prices at which the next subset is chosen.
+        worth: Working space for what a visit to each user earns.
+        column: The packets that a round over the entering subset delivers to each user.
+        change: By how much each basic variable falls for each round over the entering subset.
+    """
+
     gains: Floats
     demand: Floats
-    subsets: Bools  # the basis, a row for each column of the program
+    subsets: Bools
     rounds: Floats
     inverse: Floats
     prices: Floats
     best_prices: Floats
-    ranking: Ints  # for each size M, the users with the M dearest first
+    ranking: Ints
     trial_prices: Floats
     worth: Floats
     column: Floats
@@ -35,6 +55,7 @@ class _SimplexState(NamedTuple):
 def rounds_by_subset(
     gains: Floats, demand: Floats, steps_per_user: int = _STEPS_PER_USER
 ) -> RoundCounts:
+    """Return the rounds that meet `demand` in the fewest visits, as far as the steps allow."""
     n_users, scale = demand.size, gains[-1]
     simplex = _SimplexState(
         gains / scale,
@@ -54,7 +75,7 @@ def rounds_by_subset(
 
 @kernel
 def _solve(simplex: _SimplexState, steps: int) -> float:
-    """Pivot until the basis is optimal, and return the best lower bound on the visits."""
+    """Pivot until the basis is optimal or `steps` are used. Return a lower bound on the visits."""
     trial, best = simplex.trial_prices, simplex.best_prices
     lower_bound, smoothing = _dot(best, simplex.demand), _SMOOTHING
     for _ in range(steps):
@@ -81,7 +102,7 @@ def _solve(simplex: _SimplexState, steps: int) -> float:
 
 @inlined
 def _best_round(simplex: _SimplexState) -> tuple[int, float]:
-    """The size whose best subset earns most for each visit at the trial prices, and how much."""
+    """Return the round size that earns most per visit at the trial prices, and what it earns."""
     prices, by_price = simplex.trial_prices, simplex.ranking[-1]
     for place in range(1, prices.size):
         while place and prices[by_price[place - 1]] < prices[by_price[place]]:
@@ -89,7 +110,8 @@ def _best_round(simplex: _SimplexState) -> tuple[int, float]:
             place -= 1
     best_size, best_return, top_prices = 1, 0.0, 0.0
     for size in range(1, prices.size + 1):
-        # No gain is above 1, so this caps the return of this size and of all larger ones.
+        # No gain is above 1. So neither this size nor a larger one can earn more per visit than the
+        # mean of the `size` highest prices.
         top_prices += max(prices[by_price[size - 1]], 0.0)
         if top_prices <= best_return * size:
             break
@@ -101,7 +123,10 @@ def _best_round(simplex: _SimplexState) -> tuple[int, float]:
 
 @inlined
 def _select_most_valuable(simplex: _SimplexState, size: int) -> float:
-    """Rank the `size` dearest visits first, by Hoare's selection, and return their worth."""
+    """Move the `size` users whose visits earn most to the front of the ranking for that size.
+
+    This is Hoare's quickselect. It returns what those visits earn together.
+    """
     users, worth = simplex.ranking[size - 1], simplex.worth
     for place in range(users.size):
         worth[place] = simplex.trial_prices[users[place]] * simplex.gains[size - 1, users[place]]
@@ -124,7 +149,7 @@ def _select_most_valuable(simplex: _SimplexState, size: int) -> float:
 
 @inlined
 def _pivot(simplex: _SimplexState, profit: float) -> None:
-    """Bring the column into the basis."""
+    """Bring `simplex.column` into the basis. `profit` is what its round earns above its cost."""
     inverse, rounds = simplex.inverse, simplex.rounds
     column, change = simplex.column, simplex.change
     leaving, step = 0, np.inf
@@ -156,5 +181,6 @@ def _dot(left: Floats, right: Floats) -> float:
 
 @inlined
 def _subtract(target: Floats, factor: float, source: Floats) -> None:
+    """Subtract `factor * source` from `target` in place, without allocating an array."""
     for index in range(target.size):
         target[index] -= factor * source[index]

@@ -1,5 +1,8 @@
-"""Round robins on K servers. Groups that share no user do not disturb each other, so each
-delivers what it would alone, and time can be shared among ways of forming the groups.
+"""The inner bound for K servers: each server runs a round robin on its own group of users.
+
+Groups that have no user in common do not disturb each other, so each delivers what it would deliver
+alone. Time can also be shared among different assignments of groups to servers. We call the time
+during which one assignment holds a *shift*.
 """
 
 import functools
@@ -14,14 +17,21 @@ from markov_downlink.bounds.regions._mixture import best_mixture
 from markov_downlink.bounds.regions._region import channels_of, covered_total
 from markov_downlink.envs import Network
 
+# In a table of duties, this marks a server that has no group.
 IDLE = -1
-# Eight users can be grouped in up to 21,147 ways, and nine in 115,975.
+# Up to this many users we list all groupings. Eight users have up to 21,147, and nine 115,975.
 _MOST_USERS_LISTED = 8
 _NEW_CORNERS = 40
 
 
 class RoundRobinGroup(NamedTuple):
-    """A RandRR. `subsets` has a row for each kind of round, and a column for each of `users`."""
+    """A group of users, and the randomised round robin that one server runs on them.
+
+    Attributes:
+        users: The numbers of the group's users in the network.
+        subsets: A row for each subset that a round may visit, and a column for each of `users`.
+        alpha: For each row of `subsets`, the probability that a round uses it.
+    """
 
     users: Ints
     subsets: Bools
@@ -29,13 +39,27 @@ class RoundRobinGroup(NamedTuple):
 
 
 class ShiftSchedule(NamedTuple):
-    total: float  # the sum throughput along the direction
+    """Which group of users each server serves in each shift.
+
+    Attributes:
+        total: The sum throughput that the schedule delivers along the requested direction.
+        groups: All groups that are served in some shift.
+        times: Each shift's share of the slots.
+        duties: For each shift (row) and server (column), an index into `groups`, or `IDLE`.
+    """
+
+    total: float
     groups: list[RoundRobinGroup]
-    times: Floats  # each shift's share of the slots
-    duties: Ints  # by shift and server, a place in `groups` or IDLE
+    times: Floats
+    duties: Ints
 
 
 def best_shift_schedule(network: Network, shares: Floats) -> ShiftSchedule:
+    """Return the schedule with the largest sum throughput along `shares` that we can find.
+
+    Up to eight users with a positive share, it is the best over all groupings. With N > 8 such
+    users, it is the best of three schedules, which have K, K + 1 and N fixed groups.
+    """
     users = np.flatnonzero(shares)
     channels, servers = channels_of(network, shares > 0), network.servers
     if users.size <= _MOST_USERS_LISTED:
@@ -50,6 +74,7 @@ def best_shift_schedule(network: Network, shares: Floats) -> ShiftSchedule:
 
 
 def _over_all_groupings(network: Network, shares: Floats, servers: int) -> ShiftSchedule:
+    """Find the best time sharing among all groupings of the users, by column generation."""
     n_users, groupings = network.n_users, _groupings(network.n_users, servers)
     subsets = (np.arange(2**n_users)[:, None] >> np.arange(n_users) & 1).astype(np.bool_)
     rates = np.vstack([np.zeros(n_users), round_throughput(network, subsets[1:])])
@@ -71,7 +96,10 @@ def _over_all_groupings(network: Network, shares: Floats, servers: int) -> Shift
 
 @functools.cache
 def _groupings(n_users: int, servers: int) -> Ints:
-    """Every way to give some of the users to the servers: a bit mask for each server."""
+    """List every way to split some or all of the users into at most `servers` groups.
+
+    Each row is one way. It has a column for each server, which holds a bit mask of its users.
+    """
     ways = np.zeros((1, servers), np.int64)
     for user in range(n_users):
         busy, joining = np.count_nonzero(ways, axis=1), np.eye(servers, dtype=np.int64) << user
@@ -80,9 +108,12 @@ def _groupings(n_users: int, servers: int) -> Ints:
 
 
 def _with_groups(network: Network, shares: Floats, servers: int, n_groups: int) -> ShiftSchedule:
-    """Fixed groups of about equal work. If they outnumber the servers, they take turns."""
+    """Split the users into `n_groups` fixed groups that need about the same time each.
+
+    Each group gets its own best RandRR. If there are more groups than servers, they take turns.
+    """
     work = shares / symmetric_throughput(network, max(shares.size // n_groups, 1))
-    # Rounded, so that equal users are dealt alike on every machine.
+    # The work is rounded so that equal users are put into the same groups on every processor.
     work = np.round(work / work.sum() * 2**40) + 1
     group_of, loads = np.empty(shares.size, np.int64), np.zeros(n_groups)
     for user in np.argsort(-work, kind="stable"):
@@ -103,7 +134,14 @@ def _with_groups(network: Network, shares: Floats, servers: int, n_groups: int) 
 
 
 def _wrapped_around(times: Floats, servers: int) -> tuple[Floats, Ints]:
-    """McNaughton's rule: lay the groups' times end to end, and cut a unit for each server."""
+    """Share the servers among groups that each need the given share of one server's time.
+
+    This is McNaughton's wrap-around rule: lay the groups' times end to end, and cut the line into
+    pieces of length 1, one for each server. No group is then on two servers at once.
+
+    Returns:
+        The `times` and the `duties` of a `ShiftSchedule`.
+    """
     ends = np.cumsum(times)
     cuts = np.unique(np.concatenate([[0, 1], (ends % 1).round(9)]))
     middles = (cuts[:-1] + cuts[1:])[:, None] / 2 + np.arange(servers)

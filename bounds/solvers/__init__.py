@@ -1,4 +1,4 @@
-"""Dynamic programming on beliefs and queues, for the exact regions and the optimal policies."""
+"""Dynamic programming over beliefs and queues, for the exact region and the optimal policies."""
 
 from markov_downlink.bounds.solvers._backlog_grid import (
     BacklogGrid,

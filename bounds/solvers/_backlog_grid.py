@@ -1,8 +1,15 @@
-"""The queue lengths and beliefs at which the backlog solver keeps values.
+"""The grid of queue lengths and beliefs on which the backlog solvers keep their values.
 
-The relative value is close to a quadratic in the queue lengths. So the grid holds every short
-length and ever fewer long ones, and polynomials fill the gaps and continue past its end. A plain
-cut-off would drop packets there, and the policy would learn to exploit that.
+The relative value function is close to a quadratic in the queue lengths. So the grid holds every
+short length, but only a few long ones. Polynomials interpolate between these nodes, and extrapolate
+past the last one. If we simply cut the queues off there, packets would be dropped, and the policy
+would learn to exploit that.
+
+A belief is given by the *strength* of the user's last feedback. Feedback of age k has the strength
+(1 - x)^(k - 1) if it was an ACK, and minus that if it was a NACK, where x = p01 + p10. So a new ACK
+is 1, a new NACK is -1, and 0 means that nothing is known. The belief is linear in the strength on
+each side of 0. In each slot without service, the strength is multiplied by 1 - x, which the code
+calls `fading`.
 """
 
 import itertools
@@ -13,19 +20,32 @@ import numpy as np
 from markov_downlink._support.arrays import Floats, Ints
 from markov_downlink.envs import Network
 
-# Feedback that has faded to this share is blended with none at all.
+# The oldest node has about this strength. Weaker feedback is interpolated between that node and 0.
 _FADED = 0.02
 
 
 class BacklogGrid(NamedTuple):
-    """Feedback of age k has strength ±(1 - x)^(k - 1), + for an ACK."""
+    """The nodes at which a backlog solver keeps values.
+
+    Attributes:
+        lengths: The queue lengths, in increasing order. They are the same for all users.
+        strengths: A row for each user, with strengths of feedback in increasing order between -1
+            and 1.
+    """
 
     lengths: Floats
-    strengths: Floats  # a row for each user, from -1 to 1
+    strengths: Floats
 
 
 class BacklogGridSize(NamedTuple):
-    """The number of nodes of each kind. A NACK needs more, as most visits end in one."""
+    """How many nodes of each kind a grid has.
+
+    Attributes:
+        lengths: The number of queue lengths.
+        nacks: The number of ages of a NACK. It is larger than `acks`, because the scheduler usually
+            leaves a user after a NACK.
+        acks: The number of ages of an ACK.
+    """
 
     lengths: int
     nacks: int
@@ -33,7 +53,10 @@ class BacklogGridSize(NamedTuple):
 
 
 def make_grid(network: Network, longest: float, growth: float) -> BacklogGrid:
-    """Queue lengths and ages, each about `growth` times the one before."""
+    """Return a grid for two users, whose queue lengths reach at least `longest`.
+
+    Each queue length and each age of feedback is about `growth` times the one before it.
+    """
     fading = np.maximum(1 - network.p01 - network.p10, 1e-9)[:, None]
     ages = _geometric_nodes(np.log(_FADED) / np.log(fading.max()) + 1, growth)
     strength = _strengths(fading, ages)
@@ -42,11 +65,16 @@ def make_grid(network: Network, longest: float, growth: float) -> BacklogGrid:
 
 
 def make_grid_of_size(network: Network, longest: float, size: BacklogGridSize) -> BacklogGrid:
-    """As `make_grid`, however slow the channels are, and without feedback of age 1."""
+    """Return a grid with a fixed number of nodes, however slow the channels are.
+
+    Its queue lengths reach at least `longest`. Unlike `make_grid`, it has no nodes for feedback of
+    age 1. Only the user served last has such feedback, and the solver keeps it separately.
+    """
     fading = np.maximum(1 - network.p01 - network.p10, 1e-9)
 
     def strengths(count: int) -> Floats:
-        # More nodes also reach further, so that two grids differ by what the coarser cut off.
+        # A grid with more nodes also reaches older feedback. The difference between the solutions
+        # on two grids then includes the error from cutting off the age.
         oldest = np.log(0.5 / count) / np.log(fading)
         ages = np.array([_counted_nodes(age, count + 1)[1:] for age in oldest])
         return _strengths(fading[:, None], ages)
@@ -57,13 +85,18 @@ def make_grid_of_size(network: Network, longest: float, size: BacklogGridSize) -
 
 
 def beliefs_at(network: Network, strengths: Floats) -> Floats:
+    """Convert strengths of feedback, with a row for each user, into probabilities of being ON."""
     fading = np.maximum(1 - network.p01 - network.p10, 0)[:, None]
     stationary = network.stationary[:, None]
     return stationary + fading * strengths * np.where(strengths > 0, 1 - stationary, stationary)
 
 
 def queue_move(lengths: Floats, pmf: Floats, served: int) -> Floats:
-    """The paper's queue equation, as a matrix that acts on values at `lengths`."""
+    """Return the matrix that turns values at `lengths` into their expectations one slot later.
+
+    In that slot the queue U follows the paper's equation: it becomes max(U - served, 0) plus the
+    arrivals, whose distribution is `pmf`.
+    """
     left = np.maximum(lengths - served, 0)
     move: Floats = np.tensordot(
         pmf, [quadratic_interpolation(lengths, left + k) for k in range(pmf.size)], 1
@@ -72,11 +105,12 @@ def queue_move(lengths: Floats, pmf: Floats, served: int) -> Floats:
 
 
 def linear_interpolation(nodes: Floats, points: Floats) -> Floats:
-    """The matrix that interpolates linearly."""
+    """Return the matrix that maps values at `nodes` to values at `points`, along straight lines."""
     return np.array([np.interp(points, nodes, unit) for unit in np.eye(nodes.size)]).T
 
 
 def regridded(values: Floats, old: BacklogGrid, new: BacklogGrid) -> Floats:
+    """Interpolate the two-queue solver's values from the old grid to the new one."""
     by_length = quadratic_interpolation(old.lengths, new.lengths)
     by_strength = [
         linear_interpolation(*pair) for pair in zip(old.strengths, new.strengths, strict=True)
@@ -88,6 +122,7 @@ def regridded(values: Floats, old: BacklogGrid, new: BacklogGrid) -> Floats:
 
 
 def _geometric_nodes(last: float, growth: float) -> Floats:
+    """Return whole numbers from 0 to at least `last`, each about `growth` times the one before."""
     points = [0, 1, 2]
     while points[-1] < last:
         points.append(max(points[-1] + 1, round(points[-1] * growth)))
@@ -95,7 +130,7 @@ def _geometric_nodes(last: float, growth: float) -> Floats:
 
 
 def _counted_nodes(last: float, count: int) -> Floats:
-    """So many whole numbers from 0 to `last` or beyond, ever further apart."""
+    """Return `count` whole numbers from 0 to about `last` or beyond, with growing gaps."""
     points = [0, 1, 2]
     while len(points) < count:
         growth = (last / points[-1]) ** (1 / (count - len(points)))
@@ -104,15 +139,19 @@ def _counted_nodes(last: float, count: int) -> Floats:
 
 
 def _strengths(fading: Floats, ages: Floats) -> Floats:
-    # Even without memory the strengths must stay apart, to serve as nodes.
+    """Return the strength of an ACK that has faded for `ages` slots."""
+    # Interpolation needs distinct nodes, also on a channel without memory, whose `fading` is near
+    # 0.
     return np.maximum(fading**ages, 1e-200 / (1 + ages))
 
 
 def quadratic_interpolation(nodes: Floats, points: Floats) -> Floats:
-    """The matrix that interpolates by parabolas around the nearest node.
+    """Return the matrix that maps values at `nodes` to values at `points`, along parabolas.
 
-    A third goes to the parabola that leans towards the point. On even nodes that makes a cubic,
-    which damps the node-to-node ripples that the centred one lets grow.
+    The parabola that is centred on the nearest node has the weight 2/3. The parabola that is
+    centred one node further, on the side of the point, has the weight 1/3. On evenly spaced nodes
+    this mixture acts like a cubic. It damps the oscillations from node to node that grow during
+    value iteration if only the first parabola is used.
     """
     nearest = np.abs(points[:, None] - nodes).argmin(axis=1)
     leaning = nearest + np.sign(points - nodes[nearest]).astype(np.int64)
@@ -120,6 +159,7 @@ def quadratic_interpolation(nodes: Floats, points: Floats) -> Floats:
 
 
 def _parabolas(nodes: Floats, points: Floats, middle: Ints) -> Floats:
+    """Return the matrix of Lagrange interpolation through the three nodes around each `middle`."""
     stencil = middle.clip(1, nodes.size - 2) + np.arange(-1, 2)[:, None]
     weights = np.ones(stencil.shape)
     for own, other in itertools.permutations(range(3), 2):

@@ -1,4 +1,9 @@
-"""Value iteration on the truncated belief MDP. What it returns holds whenever it stops."""
+"""Value iteration for the weighted throughput of saturated users, on a finite belief MDP.
+
+`_belief_states.py` describes the states, and the pessimistic and optimistic models. A *sweep*
+updates the value of every state once. The bounds that this solver returns are true after any number
+of sweeps, so it can stop at any time.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -20,26 +25,35 @@ MAX_EXACT_USERS = 4
 _SLOWEST_CHANNEL = 0.01  # p01 + p10
 _MAX_STATES = 1_500_000
 _MAX_DEPTH = 2_000
-_FIRST_STATES_PER_USER = 5  # to the power of the resting users, and one more
+# The size of the first model grows by this factor with each user that is not served in a slot.
+_FIRST_STATES_PER_USER = 5
+# Each model has up to this many times the states of the one before.
 _GROWTH = 4
-# Below 1, so that a periodic policy converges too.
+# A sweep applies only this share of its change. With the full change, the iteration would not
+# converge under a periodic policy.
 _STEP = 0.9
-# What a sweep costs besides its states, counted in states.
+# The fixed cost of one sweep, expressed as a number of state updates.
 _SWEEP_OVERHEAD = 3_000
 
 
 class WorkBudget:
-    """The work left, in state updates. Seconds would make results differ from run to run."""
+    """Counts how much work a solver may still do, in updates of one state.
+
+    A limit in seconds would make the results differ from run to run.
+    """
 
     def __init__(self, work: float, advance: Advance) -> None:
         self.left, self._advance = work, advance
 
     def allow(self, sweeps: int, n_states: int) -> None:
-        """Start afresh, with enough for the next solve to take that many sweeps."""
+        """Reset the budget so that the next solve can make `sweeps` sweeps over `n_states`."""
         self.left = 2 * sweeps * (n_states + _SWEEP_OVERHEAD)
 
     def sweeps(self, n_states: int) -> Iterator[None]:
-        """One turn for each sweep, at least one, until half of what is left is spent."""
+        """Yield once for each sweep that a solve may make, and charge the sweep to the budget.
+
+        A solve may spend half of the work that is left, and always gets at least one sweep.
+        """
         reserve = self.left / 2
         while True:
             self.left -= n_states + _SWEEP_OVERHEAD
@@ -50,7 +64,14 @@ class WorkBudget:
 
 
 class BeliefSolver:
-    """Maximises weighted throughput at one truncation. Each solve starts from the one before."""
+    """Maximises the weighted throughput in a belief MDP with fixed depths.
+
+    Each solve starts from the values of the last pessimistic solve.
+
+    Attributes:
+        states: The states of the model.
+        actions: The policy of the last pessimistic solve: for each state, the team to serve.
+    """
 
     def __init__(self, network: Network, depths: Ints, budget: WorkBudget) -> None:
         self.states = BeliefStates(network, depths)
@@ -59,22 +80,27 @@ class BeliefSolver:
         self._budget = budget
 
     def pessimistic(self, weights: Floats, tolerance: float) -> tuple[float, float]:
-        """Bounds on the pessimistic model's optimum. `actions` then earns at least the lower."""
+        """Solve the pessimistic model, and return a lower and an upper bound on its optimum.
+
+        The policy in `actions` then earns at least the lower bound.
+        """
         return self._iterate(self._values, self.actions, weights, tolerance, optimistic=False)
 
     def optimistic(self, weights: Floats, tolerance: float) -> float:
-        """A weighted throughput that no policy exceeds in the real network."""
+        """Solve the optimistic model, and return a weighted throughput that no policy exceeds."""
         values, actions = self._values.copy(), self.actions.copy()
         self.states.reveal(values)
         return self._iterate(values, actions, weights, tolerance, optimistic=True)[1]
 
     def throughput(self, tolerance: float) -> Floats:
-        """A rate vector that is achievable in the real network, by following `actions`."""
+        """Return a rate vector that the real network can deliver by following `actions`."""
         members, chain = self._recurrent_chain()
         served = self.states.layout.teams[self.actions[members]].T
         expected = np.zeros((self.states.network.n_users, members.size))
         expected[served, np.arange(members.size)] = self.states.belief[members, served]
-        # A step of the chain keeps each row's stationary mean, which its least entry bounds.
+        # Each row holds a user's expected deliveries in each state, and its stationary mean is the
+        # user's rate. Multiplying by the chain keeps that mean and makes the entries more alike.
+        # The smallest entry is always a lower bound on the mean.
         for _ in self._budget.sweeps(2 * members.size):
             if np.ptp(expected, axis=1).sum() <= tolerance:
                 break
@@ -84,7 +110,11 @@ class BeliefSolver:
         return rates
 
     def tail_shares(self) -> Floats:
-        """Roughly the share of slots that `actions` spends at each user's oldest NACK and ACK."""
+        """Estimate how often the policy in `actions` reaches the ages at which we cut off.
+
+        The result has a row for each user. It holds the shares of slots that are spent at the
+        user's oldest NACK and at its oldest ACK.
+        """
         members, chain = self._recurrent_chain()
         occupancy, forward = np.full(members.size, 1 / members.size), chain.T
         for _ in range(4 * self.states.layout.depths.max()):
@@ -99,7 +129,10 @@ class BeliefSolver:
     def _iterate(
         self, values: Floats, actions: Array, weights: Floats, tolerance: float, optimistic: bool
     ) -> tuple[float, float]:
-        """The optimum lies between the least and the largest change of a sweep."""
+        """Run value iteration in place, and return the least and largest change of the last sweep.
+
+        The optimal weighted throughput of the model lies between these two numbers.
+        """
         states, teams, change = self.states, self.states.layout.teams, np.empty_like(values)
         for _ in self._budget.sweeps(states.size):
             if teams.shape[1] == 1:
@@ -117,7 +150,10 @@ class BeliefSolver:
         return low, high
 
     def _recurrent_chain(self) -> tuple[Ints, "csr_array"]:
-        """A closed class of states under `actions`, and its chain, slowed down by `_STEP`."""
+        """Return a closed class of states under `actions`, and the transition matrix within it.
+
+        The chain is made aperiodic: it moves with probability `_STEP`, and otherwise stays.
+        """
         from scipy import sparse
         from scipy.sparse import csgraph
 
@@ -139,7 +175,11 @@ class BeliefSolver:
 
 
 def deepening_solvers(network: Network, budget: WorkBudget) -> Iterator[BeliefSolver]:
-    """Solvers of growing size, each deeper where the policy of the one before was cut short."""
+    """Yield solvers for larger and larger models, until the work or size limit is reached.
+
+    The caller must solve each model before it asks for the next. The next model tells older
+    feedback apart mainly where the last policy often reached the oldest age.
+    """
     n_users = network.n_users
     depths = np.full((n_users, 2), LEAST_DEPTH)
     tail_shares = np.tile([1, 0.01], (n_users, 1))
@@ -151,7 +191,7 @@ def deepening_solvers(network: Network, budget: WorkBudget) -> Iterator[BeliefSo
         deeper = _deepened(network, depths, tail_shares, target_states)
         solver = BeliefSolver(network, deeper, budget)
         yield solver
-        # A level takes some hundreds of sweeps.
+        # Solving one model takes some hundreds of sweeps.
         affordable = min(_MAX_STATES, budget.left / 500 - _SWEEP_OVERHEAD)
         if (
             affordable < 1.3 * target_states
@@ -164,6 +204,10 @@ def deepening_solvers(network: Network, budget: WorkBudget) -> Iterator[BeliefSo
 
 
 def require_few_users(n_users: int, purpose: str, instead: str) -> None:
+    """Raise an InputError if there are too many users to solve the belief MDP.
+
+    The message says that `purpose` has this limit, and advises to use `instead`.
+    """
     if n_users > MAX_EXACT_USERS:
         raise InputError(
             f"{purpose} takes at most {MAX_EXACT_USERS} users, and got {n_users}: use {instead}"
@@ -171,6 +215,10 @@ def require_few_users(n_users: int, purpose: str, instead: str) -> None:
 
 
 def require_mixing(network: Network, purpose: str, instead: str) -> None:
+    """Raise an InputError if a channel changes its state too seldom for the solvers.
+
+    The message says that `purpose` has this limit, and advises to use `instead`.
+    """
     slowest = np.min(network.p01 + network.p10)
     if slowest < _SLOWEST_CHANNEL:
         raise InputError(
@@ -179,10 +227,14 @@ def require_mixing(network: Network, purpose: str, instead: str) -> None:
 
 
 def _deepened(network: Network, depths: Ints, tail_shares: Floats, target_states: int) -> Ints:
-    """Add one age at a time, where it removes most error for the states that it adds."""
+    """Return larger depths, with which the model has about `target_states` states.
+
+    We add one age at a time, where it removes the most error for the states that it adds.
+    """
     change = (network.p01 + network.p10)[:, None]
-    # An ACK passes its last node in one slot, where a NACK stays. And a tail that this policy
-    # avoids may still tempt the optimistic one.
+    # A user stays at its oldest NACK, but leaves its oldest ACK after one slot, so the ACK's share
+    # is scaled up by the channel's memory. The small constants are added because the optimistic
+    # model may use old feedback that this policy avoids.
     exposure = (tail_shares + np.array([0.02, 0.001])) / np.hstack([change**0, change])
     memory = np.clip(1 - change, 1e-3, 1)
     depths = depths.copy()
@@ -203,6 +255,7 @@ def _sweep(
     change: Floats,
     actions: Array,
 ) -> None:
+    """Make one sweep for one server: write each state's best action and its change of value."""
     for state in range(values.size):
         best, best_user = -np.inf, 0
         for user in range(weights.size):
@@ -224,7 +277,7 @@ def _sweep_teams(
     change: Floats,
     actions: Array,
 ) -> None:
-    """`_sweep` for several servers."""
+    """Make one sweep for several servers: write each state's best team and its change of value."""
     servers = teams.shape[1]
     for state in range(values.size):
         best, best_team = -np.inf, 0
@@ -245,5 +298,6 @@ def _sweep_teams(
 
 @kernel
 def _update_values(values: Floats, change: Floats, gain: float) -> None:
+    """Add a damped `change` to the values, after subtracting `gain` to keep them bounded."""
     for state in range(values.size):
         values[state] += _STEP * (change[state] - gain)

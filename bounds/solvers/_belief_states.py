@@ -1,8 +1,13 @@
-"""The belief MDP, cut off at a given age of feedback.
+"""The states of the belief MDP, which is made finite by cutting off the age of feedback.
 
-Each user's belief is a node of its ladder: NACK and ACK at age 1, NACK at ages 2 to D0, ACK at
-ages 2 to D1, and π. A state is the team of K users served last, the other users' nodes, and the
-team's own nodes, each one of the first two.
+A user's belief depends only on its last feedback and on the age of that feedback. We tell NACKs
+apart up to the age D0 and ACKs up to the age D1, and call these two ages the user's *depths*. Each
+belief that remains is a *node*. The nodes are numbered in this order: a NACK of age 1, an ACK of
+age 1, NACKs of ages 2 to D0, ACKs of ages 2 to D1, and the stationary probability π.
+
+A *team* is a set of K users that are served in the same slot. A state consists of the team that was
+served last, the nodes of the other users, and the nodes of the team's own users. The team's
+feedback has age 1, so each of its nodes is 0 or 1.
 """
 
 import itertools
@@ -16,26 +21,45 @@ from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.bounds._closed_forms import on_after_off, on_after_on
 from markov_downlink.envs import Network
 
-# The oldest NACK and ACK that every ladder tells apart.
+# The smallest depth: NACKs and ACKs are always told apart at least up to this age.
 LEAST_DEPTH = 3
 
 
 class BeliefLayout(NamedTuple):
-    """Where a state lies: `starts[team]` plus each user's node times `strides[team, user]`."""
+    """How the belief states are numbered.
 
-    depths: Ints  # D0 and D1, a row for each user
+    The number of a state is `starts[team]` plus, for each user, its node times
+    `strides[team, user]`. Here `team` is the row of `teams` that was served last.
+
+    Attributes:
+        depths: A row for each user, with the oldest age of a NACK and of an ACK that has a node.
+        starts: The number of each team's first state, followed by the number of all states.
+        strides: For each team and user, the step in the state's number from one node to the next.
+        teams: Every set of K users, one in each row.
+    """
+
+    depths: Ints
     starts: Ints
     strides: Ints
-    teams: Ints  # every choice of K users, a row each
+    teams: Ints
 
 
 class BeliefStates:
-    """The pessimistic model: a NACK stops ageing at D0, and an ACK older than D1 counts as π.
+    """The states and transitions of the pessimistic model of a network.
+
+    In this model a NACK stops ageing at the age D0, and an ACK that is older than D1 counts as π.
+    No belief is then higher than the true one, so the real network can deliver whatever this model
+    delivers.
 
     Attributes:
-        belief: by state and user.
-        successor: by state and team, the state after NACKs from all of the team. For other
-            feedback add its ACKs as a binary number, with the first user's as the highest digit.
+        network: The network that is modelled.
+        layout: How the states are numbered.
+        size: The number of states.
+        nodes: For each state and user, the user's node.
+        belief: For each state and user, the probability that the user's channel is ON.
+        successor: For each state and team, the next state if that team is served and all of its
+            users NACK. For other feedback, add the binary number that has a 1 for each ACK, with
+            the team's first user as the highest digit.
     """
 
     def __init__(self, network: Network, depths: Ints) -> None:
@@ -70,14 +94,18 @@ class BeliefStates:
         self.successor = (starts[:-1] + rested @ others.T).astype(np.uint32)
 
     def oldest_nodes(self, user: int) -> list[int]:
+        """Return the nodes of the user's oldest NACK and oldest ACK."""
         depths = self.layout.depths
         return [node_of(depths, user, ack, depths[user, int(ack > 0)]) for ack in (-1, 1)]
 
     def reveal(self, values: Floats) -> None:
         """Turn values of the pessimistic model into those of the optimistic one, in place.
 
-        There a genie splits each oldest belief into the one before it and π, keeping its mean.
-        No belief is ever rounded then, and the scheduler only knows more than it really would.
+        In the optimistic model, a genie tells the scheduler a little about each channel whose
+        feedback reaches the oldest age. The belief then becomes either the belief of one slot
+        earlier or π, at random, with probabilities that keep its mean. No belief is ever rounded,
+        and the scheduler only knows more than it really would. So this model's optimum is an upper
+        bound.
         """
         starts = self.layout.starts
         correlation = 1 - self.network.p01 - self.network.p10
@@ -90,11 +118,16 @@ class BeliefStates:
 
 
 def count_states(depths: Ints, servers: int = 1) -> int:
+    """Return the number of belief states that a model with these depths has."""
     return sum(math.prod(shape) for shape in _shapes(depths, servers))
 
 
 @inlined
 def node_of(depths: Ints, user: int, ack: int, age: int) -> int:
+    """Return the node of a user whose last feedback is `age` slots old.
+
+    `ack` is 1 for an ACK, -1 for a NACK, and 0 if the user has had no feedback yet.
+    """
     after_nack, after_ack = int(depths[user, 0]), int(depths[user, 1])
     if ack == 0 or (ack > 0 and age > after_ack):
         return after_nack + after_ack
@@ -108,6 +141,7 @@ def _teams(n_users: int, servers: int) -> list[tuple[int, ...]]:
 
 
 def _shapes(depths: Ints, servers: int) -> list[tuple[int, ...]]:
+    """For each team, return the shape of the block of states in which it was served last."""
     sizes = (depths.sum(axis=1) + 1).tolist()
     return [
         (*(size for user, size in enumerate(sizes) if user not in team), *[2] * servers)
@@ -116,7 +150,7 @@ def _shapes(depths: Ints, servers: int) -> list[tuple[int, ...]]:
 
 
 def _user_nodes(network: Network, depths: Ints, user: int) -> tuple[Floats, Array]:
-    """Each node's belief, and the node that follows it after a slot of rest."""
+    """Return the belief at each of a user's nodes, and the next node if it is not served."""
     size = depths[user].sum() + 1
     beliefs, next_nodes = np.full(size, network.stationary[user]), np.full(size, size - 1)
     for ack, depth, on_after in zip(

@@ -1,4 +1,9 @@
-"""Solved policies whose rate vectors span almost all of the capacity region."""
+"""Solves the set of policies among which the `frame` policy chooses.
+
+Each policy maximises the weighted throughput for some weights, so its rate vector is a *corner* of
+the capacity region. We add policies until the convex hull of their rate vectors covers almost all
+of the region.
+"""
 
 import functools
 import itertools
@@ -20,9 +25,9 @@ from markov_downlink.bounds.solvers._stored import stored
 from markov_downlink.envs import Network, require_one_server, require_paper_channels
 
 _SOURCE = fingerprint(__name__)
-# A face of the hull is final once no policy can get further past it than this share.
+# A face of the hull is final when no policy can get further beyond it than this share.
 _SLACK = 0.004
-# A NACK need not age once it has faded to this share.
+# Older NACKs are not told apart once their effect on the belief has fallen to this share.
 _FADED = 0.02
 _MAX_STATES = 24_000
 _MAX_SOLVES = 150
@@ -30,7 +35,13 @@ _LEAST_SWEEPS = 100
 
 
 class CornerPolicies(NamedTuple):
-    """A row for each policy: its rate vector in the pessimistic model, and its action by state."""
+    """Solved policies whose rate vectors span almost all of the capacity region.
+
+    Attributes:
+        layout: How the belief states are numbered.
+        rates: A row for each policy, with its rate vector in the pessimistic model.
+        actions: A row for each policy, with the user that it serves in each belief state.
+    """
 
     layout: BeliefLayout
     rates: Floats
@@ -38,7 +49,14 @@ class CornerPolicies(NamedTuple):
 
 
 def solve_corners(network: Network, purpose: str, instead: str) -> CornerPolicies:
-    """They depend on the channels alone, so all arrival rates share them."""
+    """Return the corner policies of a network, from a cache if possible.
+
+    They depend only on the channels, so networks that differ in their arrival rates share them.
+
+    Raises:
+        InputError: If the network cannot be solved. The message names `purpose` as what needs the
+            solution. For too many users or too slow channels, it advises to use `instead`.
+    """
     require_paper_channels(network, purpose)
     require_one_server(network, purpose, "maxweight")
     require_few_users(network.n_users, purpose, instead)
@@ -53,7 +71,11 @@ def _corners(p01: tuple[float, ...], p10: tuple[float, ...]) -> CornerPolicies:
 
 
 def _solve(network: Network) -> list[Array]:
-    """Start from serving one user, and push the hull outwards where it may have most room."""
+    """Compute the fields of `CornerPolicies`, as a list of arrays that can be stored.
+
+    We start with the policies that each serve only one user. Then we add policies, each for the
+    face of the hull beyond which the capacity region may reach furthest.
+    """
     budget = WorkBudget(0, lambda sweeps: None)
     solver = BeliefSolver(network, _depths(network), budget)
     sweeps = max(_LEAST_SWEEPS, int(10 / np.min(network.p01 + network.p10)))
@@ -63,7 +85,7 @@ def _solve(network: Network) -> list[Array]:
         while len(limits) < _MAX_SOLVES and (faces := _loosest_faces(rates, limits)):
             for weights in faces[: _MAX_SOLVES - len(limits)]:
                 budget.allow(sweeps, solver.states.size)
-                # Actions settle long before values do.
+                # A loose tolerance is enough, as the actions converge long before the values.
                 solver.pessimistic(weights, 2 * _SLACK)
                 found = solver.throughput(_SLACK / 4)
                 reached = float(weights @ found)
@@ -76,9 +98,12 @@ def _solve(network: Network) -> list[Array]:
 
 
 def _depths(network: Network) -> Ints:
-    """Every channel's feedback ages for the same share of its memory, as far as states allow."""
+    """Choose the oldest NACK and ACK to tell apart, within the limit on the number of states.
+
+    The depths are proportional to the length of each channel's memory.
+    """
     correlation = np.maximum(1 - network.p01 - network.p10, _FADED)[:, None]
-    # A saturated policy seldom leaves a user that has ACKed.
+    # ACKs get a fifth of the depth, because a saturated policy seldom leaves a user after an ACK.
     ages = np.log(_FADED) / np.log(correlation) * np.array([1, 0.2])
     while True:
         depths: Ints = np.maximum(np.ceil(ages), LEAST_DEPTH).astype(np.int64)
@@ -88,32 +113,43 @@ def _depths(network: Network) -> Ints:
 
 
 def _loosest_faces(rates: list[Floats], limits: list[Floats]) -> list[Floats]:
-    """The next weights to solve for. The region holds `rates`, and ends at each limit · λ = 1."""
+    """Return the weights to solve for next: the faces of the hull with the most room beyond them.
+
+    The capacity region contains each vector in `rates`. Each vector w in `limits` says that the
+    region ends at the plane w · λ = 1. The result is empty when these two descriptions agree within
+    `_SLACK`.
+    """
     if rates[0].size == 1:
         return []
     faces = _faces(np.array(rates))
-    # By duality, the faces of the limits' hull are the corners of what the limits allow.
+    # By duality, the faces of the hull of `limits` are the vertices of the set that they allow.
     reach = faces @ _faces(np.array(limits)).T
     chosen: list[Floats] = []
     while len(chosen) < len(limits) / 4 and reach.max() > 1 + _SLACK:
         face, corner = np.unravel_index(reach.argmax(), reach.shape)
         chosen.append(faces[face])
-        # This solve may well cut off every corner that lies half as far past its face.
+        # Solving for this face will probably also cut off the vertices that lie at least half as
+        # far beyond it, so we choose no other face for them.
         reach[:, reach[face] > (1 + reach[face, corner]) / 2] = 0
         reach[face] = 0
     return chosen
 
 
 def _faces(points: Floats) -> Floats:
-    """Weights w, a row for each face w · λ = 1 of all that lies below a mixture of `points`."""
+    """Return the faces of the set of rate vectors that time sharing among `points` can cover.
+
+    Each row holds the weights w of one face, whose equation is w · λ = 1.
+    """
     from scipy.spatial import ConvexHull
 
     best = points.max(axis=0)
     subsets = np.array(list(itertools.product([0, 1], repeat=best.size)))
     below = np.unique((subsets[:, None] * points / best).reshape(-1, best.size), axis=0)
-    # Many points share a plane. Joggling them, by the same hair every time, cannot fail.
+    # Many points lie in one plane, which can make Qhull fail. Its option QJ prevents that: it moves
+    # the points by a tiny amount, which is the same in every run.
     planes = ConvexHull(below, qhull_options="QJ").equations
-    planes = planes[planes[:, -1] < -0.1]  # the others only say that nothing is negative
+    # Drop the planes through the origin, which only say that rates are not negative.
+    planes = planes[planes[:, -1] < -0.1]
     scaled = np.maximum(planes[:, :-1] / -planes[:, -1:], 0)
     faces: Floats = np.unique(scaled.round(6), axis=0) / best
     return faces

@@ -1,7 +1,11 @@
-"""One Gilbert–Elliott channel by itself, with a subsidy for each slot in which it rests.
+"""Solves one lossy (Gilbert–Elliott) channel alone, for Whittle's index and the relaxed bound.
 
-Beliefs lie on a grid. One that falls between two points is split between them, keeping its mean,
-as a genie could by telling a little of the state. So no real policy earns more than this model's.
+The channel is one *arm* of a restless bandit. In each slot it is either served, or it *rests* and
+earns a subsidy. Whittle's index of a belief is the subsidy at which resting becomes optimal there.
+
+The beliefs lie on a grid. A belief between two points of the grid is replaced by one of the two at
+random, with probabilities that keep its mean. A genie could do the same by telling the scheduler a
+little about the state. So no real policy earns more than the best policy of this model.
 """
 
 import functools
@@ -14,30 +18,47 @@ from markov_downlink._support.progress import task
 from markov_downlink.envs import Network
 
 _POINTS = 160
-# The future is discounted this little over the length of the channel's memory.
+# Rewards are discounted by this share over the channel's memory, which is 1 / (p01 + p10) slots.
 _DISCOUNT_RATE = 1e-5
-# A slower channel is discounted as this one is, or rounding would swamp the differences of values.
+# A channel with a smaller p01 + p10 is discounted as if it had this one. With a discount factor
+# still closer to 1, rounding errors would be larger than the differences between values.
 _SLOWEST_DISCOUNTED = 1e-3
 # For the index, a smaller p01 or p10 counts as this. Double precision cannot tell the values of
 # neighbouring beliefs apart when the channel changes less often.
 _RAREST_CHANGE = 1e-6
-# By how much a resting belief may prefer to be served again, before that counts against the index.
+# A channel is not indexable if serving becomes better again at a belief that already rests. An
+# advantage up to this size is taken to be numerical error.
 _SLACK = 1e-4
 
 
 class SolvedArm(NamedTuple):
+    """Whittle's index of one lossy channel, and bounds on what the channel can earn.
+
+    Attributes:
+        beliefs: The grid of beliefs, in increasing order.
+        indices: Whittle's index at each belief.
+        earnings: For each index, an upper bound on the mean reward per slot if that index is the
+            subsidy. The reward is the packets delivered plus the subsidies.
+        is_indexable: Whether the set of beliefs that rest only grows as the subsidy rises.
+    """
+
     beliefs: Floats
-    indices: Floats  # Whittle's, at each belief
-    earnings: Floats  # the most that a slot brings with that index as the subsidy, from above
+    indices: Floats
+    earnings: Floats
     is_indexable: bool
 
     def least_airtime(self, rate: float) -> float:
-        """At any subsidy, rate + subsidy × (1 - airtime) is at most the earnings."""
+        """Return a lower bound on the share of slots that the channel needs to deliver `rate`.
+
+        At every subsidy, rate + subsidy × (1 - airtime) is at most the earnings. Each positive
+        subsidy thus gives a bound on the airtime, and we return the largest.
+        """
         paid = self.indices > 0
         return float(np.max(1 - (self.earnings[paid] - rate) / self.indices[paid], initial=0))
 
 
 def solve_arms(network: Network) -> list[SolvedArm]:
+    """Solve each channel of the network alone, and return the solutions in the users' order."""
     arms, columns = [], (network.p01, network.p10, network.success_off, network.success_on)
     with task("Lossy channels", network.n_users) as advance:
         for channel in zip(*(column.tolist() for column in columns), strict=True):
@@ -48,7 +69,11 @@ def solve_arms(network: Network) -> list[SolvedArm]:
 
 @functools.lru_cache(maxsize=4096)
 def _solve(p01: float, p10: float, off: float, on: float) -> SolvedArm:
-    """Raise the subsidy from nothing, and let one belief after another rest."""
+    """Solve one channel, whose probabilities of success are `off` when OFF and `on` when ON.
+
+    We start with a policy that serves at every belief, and raise the subsidy. Each step finds the
+    next belief at which resting becomes optimal, and that subsidy is its index.
+    """
     rise, fall = max(p01, _RAREST_CHANGE), max(p10, _RAREST_CHANGE)
     beliefs = _grid(p01, 1 - p10, rise / (rise + fall))
     success = off + (on - off) * beliefs
@@ -62,7 +87,8 @@ def _solve(p01: float, p10: float, off: float, on: float) -> SolvedArm:
     index, values = np.empty(beliefs.size), np.empty(visits.shape)
     while is_served.any():
         packets, rests = visits @ (success * is_served), visits @ ~is_served
-        # What serving adds at each belief, in packets and in slots of work, now and later.
+        # For each belief, how many more packets and how many more slots of service there are, now
+        # and in the future, if we serve instead of resting.
         gain, work = success + difference @ packets, 1 - difference @ rests
         prices = np.where(is_served & (work > 0), gain / np.maximum(work, 1e-300), np.inf)
         if np.isinf(prices.min()):
@@ -73,7 +99,8 @@ def _solve(p01: float, p10: float, off: float, on: float) -> SolvedArm:
         values[point], is_served[point] = packets + subsidy * rests, False
         row = difference[point] @ visits
         visits -= np.outer(visits[:, point], row / (1 + row[point]))
-    # Whatever the values are, no policy's mean earnings pass their largest change in one slot.
+    # For any values, no policy earns more per slot than the largest change of one sweep. This bound
+    # must use the true p01 and p10, even where the index used larger ones.
     if (rise, fall) != (p01, p10):
         resting, serving = _transition_matrices(beliefs, p01, p10, off, on)
     best = np.maximum(success + values @ serving.T, index[:, None] + values @ resting.T)
@@ -81,7 +108,10 @@ def _solve(p01: float, p10: float, off: float, on: float) -> SolvedArm:
 
 
 def _grid(after_off: float, after_on: float, stationary: float) -> Floats:
-    """Evenly spaced on either side of π, which is a point, so that a long rest ends there."""
+    """Return the grid of beliefs, evenly spaced on each side of the stationary probability π.
+
+    π itself is a point of the grid, so that the belief ends there after a long rest.
+    """
     halves = [np.linspace(end, stationary, _POINTS // 2) for end in (after_off, after_on)]
     return np.unique(np.concatenate(halves).round(13))
 
@@ -89,7 +119,7 @@ def _grid(after_off: float, after_on: float, stationary: float) -> Floats:
 def _transition_matrices(
     beliefs: Floats, p01: float, p10: float, off: float, on: float
 ) -> tuple[Floats, Floats]:
-    """The chains of beliefs, while resting and while served."""
+    """Return the transition matrices of the belief: for a slot of rest, and for one of service."""
 
     def after(posteriors: Floats) -> Floats:
         points = p01 + (1 - p01 - p10) * posteriors

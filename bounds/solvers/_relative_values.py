@@ -1,4 +1,4 @@
-"""Relative value iteration for the backlog, accelerated."""
+"""Relative value iteration for the mean backlog, with Anderson acceleration."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeVar
@@ -9,27 +9,45 @@ from markov_downlink._support.arrays import Floats
 from markov_downlink._support.progress import Advance
 from markov_downlink.envs import Network
 
-# For the change of one sweep, relative to each state's backlog.
+# Iteration stops when a sweep changes no value by more than this share of 1 + its state's backlog.
 _TOLERANCE = 3e-4
+# A solution counts as converged if its residual is at most this share of 1 + the mean backlog.
 _SETTLED = 0.01
 
 
 class AndersonSettings(NamedTuple):
-    history: int  # the steps that the acceleration remembers
+    """The limits on the memory and the time of Anderson acceleration.
+
+    Attributes:
+        history: How many earlier steps are combined into the next point.
+        steps: The largest number of steps.
+    """
+
+    history: int
     steps: int
 
 
 class BellmanOperator(Protocol):
+    """What relative value iteration needs to know about a queueing model.
+
+    Attributes:
+        shape: The shape of the array of values.
+        backlog: Each state's total backlog, which is its cost per slot. It broadcasts to `shape`.
+    """
+
     @property
     def shape(self) -> tuple[int, ...]: ...
 
     @property
     def backlog(self) -> Floats: ...
 
-    def sweep(self, values: Floats) -> Floats: ...
+    def sweep(self, values: Floats) -> Floats:
+        """Return the values after one step of value iteration."""
 
 
 class _BacklogEstimate(Protocol):
+    """A mean backlog, and an estimate of how much further iteration would change it."""
+
     @property
     def backlog(self) -> float: ...
 
@@ -41,8 +59,13 @@ Solved = TypeVar("Solved", bound=_BacklogEstimate)
 
 
 def solve_with_fallback(solve: Callable[[bool], Solved]) -> Solved:
-    """Where users are almost equally good to serve, the choice can feed on the error of
-    extrapolation. A fixed rule at the end of the grid stops that: `solve(True)` has one."""
+    """Solve with a free choice of actions, and again with a guard if that does not converge.
+
+    Where two users are almost equally good to serve, the policy can exploit the error of
+    extrapolating past the end of the grid, and so make that error grow. A fixed rule at the end of
+    the grid prevents this. `solve(True)` uses such a rule, and `solve(False)` does not. If both are
+    run, the solution with the smaller residual is returned.
+    """
     free = solve(False)
     if is_settled(free.backlog, free.residual):
         return free
@@ -56,8 +79,14 @@ def relative_values(
     anderson: AndersonSettings,
     advance: Advance,
 ) -> tuple[Floats, float]:
-    """The values, and the most that a sweep still changes one, relative to its state's backlog."""
-    # Long enough for channels to mix and queues to move, so that only slow modes are left.
+    """Run relative value iteration from the values `start`, or from zeros.
+
+    Returns:
+        The relative values, and the largest change that one sweep still makes to a value, as a
+        share of 1 + the backlog of its state.
+    """
+    # One accelerated step is many sweeps: enough for the channels to mix and the queues to move.
+    # Only the slowly converging components are then left for the acceleration to remove.
     pace = min(np.min(network.p01 + network.p10) / 2, network.stationary.max() / 10)
     sweeps, scale = int(np.clip(1 / pace, 20, 100)), 1 / (1 + bellman.backlog)
 
@@ -74,13 +103,18 @@ def relative_values(
 
 
 def is_settled(backlog: float, residual: float) -> bool:
+    """Return whether the residual is small enough for the solution to count as converged."""
     return residual <= _SETTLED * (1 + abs(backlog))
 
 
 def _fixed_point(
     step: Callable[[Floats], Floats], point: Floats, tolerance: float, anderson: AndersonSettings
 ) -> tuple[Floats, float]:
-    """Anderson acceleration. Returns the best point, and how far `step` moved it."""
+    """Look for a fixed point of `step` by Anderson acceleration, starting from `point`.
+
+    Returns:
+        The result of the step that moved its input least, and how far it moved it (maximum norm).
+    """
     history = anderson.history
     residuals, images = np.zeros((2, history, point.size))
     gram = np.zeros((history, history))

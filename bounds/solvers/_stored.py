@@ -1,4 +1,4 @@
-"""Keeps slow solutions on disk, so that a later process need not solve them again."""
+"""Keeps solutions that were slow to compute on disk, so that later processes can reuse them."""
 
 import hashlib
 import io
@@ -10,12 +10,16 @@ import numpy as np
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.cache import read_entry, write_entry
 
-# Quicker solutions would only litter the cache.
+# Solutions that take less time than this are not stored, to keep the cache small.
 _WORTH_KEEPING = 1.0  # seconds
 
 
 def stored(key: tuple[object, ...], solve: Callable[[], list[Array]]) -> list[Array]:
-    """What `solve` returns. `key` holds all that it depends on, its source's fingerprint too."""
+    """Return the arrays that `solve` computes, from the cache on disk if they are there.
+
+    `key` must hold everything that the result depends on, including the fingerprint of the solver's
+    source code.
+    """
     digest = hashlib.sha256(repr((key, np.__version__)).encode()).hexdigest()
     name = f"solutions/{digest}"
     if (content := read_entry(name)) is not None:

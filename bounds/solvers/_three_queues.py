@@ -1,7 +1,8 @@
-"""Least mean backlog for three users, by value iteration on a grid of a fixed size.
+"""Finds the least mean backlog of three queues, by relative value iteration on a grid.
 
-A state is the user served last, its feedback, the strengths of the next user and of the one after
-it, counted round the circle, and the three queue lengths.
+The arrays of values have seven axes: the user n served last, its feedback (NACK or ACK), the
+strengths of the feedback of users n + 1 and n + 2 (modulo 3), and the three queue lengths.
+`_backlog_grid.py` explains strengths. The grid has a fixed size, to limit the time and memory.
 """
 
 import math
@@ -26,21 +27,33 @@ from markov_downlink.bounds.solvers._relative_values import (
 )
 from markov_downlink.envs import Network, arrival_pmf
 
-# Each step that is remembered takes 20 MB on the finest grid.
+# Each step of history takes 20 MB on the finest grid.
 _ANDERSON = AndersonSettings(history=20, steps=60)
 
 
 class ThreeQueueSolution(NamedTuple):
+    """The solution for three queues on one grid.
+
+    Attributes:
+        grid: The grid on which it was solved.
+        values: The relative value of each state.
+        switching_cost: Two numbers for each state: the extra cost of serving user n + 1, and of
+            serving user n + 2, instead of the user n who was served last.
+        backlog: The least mean backlog.
+        residual: An estimate of how much `backlog` would still change if the iteration went on.
+    """
+
     grid: BacklogGrid
     values: Floats
-    switching_cost: Array  # by state, of serving the next user, and the one after, not the last
+    switching_cost: Array
     backlog: float
-    residual: float  # what unfinished iteration may add to it or take away
+    residual: float
 
 
 def least_backlog_of_three(
     network: Network, grid: BacklogGrid, start: ThreeQueueSolution | None, advance: Advance
 ) -> ThreeQueueSolution:
+    """Solve on `grid`. If `start` is given, the iteration begins with its values."""
     values = None if start is None else _regridded(start.values, start.grid, grid)
     return solve_with_fallback(
         lambda guarded: _iterate(
@@ -50,7 +63,14 @@ def least_backlog_of_three(
 
 
 class _ThreeQueueBellman:
-    """Its arrays are too large to allocate in every sweep, so what it returns is soon reused."""
+    """The Bellman operator for three queues.
+
+    Its arrays are too large to allocate in every sweep. So the methods return internal buffers,
+    which the next call overwrites.
+
+    If `guarded` is true, it follows MaxWeight wherever a queue is at the end of the grid, instead
+    of choosing the best action. `solve_with_fallback` says why.
+    """
 
     def __init__(self, network: Network, grid: BacklogGrid, guarded: bool) -> None:
         lengths, strengths = self.grid = grid
@@ -58,7 +78,8 @@ class _ThreeQueueBellman:
         self.shape = (3, 2, nodes, nodes, *queues)
         self._queues = np.array(np.meshgrid(lengths, lengths, lengths, indexing="ij"))
         self.backlog: Floats = self._queues.sum(axis=0)
-        # Only the user served last has fresh feedback. That NACK and ACK follow the grid's nodes.
+        # The grid has no nodes for feedback of age 1, which only the user served last has. We
+        # append its two strengths, -1 for a NACK and 1 for an ACK, after the grid's nodes.
         with_fresh = np.hstack([strengths, np.tile([-1, 1], (3, 1))])
         self._beliefs = beliefs_at(network, with_fresh)
         fading = np.maximum(1 - network.p01 - network.p10, 0)
@@ -75,6 +96,7 @@ class _ThreeQueueBellman:
         self._barred = [self._not_maxweight_at_end(last) for last in range(3)] if guarded else None
 
     def sweep(self, values: Floats) -> Floats:
+        """Return the values after one step of value iteration."""
         for last, costs in enumerate(self.costs(values)):
             if self._barred is not None:
                 np.putmask(costs, self._barred[last], np.inf)
@@ -84,7 +106,10 @@ class _ThreeQueueBellman:
         return self._best
 
     def costs(self, values: Floats) -> Iterator[Floats]:
-        """For each user served last, the later cost of serving it, the next and the one after."""
+        """For each user n served last, yield the future costs of serving n, n + 1 and n + 2.
+
+        The costs leave out the backlog of the current slot, which is the same for all three.
+        """
         for user in range(3):
             self._look_ahead(user, values[user])
         for last in range(3):
@@ -100,7 +125,10 @@ class _ThreeQueueBellman:
             yield self._costs
 
     def _look_ahead(self, user: int, values: Floats) -> None:
-        """The value of serving `user` and getting a NACK, and what an ACK adds to it."""
+        """Compute the expected next value if `user` is served, and store it in `_after[user]`.
+
+        Entry 0 is the value after a NACK. Entry 1 is the value after an ACK minus entry 0.
+        """
         after = self._after[user]
         for acked, moved in enumerate(values):
             for queue, moves in enumerate(self._moves):
@@ -111,11 +139,12 @@ class _ThreeQueueBellman:
         after[1] -= after[0]
 
     def _chances(self, last: int) -> tuple[Floats, Floats, Floats]:
-        """The beliefs of the three choices, each along its own axis of a state."""
+        """Return the beliefs of user `last` and of the next two users, shaped like the states."""
         own, following, third = np.roll(self._beliefs, -last, axis=0)[..., None, None, None]
         return own[-2:, None, None], following[:-2, None], third[:-2]
 
     def _not_maxweight_at_end(self, last: int) -> Array:
+        """Return a mask of the actions that MaxWeight would not take at the end of the grid."""
         pairs = zip(np.roll(self._queues, -last, axis=0), self._chances(last), strict=True)
         weights = np.array(np.broadcast_arrays(*(queue * chance for queue, chance in pairs)))
         at_end = self._queues.max(axis=0) == self.grid.lengths[-1]
@@ -126,6 +155,7 @@ class _ThreeQueueBellman:
 def _iterate(
     network: Network, bellman: _ThreeQueueBellman, start: Floats | None, advance: Advance
 ) -> ThreeQueueSolution:
+    """Run relative value iteration, and read off the mean backlog and the policy."""
     values, change = relative_values(network, bellman, start, _ANDERSON, advance)
     backlog = float(bellman.sweep(values).flat[0] - values.flat[0])
     extra = [np.moveaxis(costs[1:] - costs[0], 0, -1) for costs in bellman.costs(values)]
@@ -136,6 +166,7 @@ def _iterate(
 
 
 def _regridded(values: Floats, old: BacklogGrid, new: BacklogGrid) -> Floats:
+    """Interpolate the values from the old grid to the new one."""
     by_length = quadratic_interpolation(old.lengths, new.lengths)
     by_strength = [
         linear_interpolation(*pair) for pair in zip(old.strengths, new.strengths, strict=True)
@@ -150,7 +181,7 @@ def _regridded(values: Floats, old: BacklogGrid, new: BacklogGrid) -> Floats:
 
 
 def _along(axis: int, matrix: Floats, values: Floats, buffer: Floats) -> Floats:
-    """Apply a matrix to one axis of `values`. The result lies at the start of the flat `buffer`."""
+    """Multiply one axis of `values` by `matrix`, writing into the start of the flat `buffer`."""
     before, size, after = values.shape[:axis], values.shape[axis], values.shape[axis + 1 :]
     rows, out = math.prod(before), buffer[: values.size // size * len(matrix)]
     if after:

@@ -1,4 +1,8 @@
-"""Least mean backlog for two users, by value iteration on a grid."""
+"""Finds the least mean backlog of two queues, by relative value iteration on a grid.
+
+The arrays of values have five axes: the user served last, its feedback (NACK or ACK), the strength
+of the other user's feedback, and the two queue lengths. `_backlog_grid.py` explains strengths.
+"""
 
 from typing import NamedTuple
 
@@ -24,17 +28,28 @@ _ANDERSON = AndersonSettings(history=30, steps=120)
 
 
 class TwoQueueSolution(NamedTuple):
+    """The solution for two queues on one grid.
+
+    Attributes:
+        grid: The grid on which it was solved.
+        values: The relative value of each state.
+        switching_cost: For each state, the cost of serving the other user minus the cost of serving
+            the same user again.
+        backlog: The least mean backlog.
+        residual: An estimate of how much `backlog` would still change if the iteration went on.
+    """
+
     grid: BacklogGrid
-    # By the user served last, its feedback, the other's strength, and the two queue lengths.
     values: Floats
-    switching_cost: Floats  # of serving the other user rather than the last one again
+    switching_cost: Floats
     backlog: float
-    residual: float  # what unfinished iteration may add to it or take away
+    residual: float
 
 
 def least_backlog_of_two(
     network: Network, grid: BacklogGrid, start: TwoQueueSolution | None, advance: Advance
 ) -> TwoQueueSolution:
+    """Solve on `grid`. If `start` is given, the iteration begins with its values."""
     values = None if start is None else regridded(start.values, start.grid, grid)
     return solve_with_fallback(
         lambda guarded: _iterate(network, _TwoQueueBellman(network, grid, guarded), values, advance)
@@ -42,6 +57,12 @@ def least_backlog_of_two(
 
 
 class _TwoQueueBellman:
+    """The Bellman operator for two queues.
+
+    If `guarded` is true, it follows MaxWeight wherever a queue is at the end of the grid, instead
+    of choosing the better action. `solve_with_fallback` says why.
+    """
+
     def __init__(self, network: Network, grid: BacklogGrid, guarded: bool) -> None:
         lengths, strengths = self.grid = grid
         self.shape = (2, 2, strengths.shape[1], lengths.size, lengths.size)
@@ -55,7 +76,7 @@ class _TwoQueueBellman:
             for row, fade in zip(strengths, fading, strict=True)
         ]
         self._other_rests = np.array(rest[::-1])[:, None]
-        # By user, then without and with a delivery.
+        # moves[user][served] advances that user's queue by a slot in which `served` packets leave.
         moves = [
             [queue_move(lengths, pmf, served) for served in (0, 1)] for pmf in arrival_pmf(network)
         ]
@@ -68,6 +89,7 @@ class _TwoQueueBellman:
         self._maxweight_switches = (1 + np.sign(other - own)) / 2
 
     def sweep(self, values: Floats) -> Floats:
+        """Return the values after one step of value iteration."""
         stay, switch = self.costs(values)
         best = np.minimum(stay, switch)
         stay, switch = stay[..., self._at_end], switch[..., self._at_end]
@@ -75,12 +97,13 @@ class _TwoQueueBellman:
         return best
 
     def costs(self, values: Floats) -> tuple[Floats, Floats]:
-        """The relative cost of serving the same user again, and of switching."""
+        """Return each state's cost of serving the same user again, and of serving the other."""
         after = (self._first_moves @ values).reshape(2, 2, -1, self.shape[-1]) @ self._second_moves
         after = (self._other_rests @ after.reshape(*self.shape[:3], -1)).reshape(self.shape)
         nack, ack_adds = after[:, 0] + self.backlog, after[:, 1] - after[:, 0]
         stay = nack[:, None] + self._own_belief * ack_adds[:, None]
-        # To the other user, the one served last has the freshest NACK or ACK.
+        # After a switch the two users change roles. The user served before has feedback of age 1,
+        # whose strength is the first node (NACK) or the last (ACK).
         fresh = np.s_[::-1, :: self.shape[2] - 1, None]
         return stay, nack[fresh] + self._other_belief * ack_adds[fresh]
 
@@ -88,6 +111,7 @@ class _TwoQueueBellman:
 def _iterate(
     network: Network, bellman: _TwoQueueBellman, start: Floats | None, advance: Advance
 ) -> TwoQueueSolution:
+    """Run relative value iteration, and read off the mean backlog and the policy."""
     values, change = relative_values(network, bellman, start, _ANDERSON, advance)
     stay, switch = bellman.costs(values)
     backlog = float(min(stay.flat[0], switch.flat[0]) - values.flat[0])
