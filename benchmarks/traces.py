@@ -102,6 +102,7 @@ CASES = {
     ),
     "aligned with spaces": case(lambda n: aligned(log(n)), separator=" "),
     "CRLF": case(log, line_terminator="\r\n"),
+    "a comma after each row": case(log, line_terminator=",\n"),
     "blank cells": case(lambda n: with_missing(n, None)),
     "dashes for missing values": case(lambda n: with_missing(n, "-")),
     "a comment every 100 rows": case(lambda n: with_asides(log(n), "\n# moved, a bit", 100)),

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from markov_downlink import InputError, fit_traces
 from markov_downlink.traces._sources import read_traces
 from markov_downlink.traces.tables import _rows
-from markov_downlink.traces.tables._bytes import count_quoted
 from markov_downlink.traces.tables._cells import Cell, classify
 
 TABLE = "index,a,b\n10,0,1\n11,1,1\n12,1,0\n13,0,0\n"
@@ -242,12 +241,6 @@ def test_a_short_row_and_a_long_one_do_not_cancel(read, short):
     text = "t,a,note\n" + "".join(f"{t},1,x\n" for t in range(300))
     with pytest.raises(InputError, match=r"line 302: .* does not have"):
         read(f"{text}{short}\n301,1,x,y\n")
-
-
-def test_quoted_marks_are_counted_across_words_and_pieces():
-    data = np.random.default_rng(0).choice(list(b'",\nab'), 600_000).astype(np.uint8).tobytes()
-    quoted = b"".join(data.split(b'"')[1::2])
-    assert count_quoted(data, b",\n") == [quoted.count(b","), quoted.count(b"\n")]
 
 
 def test_slots_run_on_from_block_to_block(read):

@@ -13,33 +13,17 @@ import polars as pl
 from markov_downlink._support import progress
 from markov_downlink._support.arrays import Ints
 from markov_downlink._support.text import excerpt
-from markov_downlink.traces.tables._bytes import (
-    count,
-    count_quoted,
-    escaped,
-    find_rows,
-    in_pieces,
-    only,
-    single_spaced,
-    without_asides,
-)
 from markov_downlink.traces.tables._cells import Cell, trimmed
 from markov_downlink.traces.tables._layout import find_layout, split
 from markov_downlink.traces.tables._table import Column, TraceTable
-from markov_downlink.traces.tables._text import Text
+from markov_downlink.traces.tables._text import Text, only_marks
 from markov_downlink.traces.tables._transposed import transposed
 
 # The first chunk is small, for some checks read no further. A wide table needs larger ones.
 _FIRST_CHUNK, _CHUNK, _LARGEST_CHUNK, _BYTES_PER_COLUMN = 2**20, 2**22, 2**26, 2**12
+_COMMENT = re.compile(rb"#(?![A-Z])")
+_PLAIN_NUMBER = re.compile(r"(-?\d+\.?\d*(e[-+]?\d+)?)?")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
-
-_Types = dict[int, type[pl.DataType]]
-_NARROWEST: dict[re.Pattern[str], type[pl.DataType]] = {
-    re.compile(r"\d?"): pl.Int8,
-    re.compile(r"-?\d{0,18}"): pl.Int64,
-    re.compile(r"(-?\d+[.,]?\d*(e[-+]?\d+)?)?"): pl.Float64,
-}
-_WIDER: dict[type[pl.DataType], type[pl.DataType]] = {pl.Int8: pl.Float64, pl.Int64: pl.Float64}
 
 
 @dataclass(kw_only=True)
@@ -67,98 +51,90 @@ class TextTable(TraceTable):
         for column in parsed:
             self._require_clear_commas(column)
         positions = [column.position for column in (*parsed, *labels)]
-        types: _Types = {column.position: _likely_type(column) for column in parsed}
-        types |= {column.position: pl.String for column in labels}
-        has_commas = any("," in cell for column in parsed for cell in column.sample)
-        row, n_bytes = 0, len(self.text.data)
-        with progress.task(f"Reading {Path(self.source).name}", n_bytes) as advance:
-            for lines in self._chunks():
-                pieces = map(self._spaced, in_pieces(lines))
-                if chunk := b"".join(without_asides(piece, self._fillers) for piece in pieces):
-                    if has_commas and self.separator != "," and not labels:
-                        chunk = chunk.replace(b",", b".")  # for polars to parse, which is quicker
-                    rows = np.arange(row, row + count(chunk, b"\n"))
-                    frame = self._read_regular(chunk, rows.size, types)
-                    frame = frame or self._read_irregular(chunk, rows, set(positions))
-                    yield rows, [frame[position] for position in positions]
-                    row += rows.size
-                advance(len(lines))
+        numeric = {column.position for column in parsed if _has_plain_numbers(column)}
+        numeric -= {column.position for column in labels}
+        row = 0
+        with progress.task(f"Reading {Path(self.source).name}", len(self.text.data)) as advance:
+            for chunk in self._chunks():
+                cells = self._read_regular(chunk, positions, numeric)
+                cells = cells or self._read_irregular(chunk, positions, numeric, row)
+                if n_rows := len(cells[0]):
+                    yield np.arange(row, row + n_rows), cells
+                    row += n_rows
+                advance(len(chunk))
 
-    @property
-    def _fillers(self) -> str:
-        """Of a blank row. Alone on its line, "" is a missing value instead."""
-        return self.separator + '"' * (len(self.columns) > 1)
+    def _read_regular(
+        self, chunk: bytes, positions: list[int], numeric: set[int]
+    ) -> list[pl.Series] | None:
+        """Read a chunk with polars' CSV reader. Return None unless every line is a full row.
+
+        We check the widths ourselves, because polars would silently pad a short row.
+        """
+        if b"#" in chunk and _COMMENT.search(chunk):
+            return None
+        mark, width = self.separator.encode(), len(self.columns)
+        if chunk.count(mark, 0, chunk.index(b"\n")) == width:
+            chunk = chunk.replace(mark + b"\n", b"\n")  # each row may end with a separator
+        marks = only_marks(chunk, mark)
+        unquoted = marks.replace(b'"%b"' % mark, b"")
+        n_rows = len(unquoted) // width
+        if unquoted != (mark * (width - 1) + b"\n") * n_rows:
+            return None
+        # Polars notices that it has split a quoted cell only if it reads every column.
+        read = sorted(set(positions) if unquoted == marks else range(width))
+        schema = {str(i): pl.Float64 if i in numeric else pl.String for i in range(width)}
+        try:
+            rows = pl.scan_csv(chunk, has_header=False, separator=self.separator, schema=schema)
+            frame = rows.select(pl.nth(read)).collect(engine="in-memory")
+        except (pl.exceptions.PolarsError, OSError):
+            # A later cell may be a word, such as "N/A", where the first cells were numbers.
+            return self._read_regular(chunk, positions, set()) if numeric else None
+        if len(frame) != n_rows or not any(map(_is_filled, frame)):
+            return None  # some lines may be blank
+        return [frame[str(position)] for position in positions]
+
+    def _read_irregular(
+        self, chunk: bytes, positions: list[int], numeric: set[int], first_row: int
+    ) -> list[pl.Series]:
+        """Read a chunk that may have comments, blank lines or rows of unequal width."""
+        every_line = _lines(chunk)
+        lines = every_line.filter(self._is_row(every_line))
+        if 0 < len(lines) < len(every_line):
+            only_rows = lines.str.join("\n").cast(pl.Binary)[0] + b"\n"
+            if cells := self._read_regular(only_rows, positions, numeric):
+                return cells
+        lists = self._split(lines, first_row)
+        return [lists.list.get(position) for position in positions]
+
+    def _is_row(self, lines: pl.Series) -> pl.Series:
+        """Return which lines are neither blank nor comments."""
+        # In a table of one column, a line with only "" is a missing value.
+        fillers = _escaped(self.separator + '"' * (len(self.columns) > 1))
+        return ~lines.str.contains(rf"^(?:[\s{fillers}]*$|#(?:[^A-Z]|$))")
 
     def _line(self, row: int) -> int:
-        """Only a refusal needs a row's line in the text, so it is sought then."""
+        """Return the line of the text that holds a row. This is slow, and only for messages."""
         line = self.first_row
-        for lines in self._chunks():
-            is_row = find_rows(self._spaced(lines), self._fillers)[1]
-            found = np.flatnonzero(is_row)
-            if row < found.size:
+        for lines in map(_lines, self._chunks()):
+            found = self._is_row(lines).arg_true()
+            if row < len(found):
                 break
-            row, line = row - found.size, line + is_row.size
+            row, line = row - len(found), line + len(lines)
         return line + int(found[row])
 
     def _chunks(self) -> Iterator[bytes]:
+        """Yield the text from the first row of data on, in pieces that hold whole lines."""
         data = self.text.data
-        start = sum(map(len, islice(io.BytesIO(data), self.first_row)))
-        least = _BYTES_PER_COLUMN * len(self.columns)
-        size, later_size = (min(max(one, least), _LARGEST_CHUNK) for one in (_FIRST_CHUNK, _CHUNK))
-        return in_pieces(data, start, size, later_size)
+        start, size = sum(map(len, islice(io.BytesIO(data), self.first_row))), _FIRST_CHUNK
+        while start < len(data):
+            size = min(max(size, _BYTES_PER_COLUMN * len(self.columns)), _LARGEST_CHUNK)
+            end = data.index(b"\n", min(start + size, len(data) - 1)) + 1
+            yield _single_spaced(data[start:end]) if self.separator == " " else data[start:end]
+            start, size = end, _CHUNK
 
-    def _spaced(self, lines: bytes) -> bytes:
-        return single_spaced(lines) if self.separator == " " else lines
-
-    def _read_regular(
-        self, chunk: bytes, n_rows: int, types: _Types
-    ) -> dict[int, pl.Series] | None:
-        """The cells, if every line is a row of the same width. Polars would pad a short one."""
-        mark, width = self.separator.encode(), len(self.columns)
-        n_quoted_marks, n_quoted_ends = count_quoted(chunk, mark + b"\n")
-        n_cells, n_odd = divmod(count(chunk, mark) - n_quoted_marks + n_rows, n_rows)
-        if n_cells < width or n_odd or n_quoted_ends:
-            return None
-        surplus = range(width, n_cells)
-        # Polars notices that it has split a quoted cell only if it reads every column.
-        unasked = range(n_cells) if n_quoted_marks else [*surplus, n_cells - 1]
-        also: _Types = dict.fromkeys(unasked, pl.String)
-        cells = self._parse(chunk, n_cells, also | types)
-        while cells is None and set(types.values()) != {pl.String}:
-            # The later chunks start from the wider types too.
-            types.update({position: _WIDER.get(one, pl.String) for position, one in types.items()})
-            cells = self._parse(chunk, n_cells, also | types)
-        if cells is None or any(len(one) != n_rows for one in cells.values()):
-            return None
-        # The mean width is right, so if no row lacks its last cell, none has too many.
-        is_even = not cells[n_cells - 1].null_count() or _common_width(chunk, mark) == n_cells
-        has_surplus = any(cells[position].null_count() < n_rows for position in surplus)
-        return cells if is_even and not has_surplus else None
-
-    def _parse(self, chunk: bytes, n_cells: int, types: _Types) -> dict[int, pl.Series] | None:
-        schema = {f"column_{index + 1}": types.get(index, pl.String) for index in range(n_cells)}
-        # With its word for a missing value known, a column can still be parsed as numbers.
-        numeric = (self.columns[position] for position, one in types.items() if one != pl.String)
-        missing = {f"column_{c.position + 1}": word for c in numeric if (word := _missing_word(c))}
-        try:
-            rows = pl.scan_csv(
-                chunk,
-                has_header=False,
-                separator=self.separator,
-                quote_char='"' if b'"' in chunk else None,
-                schema=schema,
-                null_values=missing or None,
-            )
-            frame = rows.select(pl.nth(list(types))).collect(engine="in-memory")
-        except (pl.exceptions.PolarsError, OSError):
-            return None
-        return dict(zip(types, frame.get_columns(), strict=True))
-
-    def _read_irregular(
-        self, chunk: bytes, rows: Ints, positions: set[int]
-    ) -> dict[int, pl.Series]:
+    def _split(self, lines: pl.Series, first_row: int) -> pl.Series:
+        """Return a list of cells for each line, and refuse a line with too few or too many."""
         width = len(self.columns)
-        lines = pl.Series(chunk.decode().split("\n")[:-1], dtype=pl.String)
         cells = _split_lines(lines, self.separator)
         fits = cells.list.len() == width
         if not fits.all():
@@ -171,11 +147,11 @@ class TextTable(TraceTable):
             if has_strays.any() and "stray blank cells skipped" not in self.notes:
                 self.notes.append("stray blank cells skipped")
         if not fits.all():
-            row = int(rows[np.argmin(fits.to_numpy())])
+            row = first_row + int(np.argmin(fits.to_numpy()))
             line = excerpt(self.text.row(self._line(row)))
             cause = f"{line} does not have the table's {width} columns"
             raise self.error(row, f"{cause}: complete or remove the line")
-        return {position: cells.list.get(position) for position in positions}
+        return cells
 
     def _require_clear_commas(self, column: Column) -> None:
         with_comma = [cell for cell in column.sample if "," in cell]
@@ -201,36 +177,38 @@ def text_table(text: Text, wanted: Sequence[str], transpose: bool) -> TraceTable
     )
 
 
-def _likely_type(column: Column) -> type[pl.DataType]:
-    """The type that parses quickest, if the rest is like the sample."""
-    if column.kind == Cell.NUMBER:
-        spellings = set(column.sample) - {_missing_word(column)}
-        for pattern, dtype in _NARROWEST.items():
-            if all(map(pattern.fullmatch, spellings)):
-                return dtype
-    return pl.String
+def _has_plain_numbers(column: Column) -> bool:
+    """Return whether polars can read every sampled cell of a column as a number, or as blank."""
+    return column.kind == Cell.NUMBER and all(map(_PLAIN_NUMBER.fullmatch, column.sample))
 
 
-def _missing_word(column: Column) -> str:
-    """The sample's first, if it has any."""
-    rows = np.flatnonzero(column.kinds == Cell.MISSING)
-    return next(filter(None, (column.sample[row] for row in rows)), "")
+def _is_filled(cells: pl.Series) -> bool:
+    """Return whether no cell is blank."""
+    is_number = cells.dtype == pl.Float64
+    return not cells.null_count() and (is_number or cells.str.contains(r'[^\s"]').all())
 
 
-def _common_width(chunk: bytes, mark: bytes) -> int:
-    """The number of cells that every line has, or 0."""
-    outline = only(chunk, mark + b'"\n')
-    first = outline[: outline.index(b"\n") + 1]
-    outline = first if outline == first * (len(outline) // len(first)) else outline
-    outline = outline.replace(b'""', b"").replace(b'"%b"' % mark, b"")
-    width = outline.index(b"\n") + 1
-    return width if outline == (mark * (width - 1) + b"\n") * (len(outline) // width) else 0
+def _lines(chunk: bytes) -> pl.Series:
+    return pl.Series([chunk[:-1].decode()]).str.split("\n")[0]
+
+
+def _single_spaced(chunk: bytes) -> bytes:
+    """Leave one space between columns that are aligned with spaces, and none around a line."""
+    data = np.frombuffer(b"\n" + chunk, np.uint8)
+    is_space, is_end = data == ord(" "), data == ord("\n")
+    is_surplus = is_space[1:] & (is_space | is_end)[:-1]
+    return data[1:][~is_surplus].tobytes().replace(b" \n", b"\n")
+
+
+def _escaped(marks: str) -> str:
+    """Escape characters for a regular expression of polars."""
+    return "".join(rf"\x{ord(mark):02x}" for mark in marks)
 
 
 def _split_lines(lines: pl.Series, separator: str) -> pl.Series:
     if not lines.str.contains('"', literal=True).any():
         return lines.str.split(separator)
-    mark = escaped(separator)
+    mark = _escaped(separator)
     cell = rf'(?:[\s&&[^{mark}]]*"(?:[^"]|"")*")?[^{mark}]*{mark}'
     cells = (lines + separator).str.extract_all(cell)
     return cells.list.eval(pl.element().str.strip_suffix(separator))

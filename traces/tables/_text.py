@@ -7,7 +7,6 @@ from itertools import islice
 
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.text import as_utf8
-from markov_downlink.traces.tables._bytes import count_quoted
 
 # Decoding leaves no carriage return, so one can stand for a line break within a cell.
 BREAK_IN_CELL = b"\r"
@@ -44,7 +43,7 @@ def decoded(source: str, data: bytes) -> Text:
     # Under an assumed code page, no byte may become part of a number.
     data = data if is_legacy else plainly_typed(data)
     data = data if data.endswith(b"\n") else data + b"\n"
-    if any(count_quoted(data, b"\n")):
+    if b'"' in data and b'"' in only_marks(data):  # some line has an odd number of quotes
         data = _COMMENT_OR_QUOTED.sub(_on_one_line, data)
         if n_breaks := data.count(BREAK_IN_CELL):
             notes.append(f"line breaks in quoted cells: {n_breaks:,}")
@@ -56,6 +55,12 @@ def plainly_typed(data: bytes) -> bytes:
         for fancy, plain in _TYPOGRAPHY.items():
             data = data.replace(fancy.encode(), plain.encode())
     return data
+
+
+def only_marks(data: bytes, separator: bytes = b"") -> bytes:
+    """Keep only line ends, separators and quotes, and then drop each pair of adjacent quotes."""
+    others = bytes(byte for byte in range(256) if byte not in separator + b'"\n')
+    return data.translate(None, others).replace(b'""', b"")
 
 
 def _on_one_line(match: re.Match[bytes]) -> bytes:
