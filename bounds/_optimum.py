@@ -68,9 +68,9 @@ def optimum(network: Network) -> Optimum | None:
 
     - Up to four saturated users. The result is the largest weighted throughput.
     - Two or three queues with one server. The result is the smallest mean backlog. Three queues
-    take about half a minute the first time, and the solution is then kept on disk.
+      take about half a minute the first time, and the solution is then kept on disk.
     - Channels that take turns (`rotation`), with saturated users of equal weight, one server and no
-    loss. The result is the largest throughput.
+      loss. The result is the largest throughput.
 
     The first two need channels without loss that have `p01 + p10 <= 1`. Queues also need
     `p01 + p10 >= 0.01`.
@@ -81,7 +81,7 @@ def optimum(network: Network) -> Optimum | None:
     Returns:
         The optimal value and its error. The result is None for any other network, for measured
         traces, and for arrival rates that are outside the capacity region or too near its boundary.
-        `make_policy("optimal", network)` then gives the reason.
+        Except on traces, `make_policy("optimal", network)` then raises an error with the reason.
 
     Raises:
         InputError: If `network` is not a `Network`.
