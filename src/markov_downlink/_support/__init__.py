@@ -1,1 +1,1 @@
-"""Plumbing that every layer shares. Nothing here is public."""
+"""Utilities that every layer uses: errors, files, progress, the compiler. None is public."""

@@ -1,4 +1,4 @@
-"""Array types, and the reading of one number per user."""
+"""Names for array types, and checks of input that gives one number for each user."""
 
 from typing import Any
 
@@ -14,7 +14,10 @@ Array = NDArray[Any]
 
 
 def numbers(name: str, values: object) -> Floats:
-    """A fresh array from one finite number or a flat list of them."""
+    """Return a new float array from one finite number or a flat list of them.
+
+    Anything else raises an `InputError` about `name`.
+    """
     try:
         given = np.asarray(values)
     except ValueError:
@@ -29,7 +32,7 @@ def numbers(name: str, values: object) -> Floats:
 
 
 def per_user(name: str, values: object, n_users: int) -> Floats:
-    """One non-negative number for each user. A single number stands for all of them."""
+    """Return an array of one non-negative number for each user. A single number applies to all."""
     array = numbers(name, values)
     if array.ndim == 1 and array.size != n_users:
         raise InputError(
@@ -39,14 +42,14 @@ def per_user(name: str, values: object, n_users: int) -> Floats:
     return np.full(n_users, array)
 
 
-def require_each(name: str, values: Floats, valid: Bools, mend: str) -> None:
-    """Refuse the first value that is not `valid`."""
+def require_each(name: str, values: Floats, valid: Bools, fix: str) -> None:
+    """Raise an `InputError` about the first value that is not `valid`. `fix` ends the message."""
     if not np.all(valid):
         user = int(np.argmin(valid))
         where = f"{name}[{user}]" if values.ndim else name
-        raise InputError(f"{where} is {values.flat[user]:.10g}: {mend}")
+        raise InputError(f"{where} is {values.flat[user]:.10g}: {fix}")
 
 
 def record_of(**fields: Any) -> np.dtype[Any]:
-    """A dtype whose fields are attributes, in a kernel and in Python alike."""
+    """Return a record dtype whose fields are read as attributes, in kernels and in Python."""
     return np.dtype((np.record, list(fields.items())), align=True)

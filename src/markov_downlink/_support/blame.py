@@ -1,4 +1,4 @@
-"""Where in a user's code something went wrong."""
+"""Finds the file and line of a user's code that an error message should point to."""
 
 import inspect
 import os
@@ -20,12 +20,17 @@ def is_library(file: str) -> bool:
 
 
 def place(file: str, line: int | None = None) -> str:
+    """Format a location as "file, line 3". A file in the working folder gets a relative path."""
     shown = file.removeprefix(f"{Path.cwd()}{os.sep}")
     return f"{shown}, line {line}" if line else shown
 
 
 def place_of_error(error: BaseException, files: Container[str] = ()) -> str | None:
-    """The innermost line in `files`, or else in any code that is neither ours nor installed."""
+    """Return the location in the user's code where `error` arose, or None if there is none.
+
+    That is the traceback's innermost line in one of `files`. If there is no such line, it is the
+    innermost line in any code that belongs neither to this package nor to an installed one.
+    """
     if isinstance(error, SyntaxError) and error.filename and error.filename in files:
         return place(error.filename, error.lineno)
     frames = [
@@ -40,7 +45,10 @@ def place_of_error(error: BaseException, files: Container[str] = ()) -> str | No
 
 
 def place_of_definition(thing: Any) -> str | None:
-    """Of a function, or of an object's `predict`. None if it is ours or installed."""
+    """Return the location where a function, or an object's `predict` method, is defined.
+
+    Return None if it belongs to this package or to an installed one.
+    """
     function = inspect.unwrap(getattr(thing, "predict", thing))
     code = getattr(function, "__code__", None)
     if code is None or str(function.__module__).startswith(f"{PACKAGE}."):
@@ -49,10 +57,11 @@ def place_of_definition(thing: Any) -> str | None:
 
 
 def at(where: str | None, message: str) -> str:
+    """Put the location `where` in front of a message, if the location is known."""
     return f"{where}: {message}" if where else message
 
 
 def described(error: BaseException) -> str:
-    """As the last line of a traceback."""
+    """Return an error's type and message on one line, like the last line of a traceback."""
     cause = error.msg if isinstance(error, SyntaxError) else str(error)
     return " ".join(f"{type(error).__name__}: {cause}".split()).removesuffix(":")

@@ -1,4 +1,8 @@
-"""Stored JSON, read into the classes that wrote it. Their annotations say what is valid."""
+"""Reads stored JSON back into the classes that wrote it.
+
+The classes' type annotations say which values are valid. `Annotated[list[...], n]` means a list of
+exactly n items.
+"""
 
 import dataclasses
 import functools
@@ -21,15 +25,17 @@ _WANTED = {bool: "true or false", int: "a whole number", float: "a finite number
 
 
 def read_json(path: FilePath) -> dict[str, Any]:
+    """Return the JSON object in a file, or raise `InputError`."""
     return parse_json(path, read_text(path, MAX_JSON_BYTES))
 
 
 def parse_json(source: FilePath, text: str) -> dict[str, Any]:
+    """Return the JSON object in `text`, or raise an `InputError` that names `source`."""
     require_shallow(source, text)
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
-        raise error_at(source, error.lineno, f"not JSON ({error.msg})") from error
+        raise error_at(source, error.lineno, f"this is not JSON ({error.msg})") from error
     except ValueError as error:
         raise InputError(f"{source} has a number with too many digits") from error
     if not isinstance(document, dict):
@@ -38,13 +44,20 @@ def parse_json(source: FilePath, text: str) -> dict[str, Any]:
 
 
 def check_version_of(source: object, document: Any, newest: int) -> None:
-    """Before `build`, which would take a later release's fields for mistakes."""
+    """Refuse a document whose `format_version` is not one that this release can read.
+
+    Call this before `build`, which would report a later release's new fields as mistakes.
+    """
     if isinstance(document, Mapping):
         check_format_version(source, document.get("format_version"), newest)
 
 
 def build(kind: type[Kind], document: Any, source: object, what: str) -> Kind:
-    """A dataclass, named tuple or typed dict from its JSON form. `what` names it in an error."""
+    """Check a parsed JSON value against the class `kind`, and return it as an instance.
+
+    `kind` is a dataclass, a named tuple, a typed dict, or a list or dict of those. An error names
+    the file `source`, and uses `what`, such as "an evaluation", to say what was expected.
+    """
     try:
         built: Kind = _build(kind, document, "")
     except InputError as error:
@@ -53,12 +66,14 @@ def build(kind: type[Kind], document: Any, source: object, what: str) -> Kind:
 
 
 def read_document(kind: type[Kind], path: FilePath, newest: int, what: str) -> Kind:
+    """Read a JSON file as the class `kind`. `newest` is the highest format version accepted."""
     document = read_json(path)
     check_version_of(path, document, newest)
     return build(kind, document, path, what)
 
 
 def _build(kind: Any, value: Any, where: str) -> Any:
+    """Convert one value. `where` is its path in the document, such as `.results[1].policy`."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if kind is Any:
         return value
@@ -95,6 +110,7 @@ def _build_record(kind: Any, value: Mapping[str, Any], where: str) -> Any:
 
 @functools.cache
 def _fields(kind: Any) -> tuple[dict[str, Any], frozenset[str]]:
+    """Return the type of each field of a class, and the names of the fields without a default."""
     kinds = typing.get_type_hints(kind, include_extras=True)
     if dataclasses.is_dataclass(kind):
         none = dataclasses.MISSING
@@ -110,4 +126,6 @@ def _fields(kind: Any) -> tuple[dict[str, Any], frozenset[str]]:
 def _require(holds: bool, value: Any, where: str, wanted: str) -> None:
     if not holds:
         shown = "null" if value is None else f"{value!r:.40}"
-        raise InputError(f"{where.removeprefix('.') or 'it'} is {shown}, and must be {wanted}")
+        raise InputError(
+            f"{where.removeprefix('.') or 'its content'} is {shown}, and must be {wanted}"
+        )

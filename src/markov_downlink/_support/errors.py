@@ -1,4 +1,4 @@
-"""The errors for bad input and for a user's bug, and the checks that raise the first."""
+"""The errors for bad input and for a bug in a user's policy, and the common checks of input."""
 
 import difflib
 import importlib.util
@@ -16,30 +16,47 @@ _EXTRAS = {
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line that names the value and the mend."""
+    """Raised when an argument, an option or a file is not valid.
+
+    Examples are a probability above 1, an unknown policy name, a malformed trace file, a size
+    past a limit, a missing extra, and a policy that cannot play the given network. The message is
+    one line that names the bad value and says how to fix it. This is a subclass of `ValueError`.
+    """
 
 
 class PolicyError(Exception):
-    """A bug in a user's policy. The message is one line, and starts with their file and line.
+    """Raised when a policy that you wrote has a bug.
 
-    A policy that cannot play a network raises `InputError` instead.
+    For example, its code raises an exception, cannot be compiled, or returns something that is
+    not an action. The message is one line. It starts with the file and line of your code, if they
+    are known.
+
+    A policy that works, but cannot play the given network, raises `InputError` instead.
     """
 
 
 class MalformedPolicyError(PolicyError, InputError):
-    """A bug that release 0.1.0 reported as bad input. So catch `PolicyError` before a refusal."""
+    """A bug in a user's policy that is also an `InputError`, as it was in release 0.1.0.
+
+    Code that treats an `InputError` as "this policy does not apply" must therefore catch
+    `PolicyError` first.
+    """
 
 
 class _KeywordError(InputError, TypeError):
-    """Libraries such as TorchRL try a keyword, and look for Python's own error and words."""
+    """An unknown keyword argument, reported with the type and wording of Python's own error.
+
+    Libraries such as TorchRL try a keyword, and look for that error to see if it is supported.
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
+    """Return the error for a name that is not in `known`. It suggests the most similar name."""
     return InputError(f"unknown {kind} {name!r}: {_suggestion(name, known)}")
 
 
 def require_keywords(taker: str, given: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse any keyword in `given` that is not `known`. `taker` names the function called."""
     for name in given:
         if name not in known:
             raise _KeywordError(
@@ -55,6 +72,7 @@ def _suggestion(name: object, known: Iterable[str]) -> str:
 
 
 def one_of(kind: str, name: object, known: Iterable[str]) -> str:
+    """Return `name` if it is in `known`, or else raise an `InputError` that lists the choices."""
     choices = list(known)
     if not isinstance(name, str) or name not in choices:
         raise unknown(kind, name, choices)
@@ -62,7 +80,10 @@ def one_of(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def whole_number(name: str, value: object, low: int = 0, high: int = 2**63 - 1) -> int:
-    """`value` as an int in [low, high]. A float such as 1e6 passes, a bool does not."""
+    """Return `value` as an int from `low` to `high`, or raise an `InputError` about `name`.
+
+    A float such as 1e6 is accepted, but a bool is not.
+    """
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral):
@@ -75,6 +96,7 @@ def whole_number(name: str, value: object, low: int = 0, high: int = 2**63 - 1) 
 
 
 def positive_number(name: str, value: Any) -> float:
+    """Return `value` as a finite float above 0, or raise an `InputError` about `name`."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not is_number or not 0 < value <= sys.float_info.max:
         raise InputError(f"{name} is {value!r:.60}: give a finite number above 0")
@@ -82,18 +104,21 @@ def positive_number(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: object) -> bool:
+    """Return `value` if it is a bool, or raise an `InputError` about `name`."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} is {value!r}: give true or false")
     return bool(value)
 
 
 def has_extra(extra: str) -> bool:
+    """Return whether the packages of an optional extra are installed, without importing them."""
     return all(importlib.util.find_spec(module) for module in _EXTRAS[extra])
 
 
 def require_extra(extra: str, purpose: str) -> None:
+    """Raise `InputError` if an extra is not installed. `purpose` names what needs it."""
     if not has_extra(extra):
         raise InputError(
             f"{purpose} needs the '{extra}' extra: install markov-downlink[{extra}], "
-            f"in a checkout with pip install '.[{extra}]'"
+            f"or in a checkout run pip install '.[{extra}]'"
         )

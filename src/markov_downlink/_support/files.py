@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a full disk never leaves half of one."""
+"""Writes files so that a crash or a full disk never leaves one half written."""
 
 import contextlib
 import itertools
@@ -15,7 +15,7 @@ from markov_downlink._support.errors import InputError
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
-    """Afterwards `path` holds all of `content`, or what it held before."""
+    """Write a file. Whatever happens, it then holds all of `content`, or what it held before."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
@@ -38,9 +38,12 @@ def write_json(path: Path, document: Any) -> None:
 
 
 def check_format_version(source: object, found: object, newest: int) -> None:
-    """Refuse a stored document that this release cannot read."""
+    """Raise `InputError` unless the format version `found` is from 1 to `newest`."""
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
-        raise InputError(f"{source}: format_version is {found!r}; this release writes {newest}")
+        raise InputError(
+            f"{source}: format_version is {found!r}, and must be a whole number of at least 1; "
+            f"this release writes {newest}"
+        )
     if found > newest:
         raise InputError(
             f"{source} has format version {found}, and this release reads up to {newest}: "
@@ -49,11 +52,14 @@ def check_format_version(source: object, found: object, newest: int) -> None:
 
 
 def require_writable(folder: Path) -> None:
-    """Find out before the work, by trying, and leave nothing behind."""
+    """Raise `InputError` if files cannot be written in `folder`, which need not exist yet.
+
+    Call it before long work starts. It tests by writing a small file, which it then deletes.
+    """
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if existing.is_file():
         raise InputError(f"{existing} is a file, not a folder: choose another place")
-    # On Windows, `tempfile` tries name after name in a folder that denies it.
+    # We avoid `tempfile`: on Windows it keeps trying new names in a folder that denies writing.
     probe = existing / f".{uuid.uuid4().hex[:8]}.probe"
     try:
         probe.write_bytes(b"\0")
@@ -66,14 +72,17 @@ def require_writable(folder: Path) -> None:
             probe.unlink()
 
 
-def require_empty_folder(folder: Path, mend: str) -> None:
-    """Refuse to write among a user's files. Hidden ones, such as a crash leaves, do not count."""
+def require_empty_folder(folder: Path, fix: str) -> None:
+    """Raise `InputError` if `folder` holds files, so that we never write among a user's own.
+
+    Hidden files, such as those that a crash leaves, do not count. `fix` ends the message.
+    """
     if folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
-        raise InputError(f"{folder} already holds other files: {mend}")
+        raise InputError(f"{folder} already holds other files: {fix}")
 
 
 def make_room(folder: Path, outputs: Iterable[str]) -> None:
-    """Move whatever would be overwritten into `previous/<number>`."""
+    """Create `folder`, and move any `outputs` that it already holds into `previous/<number>`."""
     require_writable(folder)
     folder.mkdir(parents=True, exist_ok=True)
     earlier = [folder / name for name in outputs if (folder / name).exists()]

@@ -1,4 +1,4 @@
-"""Packages whose names load on first use, so that importing them stays quick."""
+"""Lets a package import its names on first use, so that importing the package stays quick."""
 
 import ast
 import functools
@@ -12,10 +12,16 @@ from typing import Any
 def on_first_use(
     package: str, extras: Mapping[str, str] | None = None, subpackages: Container[str] = ()
 ) -> Callable[[str], Any]:
-    """A module's `__getattr__` for the names that it imports under `if TYPE_CHECKING`.
+    """Return a `__getattr__` for a package that imports its names under `if TYPE_CHECKING`.
 
-    So one list serves readers, type checkers and Python. `extras` gives, by module, the extra
-    that must be installed.
+    The function reads those import statements, and runs one when its name is first used. So one
+    list serves readers, type checkers and Python. A name may come from any layer.
+
+    Args:
+        package: the package's `__name__`.
+        extras: for each module that needs an optional extra, the name of that extra. The key is
+            the last part of the module's name. A missing extra raises `InputError`.
+        subpackages: the subpackages that are also imported on first use.
     """
 
     def load(name: str) -> Any:
@@ -35,6 +41,7 @@ def on_first_use(
 
 @functools.cache
 def _homes(package: str) -> dict[str, str]:
+    """Return, for each name that the package imports under an `if`, the module it comes from."""
     statements = ast.parse(inspect.getsource(sys.modules[package])).body
     return {
         alias.name: str(line.module)

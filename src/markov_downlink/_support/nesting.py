@@ -1,11 +1,15 @@
-"""Refuses deep nesting before a parser meets it: tomllib needs memory quadratic in the depth."""
+"""Refuses TOML and JSON that is nested too deeply, before a parser reads it.
+
+The parser cannot be left to do this: tomllib's memory grows with the square of the depth.
+"""
 
 import re
 
 from markov_downlink._support.limits import MAX_NESTING
 from markov_downlink._support.text import FilePath, error_at
 
-# Strings and comments, of TOML and so of JSON. One that is not closed ends with its line or file.
+# Matches TOML's strings and comments, which covers JSON's strings too. A string that is not closed
+# ends at the end of its line or of the file.
 _QUOTED = re.compile(
     r'"""(?:[^"\\]|\\.?|"(?!""))*+"{0,5}'
     r"|'''(?:[^']|'(?!''))*+'{0,5}"
@@ -19,10 +23,13 @@ _DOTTED_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_NESTING}}}")
 
 
 def require_shallow(source: FilePath, text: str) -> None:
+    """Raise `InputError` if keys or brackets in `text` nest deeper than `MAX_NESTING`."""
+    # Each string or comment becomes one letter. Its line ends stay, to keep the line numbers.
     bare = _QUOTED.sub(lambda quoted: "s" + "\n" * quoted[0].count("\n"), text)
     if deep := _DOTTED_KEY.search(bare) or _first_bracket_too_deep(bare):
         cause = (
-            f"it is nested deeper than the limit of {MAX_NESTING} levels: give flat keys and lists"
+            f"the keys or lists here are nested deeper than the limit of {MAX_NESTING} levels: "
+            "give flat keys and lists"
         )
         raise error_at(source, bare.count("\n", 0, deep.start()) + 1, cause)
 

@@ -1,7 +1,8 @@
-"""Progress on standard error. Long jobs always report; it shows inside `showing_progress`.
+"""Shows the progress of long jobs on standard error.
 
-There is one bar, that of the outermost task. A task inside it moves the bar if it lies within a
-`part`, and otherwise only says what is being done.
+Jobs always report their progress with `task`, but it is shown only inside `showing_progress`.
+There is one bar, which belongs to the outermost task. An inner task moves that bar if it runs
+inside a `part`. Otherwise, only its description is shown.
 """
 
 import sys
@@ -11,7 +12,6 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
@@ -24,7 +24,7 @@ _SECONDS_BETWEEN_DRAWINGS = 0.1
 
 @dataclass
 class _Level:
-    """A task, or with no description a part of the task before it."""
+    """One open `task`, or one open `part` of the enclosing task. A part has no description."""
 
     description: str | None
     total: float | None
@@ -32,16 +32,19 @@ class _Level:
 
 
 class _Display:
+    """Draws a bar in a terminal, or prints a line every few seconds anywhere else."""
+
     def __init__(self) -> None:
         self.levels: list[_Level] = []
         self._console, self._lock = Console(stderr=True), threading.Lock()
         self._bar: Progress | None = None
-        self._compiling: Any = None
+        self._seconds_compiling: Callable[[], float] = lambda: 0.0
         self._job = ExitStack()
         self._began = self._shown_at = self._share = 0.0
 
     @contextmanager
     def level(self, level: _Level) -> Iterator[None]:
+        """Open a task or a part for the duration of the block."""
         if not self.levels:
             self._begin()
         with self._lock:
@@ -65,11 +68,10 @@ class _Display:
                 self._show()
 
     def _begin(self) -> None:
-        # Late, so that `--help` does not wait for numba.
-        from numba.core import event
+        # This is imported here so that `--help` does not have to wait for numba to load.
+        from markov_downlink._support.compiler.timing import timing_compilation
 
-        self._compiling = event.TimingListener()
-        self._job.enter_context(event.install_listener("numba:compile", self._compiling))
+        self._seconds_compiling = self._job.enter_context(timing_compilation())
         self._began = self._shown_at = time.monotonic()
         self._share = 0.0
         if self._console.is_terminal:
@@ -104,8 +106,8 @@ class _Display:
     def _time_left(self) -> str:
         if self._share < 0.01:
             return ""
-        # Compiling comes early and once, so it says nothing of the rest of the job.
-        compiling = self._compiling.duration if self._compiling.done else 0
+        # Compiling happens once, near the start, so it is left out of the estimate.
+        compiling = self._seconds_compiling()
         seconds = max(time.monotonic() - self._began - compiling, 0) * (1 / self._share - 1)
         return (
             f", about {seconds:.0f} s left"
@@ -119,6 +121,7 @@ _display: ContextVar[_Display | None] = ContextVar("display", default=None)
 
 @contextmanager
 def showing_progress(enabled: bool = True) -> Iterator[None]:
+    """Show the progress of the tasks inside this block, if `enabled`. Blocks may be nested."""
     if not enabled or _display.get() is not None:
         yield
         return
@@ -131,7 +134,10 @@ def showing_progress(enabled: bool = True) -> Iterator[None]:
 
 @contextmanager
 def task(description: str, total: float | None = None) -> Iterator[Advance]:
-    """Yield a function, safe in any thread, that takes the amount of work just done."""
+    """Report a job that has `total` units of work, or an unknown amount if that is None.
+
+    This yields a function. Call it, from any thread, with the amount of work just done.
+    """
     display, level = _display.get(), _Level(description, total)
     if display is None:
         yield lambda amount: None
@@ -142,7 +148,10 @@ def task(description: str, total: float | None = None) -> Iterator[Advance]:
 
 @contextmanager
 def part(amount: float) -> Iterator[None]:
-    """So much of the task in hand. It is done as far as the task inside it is."""
+    """Assign `amount` units of the current task's work to this block.
+
+    A task inside the block moves the bar through those units as it advances.
+    """
     display = _display.get()
     if display is None or not display.levels:
         yield
@@ -152,7 +161,7 @@ def part(amount: float) -> Iterator[None]:
 
 
 def _share_of(levels: list[_Level]) -> float:
-    """Of the first task."""
+    """Return the finished fraction of the first task in `levels`, including its open part."""
     if not levels or not levels[0].total:
         return 0.0
     done = levels[0].done

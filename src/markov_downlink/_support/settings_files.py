@@ -1,4 +1,4 @@
-"""TOML files of settings: their version, their keys, and errors that point to a line."""
+"""Reads TOML files of settings. It checks the version and keys, and errors name the line."""
 
 import os
 import re
@@ -15,6 +15,7 @@ from markov_downlink._support.text import FilePath, error_at, excerpt, read_text
 MAX_TOML_BYTES = 16 * 2**20
 
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.DOTALL)
+# Patterns of common mistakes in a line, each with its fix. The first that matches is used.
 _TOML_HINTS = {
     "[“”„‘’]": "use straight quotes",
     "[\xa0\u2009\u200b\u202f]": "replace the no-break or invisible space by a plain one",
@@ -28,6 +29,7 @@ _TOML_HINTS = {
 
 
 def read_toml(path: FilePath) -> dict[str, Any]:
+    """Parse a TOML file. For a syntax error, the `InputError` gives the line and a likely fix."""
     text = read_text(path, MAX_TOML_BYTES)
     require_shallow(path, text)
     try:
@@ -37,7 +39,10 @@ def read_toml(path: FilePath) -> dict[str, Any]:
 
 
 def read_settings(path: Path, keys: Sequence[str], newest_version: int) -> dict[str, Any]:
-    """A file without a `format_version` has version 1."""
+    """Return the settings in a TOML file, and refuse any key that is not in `keys`.
+
+    The file's `format_version` is checked and left out of the result. It is 1 if not given.
+    """
     settings = read_toml(path)
     check_format_version(path, settings.pop("format_version", 1), newest_version)
     for key in settings:
@@ -47,18 +52,25 @@ def read_settings(path: Path, keys: Sequence[str], newest_version: int) -> dict[
 
 
 def path_from(folder: Path, written: str) -> Path:
-    """A path in a file, which no shell has expanded and which another system may have written."""
-    # Unlike Path's, this leaves the name of an unknown user as it is.
+    """Resolve a path that is written in a settings file, relative to that file's `folder`.
+
+    No shell has seen the path, so we expand "~". It may come from Windows, so we accept
+    backslashes.
+    """
+    # `Path.expanduser` would raise an error for "~name" if there is no such user.
     return folder / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111
 
 
 def key_of(error: InputError) -> str:
-    """Messages begin with the key that they are about."""
+    """Return the key that an error is about. By convention, it is the message's first word."""
     return re.split(r"\W", str(error))[0]
 
 
 def at_its_key(path: Path, error: InputError, key: str | None = None) -> InputError:
-    """The error with the file, and with the key's line if the file has it."""
+    """Return `error` with the file's name in front, and the line of `key` if the file sets it.
+
+    By default, `key` is the key that the message is about.
+    """
     text = read_text(path, MAX_TOML_BYTES) if path.is_file() else ""
     name = re.escape(key_of(error) if key is None else key)
     found = re.search(rf"""^[ \t]*(["']?){name}\1[ \t]*=""", text, re.MULTILINE)
@@ -75,8 +87,8 @@ def _toml_error(path: FilePath, text: str, message: str) -> InputError:
     number = min(int(place[2] or len(lines)), len(lines))
     line = lines[number - 1].strip(" \t")
     if place[1].startswith("Cannot overwrite"):
-        mend = "give each key once"
+        fix = "give each key once"
     else:
         hints = (hint for pattern, hint in _TOML_HINTS.items() if re.search(pattern, line))
-        mend = next(hints, "check its quotes, commas and brackets")
-    return error_at(path, number, f"{excerpt(line)} is not valid TOML ({place[1]}): {mend}")
+        fix = next(hints, "check its quotes, commas and brackets")
+    return error_at(path, number, f"{excerpt(line)} is not valid TOML ({place[1]}): {fix}")

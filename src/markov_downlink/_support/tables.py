@@ -1,4 +1,4 @@
-"""Tables as rows of text, the same in the terminal and in a report."""
+"""Tables of text cells, which read the same in the terminal and in a report."""
 
 import io
 import math
@@ -14,12 +14,17 @@ Item = TypeVar("Item")
 
 
 class Table(NamedTuple):
+    """A title, the column headings, and rows of cells that are already formatted as text."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
 
     def without_constant_columns(self) -> "Table":
-        """What every row shares moves to the title. The first column names the rows, and stays."""
+        """Return the table without the columns that have the same value in every row.
+
+        Those values are added to the title. The first column names the rows, so it always stays.
+        """
         columns = dict(enumerate(zip(*self.rows, strict=True)))
         same = [at for at, cells in columns.items() if at and len(set(cells)) == 1]
         if len(self.rows) < 2 or not same:
@@ -36,17 +41,23 @@ class Table(NamedTuple):
 def figure(
     value: float | None, interval: Sequence[float] | None = None, decimals: int | None = None
 ) -> str:
-    """A mean with the half-width of its interval; by default to three significant digits."""
+    """Format a value as "mean ± half-width of its interval", or as "-" if it is None.
+
+    By default it has three significant digits, with at most four decimals.
+    """
     if value is None:
         return "-"
     if decimals is None:
         decimals = min(max(2 - math.floor(math.log10(abs(value) or 1)), 0), 4)
-    reach = "" if interval is None else f" ± {(interval[1] - interval[0]) / 2:.{decimals}f}"
-    return f"{value:z.{decimals}f}{reach}"
+    error = "" if interval is None else f" ± {(interval[1] - interval[0]) / 2:.{decimals}f}"
+    return f"{value:z.{decimals}f}{error}"
 
 
 def places(sizes: Iterable[int]) -> list[str]:
-    """From the sizes of groups of ties, best first: 1=, 1=, 3."""
+    """Return each item's rank as text, given the sizes of the groups of tied items, best first.
+
+    For example, the sizes 2 and 1 give "1=", "1=" and "3".
+    """
     marks: list[str] = []
     for size in sizes:
         marks += [f"{len(marks) + 1}{'=' if size > 1 else ''}"] * size
@@ -56,7 +67,7 @@ def places(sizes: Iterable[int]) -> list[str]:
 def tied_groups(
     best_first: Iterable[Item], are_tied: Callable[[Item, Item], bool]
 ) -> list[list[Item]]:
-    """Each item is tied with the first of its group."""
+    """Split a ranking into groups, in which each item is tied with the first of its group."""
     groups: list[list[Item]] = []
     for item in best_first:
         if groups and are_tied(item, groups[-1][0]):
@@ -67,13 +78,16 @@ def tied_groups(
 
 
 def listing(items: Sequence[str], most: int = 8) -> str:
-    """As in a sentence: a, b and c."""
+    """Join items as "a, b and c". Any after the first `most` are only counted: "and 2 more"."""
     shown = [*items[:most], *([f"{len(items) - most} more"] if len(items) > most else [])]
     return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
 
 
 def table_text(table: Table) -> str:
-    """At its natural width: a terminal that is too narrow wraps, and no digit is cut."""
+    """Return a table as plain text, as wide as its cells need.
+
+    A terminal that is too narrow wraps the lines, so no digit is ever cut off.
+    """
     grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, heading in enumerate(table.header):
         grid.add_column(
@@ -86,5 +100,6 @@ def table_text(table: Table) -> str:
     page = io.StringIO()
     Console(file=page, width=10_000, force_jupyter=False, color_system=None).print(grid)
     header, rule, body = page.getvalue().split("\n", 2)
-    # Hyphens, because `print` raises where a code page lacks the characters that draw boxes.
+    # The rule is made of hyphens, because `print` fails if the terminal's encoding has no
+    # box-drawing characters.
     return f"{table.title}\n{header}\n{'-' * len(rule)}\n{body}"

@@ -1,4 +1,7 @@
-"""The suite's frozen tasks, as their file gives them. Registering their ids needs no more."""
+"""The suite's frozen tasks, as read from their TOML file.
+
+They are in this lowest layer so that their Gymnasium ids can be registered without loading more.
+"""
 
 import tomllib
 from pathlib import Path
@@ -6,17 +9,19 @@ from typing import Any, NamedTuple
 
 SUITE = "suite-v1"
 TRACKS = ("bandit", "queues", "unknown", "wild")
-# No seed that a person or a library picks comes near.
+# Scoring seeds start far above any seed that a person or a library would pick for training.
 _FIRST_SCORING_SEED = 2**100
 
 
 class Task(NamedTuple):
+    """One task of the suite: a scenario, and the length, number and seed of its scoring runs."""
+
     name: str
     track: str
     slots: int
     runs: int
     seed: int
-    settings: dict[str, Any]  # a scenario's keys
+    settings: dict[str, Any]  # the keys of its scenario
 
     @property
     def saturated(self) -> bool:

@@ -1,4 +1,4 @@
-"""The one place that decodes users' text files."""
+"""Reads and decodes users' text files. No other module decodes them."""
 
 import codecs
 import os
@@ -8,7 +8,7 @@ from markov_downlink._support.errors import InputError
 
 FilePath = str | os.PathLike[str]
 
-# The UTF-32 marks come first, because one of them starts with a UTF-16 mark.
+# Byte order marks. Those of UTF-32 come first, because one of them starts with a UTF-16 mark.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# The first bytes of files that users often give in place of text.
 _CONTAINERS = {
     b"PK\x03\x04": "a workbook or zip archive: save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
@@ -24,12 +25,16 @@ _CONTAINERS = {
 
 
 def read_text(path: FilePath, max_bytes: int) -> str:
-    """The file's text with "\\n" line ends, from UTF-8, UTF-16 or UTF-32."""
+    """Return the text of a UTF-8, UTF-16 or UTF-32 file, with every line end changed to "\\n"."""
     return as_utf8(path, read_bytes(Path(path), max_bytes))[0].decode()
 
 
 def as_utf8(path: FilePath, data: bytes, allow_legacy: bool = False) -> tuple[bytes, bool]:
-    """A file's content as UTF-8 with "\\n" line ends, and whether Windows-1252 was assumed."""
+    """Convert a file's bytes to UTF-8, with every line end changed to "\\n".
+
+    With `allow_legacy`, bytes that are not valid UTF-8 are read as Windows-1252. The second result
+    says whether that happened. `path` is used only in error messages.
+    """
     for signature, kind in _CONTAINERS.items():
         if data.startswith(signature):
             raise InputError(f"{path} is {kind}")
@@ -46,27 +51,30 @@ def as_utf8(path: FilePath, data: bytes, allow_legacy: bool = False) -> tuple[by
             cause = f"byte 0x{error.object[error.start]:02x} is not {error.encoding.upper()}"
             line = before.count("\n") + 1
             raise error_at(path, line, f"{cause}: save the file as UTF-8") from None
-        # The code page leaves five bytes undefined. Escaped, they keep unlike labels apart.
+        # Windows-1252 leaves five bytes undefined. We escape them, so that two labels that differ
+        # only in those bytes stay different.
         data = data.decode("cp1252", "backslashreplace").encode()
     if b"\0" in data:
         raise _not_text(path)
     if b"\r" in data:
         # Python's csv module on Windows writes "\r\r\n" unless told otherwise.
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # Old Windows programs end a file with Ctrl-Z.
     return data.rstrip(b"\x1a"), is_legacy
 
 
 def error_at(path: FilePath, line: int, cause: str) -> InputError:
-    """The error for a fault in one line of a file. Lines count from 1."""
+    """Return the error for a mistake in one line of a file. Lines are counted from 1."""
     return InputError(f"{path}, line {line}: {cause}")
 
 
 def excerpt(text: str) -> str:
-    """Part of a user's file, quoted and short enough for a message."""
+    """Return text from a user's file in quotes, shortened to fit in a message."""
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """Return a file's bytes. Raise `InputError` if it cannot be read or exceeds `max_bytes`."""
     too_large = InputError(f"{path} is larger than the limit of {max_bytes:,} bytes: shorten it")
     try:
         if path.is_dir():
@@ -86,10 +94,11 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def _encoding(data: bytes) -> str:
+    """Return the encoding that the first bytes indicate, which is UTF-8 by default."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows as a zero beside nearly every letter and digit.
+    # UTF-16 without a byte order mark has a zero byte beside nearly every letter and digit.
     even, odd = data[:200:2], data[1:200:2]
     for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
         if high.count(0) > len(high) / 2 and 0 not in low:

@@ -1,4 +1,4 @@
-"""Waiting that Ctrl-C can end. On Windows a wait without a timeout ignores it."""
+"""Waits in short steps, because on Windows Ctrl-C cannot end a wait that has no timeout."""
 
 from concurrent.futures import Future, wait
 from typing import TypeVar
@@ -9,6 +9,7 @@ SECONDS_A_WAIT = 0.2
 
 
 def result_of(future: Future[Value]) -> Value:
+    """Return `future.result()`, in a way that Ctrl-C can interrupt."""
     while not future.done():
         wait([future], SECONDS_A_WAIT)
     return future.result()

@@ -1,8 +1,9 @@
-"""A call from a kernel to a function that is compiled apart from it.
+"""Lets a kernel call a separately compiled function, such as a user's index, by its address.
 
-The kernel knows only an address, so one cached kernel serves every such function. The arguments
-are integers and C-contiguous arrays, in tuples. An array travels as its address and its shape:
-numba's own seven words for each would take as long as the rest of a slot.
+The kernel knows only the address, so one cached kernel serves every such function. The arguments
+are integers and C-contiguous arrays, in tuples that may be nested. They are passed in a "parcel",
+which is a buffer of 64-bit words. An array is passed as its address and its shape only: copying
+numba's seven words for each array would take as long as the rest of a slot.
 """
 
 import contextlib
@@ -20,20 +21,25 @@ _WORD, _PARCEL = ir.IntType(64), types.CPointer(types.int64)
 
 
 class Callee:
-    """`function` takes one tuple, with the types of `example`. Nothing checks that of a call.
+    """A function compiled so that a kernel can call it with `call_at`.
 
-    An exception only ends the function: its caller goes on.
+    `function` takes one tuple, which must have the same types as `example`. Nothing checks that
+    when it is called. An exception ends the function, but the caller does not see it and goes on.
     """
 
     def __init__(self, function: Callable[[Any], None], example: tuple[Any, ...]) -> None:
         self._function, kind = function, numba.typeof(example)
         options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-        # Not `inlined`: cloudpickle may carry this to a process where that was never registered.
+        # We cannot use `inlined`, which registers the function in this process only. cloudpickle
+        # may send this object to another process.
         body = numba.njit(forceinline=True, **options)(function)
         self._entry = numba.njit(**options)(lambda parcel: body(_unpack(parcel, kind)))
 
     def address(self) -> Any:
-        """Compiles it, once. The address holds in this process, while this object lives."""
+        """Return the address to give to `call_at`. The first call compiles the function.
+
+        The address is valid only in this process, and only while this object exists.
+        """
         if numba.config.DISABLE_JIT:
             return self._function
         self._entry.compile((_PARCEL,))
@@ -42,11 +48,16 @@ class Callee:
 
 
 def call_at(address: Any, arguments: tuple[Any, ...]) -> None:
+    """Call the `Callee` that has this address, and ignore any exception that it raises.
+
+    This body runs only when compiling is off. The "address" is then the Python function itself.
+    """
     with contextlib.suppress(Exception):
         address(arguments)
 
 
 def _to_words(context: Any, builder: Any, kind: Any, value: Any) -> Iterator[Any]:
+    """Generate the LLVM code that flattens `value`, of numba type `kind`, into 64-bit words."""
     if isinstance(kind, types.BaseTuple):
         for part, item in zip(kind, cgutils.unpack_tuple(builder, value), strict=True):
             yield from _to_words(context, builder, part, item)
@@ -61,6 +72,7 @@ def _to_words(context: Any, builder: Any, kind: Any, value: Any) -> Iterator[Any
 
 
 def _from_words(context: Any, builder: Any, kind: Any, take: Callable[[], Any]) -> Any:
+    """Generate the LLVM code that undoes `_to_words`. `take` returns the next word."""
     if isinstance(kind, types.BaseTuple):
         items = [_from_words(context, builder, part, take) for part in kind]
         return context.make_tuple(builder, kind, items)
@@ -78,6 +90,8 @@ def _from_words(context: Any, builder: Any, kind: Any, take: Callable[[], Any]) 
 
 
 def _send(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Define the intrinsic that packs the arguments into a parcel and calls the address."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         words = list(_to_words(context, builder, arguments, values[1]))
         parcel = cgutils.alloca_once(builder, _WORD, len(words))
@@ -92,6 +106,8 @@ def _send(typing_context: Any, address: Any, arguments: Any) -> Any:
 
 
 def _receive(typing_context: Any, parcel: Any, kind: Any) -> Any:
+    """Define the intrinsic that unpacks a parcel into a tuple of the type `kind`."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         words = (builder.load(builder.gep(values[0], [_WORD(place)])) for place in count())
         return _from_words(context, builder, kind.instance_type, words.__next__)

@@ -1,4 +1,8 @@
-"""Machine instructions and hints that numba does not offer. In Python they are plain functions."""
+"""Machine instructions and optimiser hints that numba does not offer.
+
+Each public function has a plain Python body, which runs outside kernels. The overloads at the end
+of the file replace it in compiled code.
+"""
 
 import functools
 from typing import Any
@@ -12,31 +16,41 @@ from markov_downlink._support.compiler.jit import PIECE_OPTIONS
 
 
 def lowest_bit(word: np.uint64) -> int:
-    """The position of the lowest set bit."""
+    """Return the position of the lowest set bit, counted from 0. `word` must not be 0."""
     return (int(word) & -int(word)).bit_length() - 1
 
 
 def count_bits(word: np.uint64) -> int:
+    """Return the number of set bits."""
     return int(word).bit_count()
 
 
 def rarely(condition: Any) -> bool:
-    """The condition, with a hint that keeps its branch from taking the hot loop's registers."""
+    """Return the condition, and tell LLVM that it is seldom true.
+
+    LLVM then keeps the processor's registers for the main loop, and not for the rare branch.
+    """
     return bool(condition)
 
 
 def unpredictable(condition: bool) -> int:
-    """The condition as 0 or 1, hidden from LLVM, which would make a branch of arithmetic on it."""
+    """Return the condition as 0 or 1, in a way that hides from LLVM where the number came from.
+
+    LLVM would otherwise turn arithmetic on it into a branch, which is slow for a random condition.
+    """
     return int(condition)
 
 
 def pick(condition: bool, if_true: int, if_false: int) -> int:
-    """A conditional move, which LLVM may not turn into a branch."""
+    """Return one of two integers by a conditional move, which LLVM may not turn into a branch."""
     return if_true if condition else if_false
 
 
 def never_inline() -> None:
-    """Keeps the piece that calls this out of its callers, whose registers it would take."""
+    """Stop LLVM from inlining the function that calls this one.
+
+    Use it in code that seldom runs, which would otherwise take registers from its caller's loop.
+    """
 
 
 def _mark_function(typing_context: Any) -> Any:
@@ -72,6 +86,8 @@ def _expect_false(typing_context: Any, condition: Any) -> Any:
 
 
 def _through_register(typing_context: Any, value: Any) -> Any:
+    """Define an intrinsic that passes a value through empty assembly, which LLVM cannot analyse."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         shape = ir.FunctionType(ir.IntType(64), [ir.IntType(64)])
         return builder.asm(shape, "", "=r,0", arguments, side_effect=False)
@@ -96,5 +112,6 @@ _overload(never_inline, inline="always")(lambda: lambda: _mark())
 _overload(pick)(lambda condition, yes, no: lambda condition, yes, no: _move(condition, yes, no))
 _overload(lowest_bit)(lambda word: lambda word: _low_zeros(word))
 _overload(unpredictable)(lambda condition: lambda condition: _hide(np.int64(condition)))
-# Inlined before LLVM sees it: a hint that meets no branch in its own function is dropped.
+# numba must inline this one itself, because LLVM drops a hint that is not in the same function as
+# its branch.
 _overload(rarely, inline="always")(lambda condition: lambda condition: _hint(bool(condition)))

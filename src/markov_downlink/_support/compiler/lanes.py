@@ -1,7 +1,8 @@
-"""Vectors of 64 bytes for kernels, so that their shape does not depend on what LLVM chooses.
+"""Explicit SIMD vectors of 64 bytes, so that a kernel's speed does not rely on auto-vectorisation.
 
-LLVM splits one into as many registers as the processor needs. Operators work lane by lane, and a
-number stands for itself in every lane. From Python, lanes are NumPy arrays.
+A "lane" is one element of a vector. LLVM splits a vector over as many registers as the processor
+needs. Operators work on each lane separately, and a scalar operand applies to every lane. Outside
+kernels, vectors are NumPy arrays and the Python bodies below run.
 """
 
 import operator
@@ -18,57 +19,63 @@ from markov_downlink._support.arrays import Array
 
 Lanes = Any
 _BYTES = 64
-WORDS, SINGLES = _BYTES // 8, _BYTES // 4  # the lanes of 64 bits, and of float32
+WORDS, SINGLES = _BYTES // 8, _BYTES // 4  # lanes in a vector of 64-bit or 32-bit numbers
 _MANTISSA_BITS, _BIAS = 23, 127  # of a float32
 
 
 def load(array: Array, start: int) -> Lanes:
-    """Nothing checks that the array is long enough."""
+    """Return the 64 bytes that begin at `array[start]` as a vector. Bounds are not checked."""
     return array[start : start + _BYTES // array.itemsize].copy()
 
 
 def store(array: Array, start: int, lanes: Lanes) -> None:
+    """Write a vector into a contiguous array, from `array[start]` on. Bounds are not checked."""
     array[start : start + lanes.size] = lanes
 
 
 def where(mask: Lanes, if_set: Lanes, otherwise: Lanes) -> Lanes:
+    """Take each lane from `if_set` where the mask is true, and from `otherwise` where it is not."""
     return np.where(mask, if_set, otherwise)
 
 
 def multiply_add(lanes: Lanes, factor: Lanes, term: Lanes) -> Lanes:
-    """Rounded once, where the processor can."""
+    """Return `lanes * factor + term`, as a fused multiply-add if the processor has one."""
     return lanes * factor + term
 
 
 def exponent(lanes: Lanes) -> Lanes:
-    """⌊log₂⌋ of positive, normal float32."""
+    """Return ⌊log₂ x⌋ for each lane x, which must be a positive, normal float32."""
     return np.frexp(lanes)[1].astype(np.float32) - 1
 
 
 def mantissa(lanes: Lanes) -> Lanes:
-    """What is left of those, in [1, 2)."""
+    """Return x / 2^⌊log₂ x⌋, which is in [1, 2), for each positive, normal float32 lane x."""
     return 2 * np.frexp(lanes)[0]
 
 
 def largest(lanes: Lanes) -> Any:
+    """Return the maximum over the lanes."""
     return lanes.max()
 
 
 def total(lanes: Lanes) -> Any:
+    """Return the sum over the lanes."""
     return lanes.sum()
 
 
 def set_bits(mask: Lanes) -> int:
-    """A bit for each lane, the first lowest."""
+    """Return a mask as an integer, in which bit i is set if lane i is true."""
     return int(mask @ (1 << np.arange(mask.size)))
 
 
 def any_set(value: Any) -> bool:
-    """Whether a whole number, or any lane of them, is not 0."""
+    """Return whether an integer, or any lane of a vector of integers, is not 0."""
     return bool(np.any(value))
 
 
 class _Type(types.Type):  # type: ignore[misc]
+    """The numba type of a vector with `count` lanes of the type `element`."""
+
     def __init__(self, element: Any, count: int) -> None:
         self.element, self.count = element, count
         super().__init__(f"lanes({count} x {element})")
@@ -76,13 +83,15 @@ class _Type(types.Type):  # type: ignore[misc]
 
 @register_model(_Type)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    """Tells numba to represent a `_Type` as an LLVM vector."""
+
     def __init__(self, manager: Any, kind: _Type) -> None:
         element = manager.lookup(kind.element).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
 class _Emitter:
-    """Writes the instructions of one call. `values` are its arguments, numbers made lanes."""
+    """Generates the LLVM instructions for one call of a SIMD function or operator."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.context, self.builder = context, builder
@@ -91,6 +100,7 @@ class _Emitter:
 
     @property
     def values(self) -> list[Any]:
+        """The call's arguments, with each scalar broadcast to a vector."""
         return [self._spread(*pair) for pair in zip(self.kinds, self.arguments, strict=True)]
 
     @property
@@ -106,7 +116,7 @@ class _Emitter:
         return method(symbol, left, right)
 
     def address(self, lane: int) -> Any:
-        """In the array that is the first argument, counted from the second."""
+        """Return a pointer to `array[start + lane]`, for a call that begins `(array, start)`."""
         array = self.context.make_array(self.kinds[0])(
             self.context, self.builder, self.arguments[0]
         )
@@ -115,7 +125,7 @@ class _Emitter:
         return cgutils.get_item_pointer(self.context, self.builder, self.kinds[0], array, [place])
 
     def fold(self, combine: Callable[[Any, Any], Any]) -> Any:
-        """Of all lanes, by halves."""
+        """Reduce the first argument to a scalar, by combining its two halves again and again."""
         lanes, count = self.arguments[0], self.kind.count
         while count := count // 2:
             halves = (self._shuffled(lanes, range(at, at + count)) for at in (0, count))
@@ -137,20 +147,27 @@ class _Emitter:
 
 
 def _lanes_among(*kinds: Any) -> Any:
-    """The last, as the mask of `where` comes first."""
+    """Return the last vector type in `kinds`, or None. The first may be the mask of `where`."""
     return next((kind for kind in reversed(kinds) if isinstance(kind, _Type)), None)
 
 
 def _define(
     function: Any, typer: Callable[..., Any], emit: Callable[[_Emitter], Any], *forms: Any
 ) -> None:
-    """`typer` gives the result's type, or None. Each form is a tuple of classes of arguments."""
+    """Tell numba how to compile `function` for vectors.
+
+    `typer` takes the arguments' types and returns the result's type, or None if it does not accept
+    them. `emit` generates the code. Each of `forms` is a tuple of the type classes of one accepted
+    list of arguments.
+    """
     type_callable(function)(lambda context: typer)
     for form in forms:
         lower_builtin(function, *form)(lambda *call: emit(_Emitter(*call)))
 
 
 def _define_operator(name: str, for_integers: str, for_floats: str | None = None) -> None:
+    """Define `operator.<name>` for vectors, given LLVM's instructions for integers and floats."""
+
     def emit(call: _Emitter) -> Any:
         return getattr(call.builder, for_floats if call.is_float else for_integers)(*call.values)  # type: ignore[arg-type]
 

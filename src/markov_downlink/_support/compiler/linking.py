@@ -1,7 +1,10 @@
-"""Optimises a kernel once, with all its pieces in it.
+"""Makes numba optimise a kernel once, after all its pieces have been linked into it.
 
-Left to itself numba optimises each piece and makes machine code of it, and does so again in every
-piece that calls it. That takes as long as all the rest of compiling, and only the last of it runs.
+By default, numba optimises each piece and generates machine code for it, and does so again inside
+every piece that calls it. That takes about as long as all the rest of compiling, although only the
+kernel's own machine code ever runs.
+
+A "library" here is numba's container for the LLVM code of one function.
 """
 
 import gc
@@ -11,12 +14,15 @@ import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# The start of the symbol of the wrapper through which Python calls a compiled function.
 _WRAPPER = "_ZN7cpython"
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
+    """What the libraries of pieces and of kernels have in common."""
+
     def _optimize_functions(self, module: Any) -> None:
-        """Only tidies numba's code, so that there is less of it to copy."""
+        """Only simplify the code, so that there is less to copy. It is optimised later."""
         module.data_layout = self._codegen._data_layout  # noqa: SLF001
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
@@ -25,7 +31,11 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
         passes.run(module, self._codegen._pass_builder())  # noqa: SLF001
 
     def _link_callees_into(self, module: Any) -> None:
-        """Each once. A caller comes before its callees, as LLVM drops what is not yet called."""
+        """Link every function that this one calls, directly or not, into `module` once.
+
+        Callers are linked before their callees, because LLVM drops a function that is not yet
+        called.
+        """
         for library in reversed(_callees(self, {})):
             if isinstance(library, _Piece):
                 module.link_in(library.alone(), preserve=True)
@@ -34,6 +44,7 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
 
 
 def _callees(library: _Library, found: dict[Any, None]) -> dict[Any, None]:
+    """Add all that `library` calls to the ordered set `found`, with callees before callers."""
     for callee in library._linking_libraries:  # noqa: SLF001
         if callee not in found:
             if isinstance(callee, _Piece):
@@ -43,16 +54,23 @@ def _callees(library: _Library, found: dict[Any, None]) -> dict[Any, None]:
 
 
 class _Piece(_Library):
-    """It stays LLVM's source, with no address. Without an environment it cannot `print`."""
+    """The library of a piece. It stays as LLVM IR, and never gets machine code or an address.
+
+    It has no numba environment either, which is why a piece cannot call `print`.
+    """
 
     def finalize(self) -> None:
         self._finalized = True
 
     def alone(self) -> Any:
+        """Return this piece's LLVM module, without the functions that it calls."""
         return super()._get_module_for_linking()
 
     def _get_module_for_linking(self) -> Any:
-        """For a caller that numba compiles its own way, such as a user's index."""
+        """Return this piece together with the functions that it calls.
+
+        numba asks for this when it compiles a caller in its usual way, as for a user's index.
+        """
         module = self.alone().clone()
         self._link_callees_into(module)
         return module
@@ -70,6 +88,8 @@ class _Piece(_Library):
 
 
 class _Kernel(_Library):
+    """The library of a kernel. It links in all the pieces, and then optimises them together."""
+
     def finalize(self) -> None:
         module = self._final_module
         entries = {function.name for function in module.functions if not function.is_declaration}
@@ -86,8 +106,13 @@ class _Kernel(_Library):
 
 
 class _LongKernel(_Kernel):
+    """The library of a kernel whose calls are long, such as a rollout."""
+
     def add_ir_module(self, module: Any) -> None:
-        """Unpacking the arguments is a third of the code, and no part of a long call's time."""
+        """Add code, but turn off optimisation for the wrapper that unpacks Python's arguments.
+
+        The wrapper is a third of the code, and takes almost none of a long call's time.
+        """
         for function in module.functions:
             if function.name.startswith(_WRAPPER):
                 function.attributes.add("noinline")
@@ -102,7 +127,7 @@ def _options_for(kind: type[_Library]) -> dict[str, Any]:
         def compile_extra(self, function: Any) -> Any:
             self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.enable_object_caching()
-            # Compiling makes millions of objects, which the collector would visit again and again.
+            # Compiling makes millions of objects, which the garbage collector would keep visiting.
             was_collecting = gc.isenabled()
             gc.disable()
             try:

@@ -1,0 +1,14 @@
+"""Measures the time that numba spends on compiling."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from numba.core import event
+
+
+@contextmanager
+def timing_compilation() -> Iterator[Callable[[], float]]:
+    """Yield a function that returns the seconds spent on compiling since the block began."""
+    listener = event.TimingListener()
+    with event.install_listener("numba:compile", listener):
+        yield lambda: listener.duration if listener.done else 0.0
