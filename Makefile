@@ -39,6 +39,7 @@ lint: $(call extras,rl cluster lint)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 # Start from nothing each time, because Sphinx warns only about the pages that it reads again.
 docs: $(call extras,rl docs)

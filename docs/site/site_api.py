@@ -1,6 +1,5 @@
 """The API reference: each name in each package's `__all__`."""
 
-import importlib
 import inspect
 import pkgutil
 import re
@@ -8,11 +7,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from public_names import member_docstring, members, public_packages
 from sphinx.util.typing import stringify_annotation
 
-import markov_downlink
-
-TOP = markov_downlink.__name__
 ARRAY_LIKE = stringify_annotation(ArrayLike, "smart")
 SHORTER = {
     ARRAY_LIKE: "ArrayLike",
@@ -24,24 +21,6 @@ SHORTER = {
     },
     "<factory>": "...",  # a dataclass's default, which Sphinx cannot parse
 }
-
-
-def public_packages():
-    inner = pkgutil.walk_packages(markov_downlink.__path__, f"{TOP}.")
-    packages = map(importlib.import_module, [TOP, *(one.name for one in inner if one.ispkg)])
-    return [package for package in packages if getattr(package, "__all__", None)]
-
-
-def our_bases(cls):
-    """What a class inherits from torch, Gymnasium or Python is theirs to document."""
-    return [base for base in cls.__mro__ if base.__module__.startswith(TOP)]
-
-
-def members(cls):
-    """But for a record's fields, which its signature shows."""
-    fields = getattr(cls, "__dataclass_fields__", getattr(cls, "_fields", ()))
-    names = {name for base in our_bases(cls) for name in vars(base)}
-    return sorted(name for name in names if not name.startswith("_") and name not in fields)
 
 
 def entry(name, value):
@@ -88,9 +67,7 @@ def from_markdown(app, what, name, value, options, lines):
 def inherit_docstring(app, what, name, value, options, lines):
     if what in ("method", "property") and not any(lines):
         owner, _, member = name.rpartition(".")
-        bases = our_bases(pkgutil.resolve_name(owner))
-        found = (getattr(base, member).__doc__ for base in bases if member in vars(base))
-        lines[:] = inspect.cleandoc(next(filter(None, found), "")).splitlines()
+        lines[:] = member_docstring(pkgutil.resolve_name(owner), member).splitlines()
 
 
 def shorten_types(app, what, name, value, options, signature, returned):
