@@ -11,9 +11,9 @@ import numpy as np
 
 from markov_downlink import Network, load_scenario
 from markov_downlink.bounds import RelaxedBound, load_region
-from markov_downlink.evaluation.training._trial import Task
 from markov_downlink.scenarios import RandomNetworks
 from markov_downlink.scenarios._tracks import drawn_settings
+from markov_downlink.training.evolution._trial import TrialSetup
 
 # Past every seed that `evaluate` accepts.
 FIRST_SEED = 2**90
@@ -27,22 +27,22 @@ SHARE_OF_GAP = 0.62
 Generator = np.random.Generator
 
 
-def queued_task(generator: Generator) -> Task:
+def queued_task(generator: Generator) -> TrialSetup:
     kind = generator.random()
     if kind < 0.11:
-        return Task(_wild(int(generator.integers(N_WILD)), False), 8_000)
+        return TrialSetup(_wild(int(generator.integers(N_WILD)), False), 8_000)
     if kind < 0.16:
         network = _slow_and_lossy(generator).replace(known_statistics=generator.random() < 0.25)
         direction = generator.uniform(0.5, 1.5, network.n_users)
         rates = generator.uniform(0.7, 1.15) * load_region(network).boundary(direction)
-        return Task(network.replace(arrival_rates=rates), 10_000)
+        return TrialSetup(network.replace(arrival_rates=rates), 10_000)
     if kind < 0.24:
-        return Task(_drawn("unknown", generator, False, min(_size(generator), 16)), 8_000)
+        return TrialSetup(_drawn("unknown", generator, False, min(_size(generator), 16)), 8_000)
     if kind < 0.27:
         network = _drawn("bandit", generator, True, min(_size(generator), 16))
         shares = generator.dirichlet(np.full(network.n_users, 8.0)) * generator.uniform(0.8, 1.1)
         rates = np.minimum(network.servers * shares, 0.85) * network.stationary
-        return Task(network.replace(arrival_rates=rates, weights=1), 3_000)
+        return TrialSetup(network.replace(arrival_rates=rates, weights=1), 3_000)
     network = _at_boundary(int(generator.integers(N_LOADED)))
     is_heavy = generator.random() < 0.6
     share = generator.uniform(0.88, 0.98) if is_heavy else generator.uniform(0.55, 0.9)
@@ -55,33 +55,33 @@ def queued_task(generator: Generator) -> Task:
         changes["initial_queues"] = long * round(30 * 30 ** generator.random())
     is_told = generator.random() < 0.92
     slots = 3_000 if is_told and network.n_users < 16 else 10_000
-    return Task(network.replace(**changes, known_statistics=is_told), slots)
+    return TrialSetup(network.replace(**changes, known_statistics=is_told), slots)
 
 
-def saturated_task(generator: Generator) -> Task:
+def saturated_task(generator: Generator) -> TrialSetup:
     kind = generator.random()
     if kind < 0.06:
-        return Task(_wild_saturated(generator, is_told=True), 6_000)
+        return TrialSetup(_wild_saturated(generator, is_told=True), 6_000)
     if kind < 0.3:
         network = _drawn("bandit", generator, True, _size(generator, least=5))
     elif kind < 0.55:
         network = _drawn("bandit", generator, True, int(generator.integers(2, 5)))
     else:
         network = _close_rivals(generator)
-    return Task(network, max(48_000 // (network.n_users + 2), 1_000))
+    return TrialSetup(network, max(48_000 // (network.n_users + 2), 1_000))
 
 
-def exploring_task(generator: Generator) -> Task:
+def exploring_task(generator: Generator) -> TrialSetup:
     kind = generator.random()
     if kind < 0.2:
-        return Task(_wild_saturated(generator, is_told=False), 6_000)
+        return TrialSetup(_wild_saturated(generator, is_told=False), 6_000)
     if kind < 0.3:
-        return Task(_slow_and_lossy(generator).replace(known_statistics=False), 10_000)
+        return TrialSetup(_slow_and_lossy(generator).replace(known_statistics=False), 10_000)
     network = _drawn("unknown", generator, True, min(_size(generator, least=3), 32))
     if generator.random() < 0.5:
         values, is_weighted = generator.uniform(0.04, 0.96, 8), generator.random() < 0.5
         network = network.replace(drawn_from=values, weights=network.weights**is_weighted)
-    return Task(network, 2_000 if generator.random() < 0.85 else 12_000)
+    return TrialSetup(network, 2_000 if generator.random() < 0.85 else 12_000)
 
 
 def _wild_saturated(generator: Generator, is_told: bool) -> Network:

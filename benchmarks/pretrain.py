@@ -15,15 +15,16 @@ import numpy as np
 from markov_downlink import Network
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.progress import showing_progress
-from markov_downlink.agents import SHIPPED, Agent, open_run, untrained_agent
-from markov_downlink.evaluation.training._evolution import Course, evolve
-from markov_downlink.evaluation.training._trial import Task
-from markov_downlink.evaluation.training._validation import validation_on
-from markov_downlink.evaluation.training._workers import workers
+from markov_downlink.agents import SHIPPED, Agent, untrained_agent
+from markov_downlink.experiments.jobs import in_threads, open_backend
+from markov_downlink.training._run_folder import open_run
+from markov_downlink.training._validation import validation_on
+from markov_downlink.training.evolution._loop import Course, evolve
+from markov_downlink.training.evolution._trial import TrialSetup
 
 WORK = Path("runs/pretrain")
 SEED = 0
-STAGES: dict[str, tuple[Callable[[np.random.Generator], Task], int]] = {
+STAGES: dict[str, tuple[Callable[[np.random.Generator], TrialSetup], int]] = {
     "queued": (curriculum.queued_task, 1100),
     "saturated": (curriculum.saturated_task, 1000),
     "exploring": (curriculum.exploring_task, 300),
@@ -38,7 +39,7 @@ def stage(name: str) -> tuple[dict[str, Array], dict[str, int]]:
     watched = [draw_task(generator).network for _ in range(WATCHED_NETWORKS)]
     course = Course(untrained_agent(watched[0]), True, draw_task, generations, SEED)
     checkpoint = open_run(WORK / name, {"generations": generations, "seed": SEED}, resume=True)
-    with showing_progress(name == "queued"), workers(None, None) as backend:
+    with showing_progress(name == "queued"), open_backend(None, None, in_threads) as backend:
         validation = validation_on(watched, WATCHED_SLOTS, always_weighted=True)
         evolve(course, validation, backend, WORK / name, checkpoint, {})
     weights = {key: value for key, value in checkpoint.learner.items() if key.startswith(name)}

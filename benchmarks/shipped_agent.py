@@ -16,7 +16,7 @@ from markov_downlink import Network, evaluate, load_scenario
 from markov_downlink._support.tables import figure
 from markov_downlink.baselines import BASELINES
 from markov_downlink.evaluation import Evaluation, Scenario
-from markov_downlink.evaluation.benchmark._entrants import that_apply
+from markov_downlink.experiments.benchmark._entrants import that_apply
 
 SEED = 2027
 AGENTS = ["pretrained", "pretrained-v1"]

@@ -18,7 +18,7 @@ import gymnasium as gym
 from numpy_env import NumpyEnvs
 
 from markov_downlink import Network, load_scenario, make_policy
-from markov_downlink.evaluation.rollouts._rollout import Plan, roll_out
+from markov_downlink.evaluation.rollouts._rollout import RolloutPlan, roll_out
 
 ENV = "MarkovOnOffDownlink-v0"
 REPEATS = 7
@@ -86,7 +86,7 @@ def vector_steps(envs: Any, steps: int = 1001, keep: bool = False) -> Rate:
 
 def rollout(name: str, where: Network, slots: int, jobs: int = 1, runs: int = 1) -> Rate:
     """With all statistics, as `evaluate` runs it."""
-    policy, plan = make_policy(name, where), Plan(slots, 0, runs, 0)
+    policy, plan = make_policy(name, where), RolloutPlan(slots, 0, runs, 0)
     return timed(lambda: roll_out(policy, where, plan, jobs, lambda done: None), slots * runs)
 
 
@@ -209,8 +209,8 @@ def learning() -> Iterator[str]:
 
 
 def training() -> Iterator[str]:
-    from markov_downlink.agents._algorithms import ALGORITHMS
-    from markov_downlink.agents._settings import TrainSettings
+    from markov_downlink.training._settings import TrainSettings
+    from markov_downlink.training.sb3._algorithms import ALGORITHMS
 
     model = ALGORITHMS["ppo"].build(load_scenario("mixed8").network, TrainSettings())
     model.learn(20_000)

@@ -1,7 +1,7 @@
-"""Measuring policies: `evaluate`, `stable_load` and `train`, and a folder for each job around them.
+"""Measuring policies: `evaluate`, `stable_load`, and the rollouts and reports behind them.
 
 The functions are public at the top of the package. The public names here are the types that they
-return.
+and the experiments return.
 """
 
 from typing import TYPE_CHECKING
@@ -9,15 +9,31 @@ from typing import TYPE_CHECKING
 from markov_downlink._support.lazy import on_first_use as _on_first_use
 
 if TYPE_CHECKING:
-    from markov_downlink.evaluation._evaluate import evaluate, replay_notes
-    from markov_downlink.evaluation._evaluation import Evaluation
-    from markov_downlink.evaluation._loads import StableLoad, stable_load
-    from markov_downlink.evaluation._policies import POLICY_NAMES, make_policy
-    from markov_downlink.evaluation._portable import portable
-    from markov_downlink.evaluation._results import Difference, Result
-    from markov_downlink.evaluation.benchmark import Benchmark
-    from markov_downlink.evaluation.suite import Score, TaskScore
-    from markov_downlink.evaluation.training import train
+    from markov_downlink._moved import Benchmark, Score, TaskScore, train
+    from markov_downlink.evaluation._evaluate import (
+        by_label,
+        cost_of,
+        describe,
+        evaluate,
+        free_label,
+        is_for_another,
+        listed,
+        make_plan,
+        replay_notes,
+        standing_of,
+    )
+    from markov_downlink.evaluation._loads import LoadResponse, StableLoad, stable_load
+    from markov_downlink.evaluation._policies import POLICY_NAMES, make_policy, runnable
+    from markov_downlink.evaluation._portable import (
+        Portable,
+        Zip,
+        agent_digest,
+        looks_like_path,
+        portable,
+        read_policy,
+    )
+    from markov_downlink.evaluation._result_file import Evaluation
+    from markov_downlink.evaluation._results import Difference, Ends, Interval, Result
     from markov_downlink.scenarios import Scenario
     from markov_downlink.traces import ChannelFit, Replay
 

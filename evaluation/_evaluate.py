@@ -8,14 +8,20 @@ from typing import Any
 from markov_downlink._support import limits
 from markov_downlink._support.errors import InputError, whole_number
 from markov_downlink._support.progress import part, showing_progress, task
+from markov_downlink._support.work import count_jobs
 from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.bounds import Optimum, optimum
 from markov_downlink.envs import DrawnNetwork, HiddenNetwork, Network, variations_of
-from markov_downlink.evaluation._evaluation import Evaluation
-from markov_downlink.evaluation._jobs import count_jobs
 from markov_downlink.evaluation._policies import is_told_statistics, runnable
+from markov_downlink.evaluation._result_file import Evaluation
 from markov_downlink.evaluation._results import NetworkFacts
-from markov_downlink.evaluation.rollouts import WINDOWS, ForeignPolicy, Plan, roll_out, window_ends
+from markov_downlink.evaluation.rollouts import (
+    WINDOWS,
+    ForeignPolicy,
+    RolloutPlan,
+    roll_out,
+    window_ends,
+)
 from markov_downlink.evaluation.statistics import MAX_USERS_PLACED, Sample, Standing, can_be_placed
 from markov_downlink.scenarios import Scenario, ScenarioLike, load_scenario
 
@@ -88,7 +94,11 @@ def evaluate(
 
 
 def sample(
-    label: str, policy: CompiledPolicy | ForeignPolicy, network: Network, plan: Plan, jobs: int
+    label: str,
+    policy: CompiledPolicy | ForeignPolicy,
+    network: Network,
+    plan: RolloutPlan,
+    jobs: int,
 ) -> Sample:
     with task(label, plan.runs * (plan.warmup + plan.slots)) as advance:
         measured = roll_out(policy, network, plan, jobs, advance)
@@ -118,11 +128,13 @@ def _regret_reference(scenario: Scenario) -> CompiledPolicy | ForeignPolicy | No
     return runnable("whittle" if network.saturated else "queue-whittle", scenario)
 
 
-def make_plan(network: Network, slots: int, runs: int, seed: int, warmup: int | None) -> Plan:
+def make_plan(
+    network: Network, slots: int, runs: int, seed: int, warmup: int | None
+) -> RolloutPlan:
     slots = whole_number("slots", slots, WINDOWS, limits.MAX_SLOTS)
     usual_warmup = slots // 10 if network.known_statistics else 0
     most_runs = min(limits.MAX_RUNS, limits.MAX_ENV_USERS // WINDOWS // network.n_users)
-    return Plan(
+    return RolloutPlan(
         slots=slots,
         warmup=whole_number(
             "warmup", usual_warmup if warmup is None else warmup, 0, limits.MAX_SLOTS

@@ -9,13 +9,13 @@ import numpy as np
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.errors import whole_number
 from markov_downlink._support.progress import part, showing_progress, task
+from markov_downlink._support.work import count_jobs
 from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.bounds import IdealRegion, Region, RelaxedBound
 from markov_downlink.envs import is_lossy
 from markov_downlink.evaluation._evaluate import make_plan, sample
-from markov_downlink.evaluation._jobs import count_jobs
 from markov_downlink.evaluation._policies import runnable
-from markov_downlink.evaluation.rollouts import Plan, roll_out
+from markov_downlink.evaluation.rollouts import RolloutPlan, roll_out
 from markov_downlink.evaluation.statistics import (
     FEWEST_SLOTS,
     Bracket,
@@ -131,7 +131,7 @@ class LoadResponse:
 
     def _serve(self, policy: CompiledPolicy, runs: int, slots: int) -> Floats:
         network = self._scenario.with_rates(None).network
-        plan = Plan(slots, slots // 10, runs, self._plan.seed)
+        plan = RolloutPlan(slots, slots // 10, runs, self._plan.seed)
         with part(runs * slots), task(policy.name, runs * (plan.warmup + slots)) as advance:
             return roll_out(policy, network, plan, self._jobs, advance).delivered
 

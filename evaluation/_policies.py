@@ -23,7 +23,8 @@ from markov_downlink.baselines import (
 from markov_downlink.envs import DrawnNetwork, HiddenNetwork, Network, as_told, inside_of
 from markov_downlink.evaluation._portable import POLICY_NAMES as POLICY_NAMES
 from markov_downlink.evaluation._portable import Portable, Zip, portable
-from markov_downlink.evaluation.own import (
+from markov_downlink.evaluation.rollouts import ForeignPolicy
+from markov_downlink.evaluation.user_code import (
     AsPolicy,
     Factory,
     Guard,
@@ -33,7 +34,6 @@ from markov_downlink.evaluation.own import (
     is_policy,
     with_own_surroundings,
 )
-from markov_downlink.evaluation.rollouts import ForeignPolicy
 from markov_downlink.scenarios import Scenario, load_scenario, scenario_of
 
 PolicyName = str | os.PathLike[str] | type[Policy] | Callable[[Network], Any]

@@ -13,7 +13,7 @@ from markov_downlink._support.errors import InputError, unknown
 from markov_downlink._support.settings_files import path_from
 from markov_downlink.agents import SHIPPED, Agent, load_agent
 from markov_downlink.baselines import BASELINES
-from markov_downlink.evaluation.own import OwnCode, names_code
+from markov_downlink.evaluation.user_code import OwnCode, names_code
 
 POLICY_NAMES = (*BASELINES, *SHIPPED)
 _FORMS = ("rr:M", "the path of an agent", "FILE.py:NAME", "MODULE:NAME")

@@ -1,5 +1,7 @@
+import itertools
 import os
 import signal
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -48,3 +50,33 @@ def run(capsys):
         return exit.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """A finished PPO run on the paper's saturated network."""
+    from markov_downlink import train
+
+    folder = tmp_path_factory.mktemp("trained") / "run"
+    return folder, train("paper-saturated", folder, steps=40_000)
+
+
+@pytest.fixture
+def full_disk(monkeypatch):
+    """Within it, one write fails, and that error must end the block. A checkpoint takes four."""
+
+    @contextmanager
+    def failing(at_write):
+        writes, fsync = itertools.count(), os.fsync
+
+        def fail_once(descriptor):
+            if next(writes) == at_write:
+                raise OSError(28, "No space left on device")
+            fsync(descriptor)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", fail_once)
+            with pytest.raises(OSError, match="No space"):
+                yield
+
+    return failing

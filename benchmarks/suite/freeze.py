@@ -11,26 +11,26 @@ from limits import best_known_boundary, relaxed_reward
 
 from markov_downlink import Network
 from markov_downlink._support.tasks import SUITE, TASKS, Task
+from markov_downlink._support.work import count_jobs
 from markov_downlink.baselines import BASELINES, Genie, User
 from markov_downlink.baselines._index import index_of_user
 from markov_downlink.envs import DrawnNetwork
 from markov_downlink.evaluation import POLICY_NAMES, portable
-from markov_downlink.evaluation._jobs import count_jobs
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation.rollouts import start_runs
-from markov_downlink.evaluation.suite._aggregate import merit
-from markov_downlink.evaluation.suite._kept import Kept
-from markov_downlink.evaluation.suite._playing import (
+from markov_downlink.experiments.suite._aggregate import merit
+from markov_downlink.experiments.suite._kept import Kept
+from markov_downlink.experiments.suite._playing import (
     GROUPS,
-    Play,
-    Played,
+    TaskJob,
+    TaskRuns,
     channels_digest,
     play,
     scenario_of_task,
 )
-from markov_downlink.evaluation.suite._references import REFERENCES, Reference, references
-from markov_downlink.evaluation.suite._results import json_by_task, score_of
-from markov_downlink.evaluation.suite._rivals import SCORES
+from markov_downlink.experiments.suite._references import REFERENCES, Reference, references
+from markov_downlink.experiments.suite._results import json_by_task, score_of
+from markov_downlink.experiments.suite._rivals import SCORES
 from markov_downlink.scenarios import scenario_of
 
 CLASSICAL = [name for name in BASELINES if name not in ("genie", "optimal")]
@@ -49,14 +49,14 @@ class WeightedGenie(Genie):
         return _weight_times_success
 
 
-def played(task: str, policy: str) -> Played:
-    job = Play(task, portable(policy))
+def played(task: str, policy: str) -> TaskRuns:
+    job = TaskJob(task, portable(policy))
     if (outcome := KEPT.get(job)) is None:
         KEPT.put(job, outcome := job.run(THREADS, lambda share: None))
     return outcome
 
 
-def ceiling(task: Task, results: dict[str, Played]) -> tuple[float, str]:
+def ceiling(task: Task, results: dict[str, TaskRuns]) -> tuple[float, str]:
     """The most merit that any policy can have, and why."""
     network = scenario_of_task(task.name).network
     if network.traces is None and not results["optimal"].refusal:
@@ -76,7 +76,7 @@ def measured(task: Task, policy: object, network: Network) -> float:
     figures = play(
         runnable(policy, scenario_of(network)), network, task, GROUPS, THREADS, lambda share: None
     )
-    return float(merit(task, Played(*figures), EVEN))
+    return float(merit(task, TaskRuns(*figures), EVEN))
 
 
 def networks_of(task: Task) -> list:
@@ -86,7 +86,7 @@ def networks_of(task: Task) -> list:
     return start_runs(network, task.seed, range(task.runs)).networks
 
 
-def reference(task: Task, results: dict[str, Played]) -> Reference:
+def reference(task: Task, results: dict[str, TaskRuns]) -> Reference:
     merits = {
         name: float(merit(task, results[name], EVEN))
         for name in CLASSICAL
@@ -124,4 +124,4 @@ if __name__ == "__main__":
         scored = score_of(policy, [portable(policy).fingerprint], by_task, quick=False)
         scored.save(SCORES / f"{policy}.json")
         print(scored)
-    KEPT.remove([Play(task, read) for read in map(portable, POLICY_NAMES) for task in TASKS])
+    KEPT.remove([TaskJob(task, read) for read in map(portable, POLICY_NAMES) for task in TASKS])

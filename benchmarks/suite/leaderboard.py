@@ -8,9 +8,9 @@ import numpy as np
 from markov_downlink._support.tables import Table
 from markov_downlink._support.tasks import SUITE, TASKS, Task
 from markov_downlink.baselines import BASELINES
-from markov_downlink.evaluation.suite._references import references
-from markov_downlink.evaluation.suite._rivals import shipped_scores
-from markov_downlink.evaluation.suite._tables import markdown, standings
+from markov_downlink.experiments.suite._references import references
+from markov_downlink.experiments.suite._rivals import shipped_scores
+from markov_downlink.experiments.suite._tables import markdown, standings
 
 CLASSICAL = set(BASELINES) - {"genie", "optimal", "random"}
 LEAST_STEP = 0.02

@@ -9,7 +9,7 @@ from markov_downlink._support.arrays import Floats
 from markov_downlink.bounds import ExactRegion, InnerBound, RelaxedBound, solve_arms
 from markov_downlink.bounds.regions._relaxed import least_airtime
 from markov_downlink.envs import is_lossy, mean_success
-from markov_downlink.evaluation.rollouts import Plan, roll_out
+from markov_downlink.evaluation.rollouts import RolloutPlan, roll_out
 
 _RATES, _PRICES = 20_000, np.linspace(0, 1, 2_001)
 _MOST_SOLVED, _WIDTH = 4, 3e-3
@@ -57,6 +57,6 @@ def best_known_boundary(network: Network, direction: Floats) -> float:
 
 
 def _carries(policy: str, network: Network) -> bool:
-    plan = Plan(_LONG_RUN, _LONG_RUN // 2, runs=2, seed=0)
+    plan = RolloutPlan(_LONG_RUN, _LONG_RUN // 2, runs=2, seed=0)
     queues = roll_out(make_policy(policy, network), network, plan, 2, lambda slots: None).queues
     return bool((queues[:, -1] - queues[:, 0]).sum(axis=1).mean() < _LEAST_GROWTH * _LONG_RUN)

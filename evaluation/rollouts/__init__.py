@@ -7,7 +7,7 @@ from markov_downlink.evaluation.rollouts._players import CompiledPlayer, start_r
 from markov_downlink.evaluation.rollouts._rollout import (
     WINDOWS,
     Measurements,
-    Plan,
+    RolloutPlan,
     roll_out,
     window_ends,
 )

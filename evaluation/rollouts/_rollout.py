@@ -33,7 +33,7 @@ _USERS_TOGETHER, _RUNS_TOGETHER = 256, 16
 
 
 @dataclass(frozen=True)
-class Plan:
+class RolloutPlan:
     slots: int
     warmup: int
     runs: int
@@ -62,7 +62,7 @@ class Measurements:
 def roll_out(
     policy: CompiledPolicy | ForeignPolicy,
     network: Network,
-    plan: Plan,
+    plan: RolloutPlan,
     jobs: int,
     advance: Advance,
     *,
@@ -146,7 +146,7 @@ class _Pacer:
         return backlog
 
 
-def _measure(pacer: _Pacer, plan: Plan, ends: Ints) -> Measurements:
+def _measure(pacer: _Pacer, plan: RolloutPlan, ends: Ints) -> Measurements:
     simulator, tally = pacer.player.simulator, pacer.player.tally
     by_run = (simulator.n_envs, simulator.n_users)
     pacer.play(plan.warmup)

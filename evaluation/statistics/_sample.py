@@ -11,7 +11,7 @@ from markov_downlink.bounds import InnerBound, OuterBound, Region
 from markov_downlink.envs import Network
 from markov_downlink.envs.objectives import objective_of
 from markov_downlink.evaluation._results import Difference, Result
-from markov_downlink.evaluation.rollouts import Measurements, Plan
+from markov_downlink.evaluation.rollouts import Measurements, RolloutPlan
 from markov_downlink.evaluation.statistics._intervals import (
     Estimate,
     delay_quantile,
@@ -38,7 +38,12 @@ class Sample:
     """One policy's runs."""
 
     def __init__(
-        self, name: str, standing: Standing, measured: Measurements, network: Network, plan: Plan
+        self,
+        name: str,
+        standing: Standing,
+        measured: Measurements,
+        network: Network,
+        plan: RolloutPlan,
     ) -> None:
         self.name, self._standing, self.earned = name, standing, measured.earned
         self._measured, self._network, self._plan = measured, network, plan

@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from markov_downlink._support.errors import InputError, PolicyError
     from markov_downlink.baselines import index_policy
     from markov_downlink.envs import Network
-    from markov_downlink.evaluation import evaluate, make_policy, stable_load, train
-    from markov_downlink.evaluation.benchmark import benchmark
-    from markov_downlink.evaluation.own import policy_factory
+    from markov_downlink.evaluation import evaluate, make_policy, stable_load
     from markov_downlink.evaluation.rollouts import Wrapped
-    from markov_downlink.evaluation.suite import score
+    from markov_downlink.evaluation.user_code import policy_factory
+    from markov_downlink.experiments import train
+    from markov_downlink.experiments.benchmark import benchmark
+    from markov_downlink.experiments.suite import score
     from markov_downlink.scenarios import load_scenario
     from markov_downlink.traces import fit_traces
 

@@ -10,10 +10,11 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 from markov_downlink import InputError, Network, Wrapped, evaluate, make_policy, train
-from markov_downlink.agents import SharedScorerPolicy, TrainSettings, UserFeatures, make_vec_env
+from markov_downlink.agents import SharedScorerPolicy, UserFeatures, make_vec_env
 from markov_downlink.agents._agent import make_agent
-from markov_downlink.agents._algorithms import ALGORITHMS, policy_tensors
 from markov_downlink.agents._networks import _Team
+from markov_downlink.training._settings import TrainSettings
+from markov_downlink.training.sb3._algorithms import ALGORITHMS, policy_tensors
 
 EVERYTHING = LOSSY3.replace(arrival_rates=0.3, servers=2, known_statistics=False)
 SHORT = {"slots": 300, "runs": 2, "warmup": 0}

@@ -22,7 +22,7 @@ from markov_downlink.bounds import (
     solve_arms,
 )
 from markov_downlink.bounds.regions._relaxed import least_airtime
-from markov_downlink.evaluation.reproduce._other_papers import best_and_myopic
+from markov_downlink.experiments.reproduce._other_papers import best_and_myopic
 
 NEGATIVE = [(0.9, 0.9), (0.5, 0.8), (0.9, 0.2), (0.7, 0.5)]
 

@@ -10,8 +10,8 @@ from markov_downlink.bounds import InnerBound, RelaxedBound
 from markov_downlink.evaluation.reports._figures import png_bytes
 from markov_downlink.evaluation.reports._region_plot import region_figure
 from markov_downlink.evaluation.reports._region_slice import Slice
-from markov_downlink.evaluation.reproduce import _run as _reproduce
-from markov_downlink.evaluation.reproduce._claims import Claim, Simulation, _two_users
+from markov_downlink.experiments.reproduce import _run as _reproduce
+from markov_downlink.experiments.reproduce._claims import Claim, Simulation, _two_users
 
 
 def test_bounds_as_json(run):

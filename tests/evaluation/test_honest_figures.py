@@ -8,9 +8,9 @@ from networks import MIXED3
 
 from markov_downlink import Network, benchmark, evaluate, load_scenario
 from markov_downlink._support.tables import Table
-from markov_downlink.evaluation.benchmark._headline import headline
-from markov_downlink.evaluation.benchmark._results import Benchmark, load_tables
 from markov_downlink.evaluation.reports import summary_table
+from markov_downlink.experiments.benchmark._headline import headline
+from markov_downlink.experiments.benchmark._results import Benchmark, load_tables
 
 
 def column(evaluation, name):

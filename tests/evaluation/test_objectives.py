@@ -8,7 +8,7 @@ from markov_downlink import evaluate, load_scenario, make_policy
 from markov_downlink.envs.objectives import Counts, _choice, objective_of
 from markov_downlink.envs.objectives._throughput import Throughput
 from markov_downlink.evaluation.reports import ranked
-from markov_downlink.evaluation.training._validation import measure_objective, validation_for
+from markov_downlink.training._validation import measure_objective, validation_for
 
 COUNTS = Counts(delivered=np.array([[0.2, 0.3]]), queued=np.array([[4.0, 1.0]]))
 

@@ -125,7 +125,7 @@ def test_a_package_travels_without_its_files(is_on_path, monkeypatch):
     shutil.rmtree("lib")
     for name in [name for name in sys.modules if name.split(".")[0] in ("pack", "beside")]:
         del sys.modules[name]
-    monkeypatch.setattr("markov_downlink.evaluation.own._modules._by_version", {})
+    monkeypatch.setattr("markov_downlink.evaluation.user_code._modules._by_version", {})
     assert served(pickle.loads(packed)) == [1]
 
 

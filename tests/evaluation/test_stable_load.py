@@ -11,8 +11,8 @@ from networks import directed_networks
 from markov_downlink import InputError, load_scenario, stable_load
 from markov_downlink.bounds import InnerBound
 from markov_downlink.evaluation import StableLoad
-from markov_downlink.evaluation.benchmark._curves import _curve
 from markov_downlink.evaluation.statistics import find_bracket
+from markov_downlink.experiments.benchmark._curves import _curve
 
 SLOTS = 1_000_000
 

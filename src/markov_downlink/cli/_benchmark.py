@@ -29,8 +29,8 @@ def benchmark(
     json: options.JsonOption = False,
 ) -> None:
     """Run every policy against the bounds, and write a report."""
-    from markov_downlink.evaluation.benchmark import benchmark as run
-    from markov_downlink.evaluation.benchmark import folder_for
+    from markov_downlink.experiments.benchmark import benchmark as run
+    from markov_downlink.experiments.benchmark import folder_for
     from markov_downlink.scenarios import load_scenario
 
     loaded = load_scenario(scenario, load=load)

@@ -18,8 +18,8 @@ def reproduce(
 ) -> None:
     """Redraw the paper's figures, and check its claims and others'. Exits 1 if one fails."""
     from markov_downlink._support.tables import table_text
-    from markov_downlink.evaluation.reproduce import Simulation, claims_document, claims_table
-    from markov_downlink.evaluation.reproduce import reproduce as run
+    from markov_downlink.experiments.reproduce import Simulation, claims_document, claims_table
+    from markov_downlink.experiments.reproduce import reproduce as run
 
     simulation = Simulation(slots, seed, jobs)
     checked = run(out, simulation)

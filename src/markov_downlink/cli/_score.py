@@ -41,7 +41,7 @@ def score(
     json: options.JsonOption = False,
 ) -> None:
     """Score a policy on the frozen suite. The same command resumes it."""
-    from markov_downlink.evaluation import suite
+    from markov_downlink.experiments import suite
 
     how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "allow_pickle": allow_pickle}
     if verify is not None:

@@ -23,7 +23,7 @@ def sweep(
     scheduler: options.SchedulerOption = None,
 ) -> None:
     """Run a grid of experiments. The same command resumes it."""
-    from markov_downlink.evaluation.sweeps import run_sweep
+    from markov_downlink.experiments.sweeps import run_sweep
 
     with options.prints_aside():
         finished, failed, reused = run_sweep(file, out, jobs, scheduler)

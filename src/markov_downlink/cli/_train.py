@@ -52,10 +52,11 @@ def train(
     json: options.JsonOption = False,
 ) -> None:
     """Train an agent, by evolution or with Stable-Baselines3 (the `rl` extra)."""
-    from markov_downlink.evaluation.training import Options, chosen_settings, train_with
+    from markov_downlink.experiments import chosen_settings, train_with
     from markov_downlink.scenarios import RANDOM, RandomNetworks, load_scenario
+    from markov_downlink.training.evolution import EvolutionOptions
 
-    for_evolution = Options(start, jobs, scheduler)
+    for_evolution = EvolutionOptions(start, jobs, scheduler)
     given = _given(algo=algo, generations=generations, steps=steps, seed=seed)
     given |= _given(reward=reward, gamma=gamma, episode_slots=episode_slots)
     settings = chosen_settings(given, for_evolution, out, resume)

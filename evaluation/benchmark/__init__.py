@@ -1,6 +1,0 @@
-"""Every policy that applies to one scenario, with a report. Offers `benchmark` and its results."""
-
-from markov_downlink.evaluation.benchmark._results import Benchmark
-from markov_downlink.evaluation.benchmark._run import benchmark, folder_for
-
-__all__: list[str] = []

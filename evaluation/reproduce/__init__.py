@@ -1,6 +1,0 @@
-"""The paper's claims and figures, checked and redrawn. Offers `reproduce`."""
-
-from markov_downlink.evaluation.reproduce._claims import Simulation
-from markov_downlink.evaluation.reproduce._run import claims_document, claims_table, reproduce
-
-__all__: list[str] = []

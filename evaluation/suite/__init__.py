@@ -1,9 +1,0 @@
-"""The frozen suite. Offers `score`, its results, and the check of a published score."""
-
-from markov_downlink.evaluation.suite._files import folder_for
-from markov_downlink.evaluation.suite._results import Score, TaskScore, refusals
-from markov_downlink.evaluation.suite._run import score
-from markov_downlink.evaluation.suite._tables import latex_row, score_text
-from markov_downlink.evaluation.suite._verify import verify_score
-
-__all__: list[str] = []

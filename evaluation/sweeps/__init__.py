@@ -1,5 +1,0 @@
-"""Grids of experiments that resume, on this machine or on Dask. Offers `run_sweep`."""
-
-from markov_downlink.evaluation.sweeps._run import run_sweep
-
-__all__: list[str] = []

@@ -1,0 +1,13 @@
+"""A user's own code as a policy: finding it, carrying it, importing it and reporting its errors."""
+
+from markov_downlink.evaluation.user_code._code import OwnCode, is_policy, names_code
+from markov_downlink.evaluation.user_code._factory import Factory, policy_factory
+from markov_downlink.evaluation.user_code._guard import Guard
+from markov_downlink.evaluation.user_code._playing import (
+    AsPolicy,
+    GuardedPolicy,
+    for_each_draw,
+    with_own_surroundings,
+)
+
+__all__: list[str] = []

@@ -1,0 +1,17 @@
+"""The long jobs that write a folder: benchmark, reproduce, score, sweep and train.
+
+`jobs/` is the one way to run their work, on this machine or on a Dask cluster.
+"""
+
+from typing import TYPE_CHECKING
+
+from markov_downlink._support.lazy import on_first_use as _on_first_use
+
+if TYPE_CHECKING:
+    from markov_downlink.experiments._train import chosen_settings, train, train_with
+
+
+__all__: list[str] = []
+
+if not TYPE_CHECKING:
+    __getattr__ = _on_first_use(__name__)

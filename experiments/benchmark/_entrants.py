@@ -1,0 +1,77 @@
+"""Which policies a benchmark runs, and why it leaves out the others."""
+
+import os
+from typing import Any
+
+from markov_downlink._support.errors import InputError, PolicyError
+from markov_downlink.baselines import CompiledPolicy
+from markov_downlink.envs import Network
+from markov_downlink.evaluation import (
+    POLICY_NAMES,
+    by_label,
+    free_label,
+    listed,
+    portable,
+    runnable,
+)
+from markov_downlink.evaluation.statistics import can_be_placed
+from markov_downlink.scenarios import Scenario
+
+TRAINED = "ppo"
+_FOR_HIDDEN_STATISTICS = ("best-fixed", "greedy-rr", "ucb", "thompson", "adaptive")
+_ALWAYS = ("random", "whittle", "maxweight", "burst", "genie", "optimal", "pretrained")
+
+
+def built_in(network: Network, asked: Any, left_out: dict[str, str]) -> dict[str, Any]:
+    """By label. One that was `asked` for by name is never left out here."""
+    if network.known_statistics:
+        reasons = dict.fromkeys(
+            _FOR_HIDDEN_STATISTICS, "the statistics are known; --policy adds any"
+        )
+    else:
+        unwanted = (name for name in POLICY_NAMES if name not in _ALWAYS + _FOR_HIDDEN_STATISTICS)
+        reasons = dict.fromkeys(unwanted, "the statistics are hidden; --policy adds any")
+    reasons["pretrained-v1"] = "pretrained has replaced it; --policy adds it"
+    if _is_slow_to_solve(network):
+        reasons["optimal"] = (
+            "three queues take about half a minute to solve; ask for it with --policy optimal"
+        )
+    left_out |= {name: reason for name, reason in reasons.items() if name not in listed(asked)}
+    return {name: name for name in POLICY_NAMES if name not in left_out}
+
+
+def own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
+    """By label, checked before any work. Files are read now, as they may soon move or change."""
+    if not listed(policies):
+        return {}
+    own: dict[str, Any] = {}
+    labels = by_label(policies, scenario)
+    for label, policy in zip(labels, listed(policies), strict=True):
+        if label in POLICY_NAMES and policy == label:
+            continue
+        is_read = isinstance(policy, str | os.PathLike) and policy not in POLICY_NAMES
+        label = free_label(label, (*POLICY_NAMES, TRAINED, *own))
+        own[label] = portable(policy) if is_read else policy
+    return own
+
+
+def that_apply(
+    chosen: dict[str, Any], scenario: Scenario, left_out: dict[str, str]
+) -> dict[str, Any]:
+    ready, traces = {}, scenario.network.traces
+    for label, policy in chosen.items():
+        try:
+            if policy == "optimal" and traces is not None and not traces.rotation:
+                raise InputError("it is optimal for the Markov model, which a trace is not")
+            built = runnable(policy, scenario)
+            ready[label] = built if isinstance(built, CompiledPolicy) else policy
+        except PolicyError:
+            raise
+        except InputError as reason:
+            left_out[label] = str(reason)
+    return ready
+
+
+def _is_slow_to_solve(network: Network) -> bool:
+    is_solved = network.servers == 1 and network.traces is None and can_be_placed(network)
+    return network.n_users == 3 and not network.saturated and is_solved

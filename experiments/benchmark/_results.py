@@ -1,0 +1,173 @@
+"""What `benchmark` returns, and its JSON form."""
+
+import math
+import os
+import re
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+from markov_downlink._support.documents import read_document
+from markov_downlink._support.tables import Table, listing, places, table_text, tied_groups
+from markov_downlink.evaluation import Evaluation
+from markov_downlink.evaluation.reports import boundary_table, remarks_on, summary_table
+from markov_downlink.evaluation.statistics import Bracket
+
+FORMAT_VERSION = 2
+
+_STAGES = {
+    "saturated": "in saturation",
+    "arrivals": "with arrivals",
+    "bounds": "of the bounds",
+    "loads": "of the load curves",
+}
+
+
+if TYPE_CHECKING:
+    # Callers know which regions were computed. The reader of stored files must check.
+    Boundaries = dict[str, Any]
+else:
+    Boundaries = dict[str, float | None]
+
+
+class LoadPoint(NamedTuple):
+    load: float
+    mean_backlog: float
+    stable: bool | None
+
+
+class LearningCurve(NamedTuple):
+    """`figure` on the validation run: by training steps, and for some baselines."""
+
+    figure: str
+    points: list[list[float]]
+    baselines: dict[str, float]
+
+
+@dataclass(kw_only=True, repr=False)
+class Benchmark:
+    """What `benchmark` returns.
+
+    `evaluations`, `learning_curves` and `left_out` are keyed by "saturated" and "arrivals".
+
+    `bounds` holds sum throughputs along `direction`. `stable_loads` holds, by policy, the
+    largest load found stable and the least found unstable. A load of 1 is the sum throughput
+    `full_load`, on the boundary of `load_region`; in version 1, that is `bounds["inner"]`.
+    """
+
+    scenario: str
+    direction: list[float]
+    bounds: Boundaries = field(default_factory=dict)
+    evaluations: dict[str, Evaluation] = field(default_factory=dict)
+    stable_loads: dict[str, Annotated[list[float | None], 2]] = field(default_factory=dict)
+    load_curves: dict[str, list[LoadPoint]] = field(default_factory=dict)
+    learning_curves: dict[str, LearningCurve] = field(default_factory=dict)
+    left_out: dict[str, dict[str, str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    format_version: int = FORMAT_VERSION
+    full_load: float | None = None
+    load_region: str = "inner bound"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `results.json`."""
+        later = ("full_load", "load_region") if self.format_version == 1 else ()
+        return {
+            "format_version": self.format_version,
+            **{key: value for key, value in vars(self).items() if key not in later},
+            "evaluations": {mode: one.to_dict() for mode, one in self.evaluations.items()},
+            "learning_curves": {mode: one._asdict() for mode, one in self.learning_curves.items()},
+            "load_curves": {
+                policy: [point._asdict() for point in curve]
+                for policy, curve in self.load_curves.items()
+            },
+        }
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Benchmark":
+        """Read a `results.json`."""
+        return read_document(cls, path, FORMAT_VERSION, "a benchmark")
+
+    def __repr__(self) -> str:
+        tables = [*bounds_tables(self), *map(summary_table, self.evaluations.values())]
+        return "\n".join([*map(table_text, tables + load_tables(self)), *remarks(self)]).rstrip()
+
+
+def label_of(results: Benchmark, policy: str) -> str:
+    every = (result for one in results.evaluations.values() for result in one.results)
+    return next((result.label for result in every if result.policy == policy), policy)
+
+
+def bounds_tables(results: Benchmark) -> list[Table]:
+    title = "Where the direction leaves each region"
+    return [boundary_table(title, results.bounds)] if results.bounds else []
+
+
+def capacity_load(results: Benchmark) -> float | None:
+    """The tightest outer bound, as a load. None where the bounds do not hold."""
+    is_replayed = any(one.network["replays_traces"] for one in results.evaluations.values())
+    if is_replayed or not results.full_load:
+        return None
+    ceilings = (results.bounds.get(name) for name in ("exact_upper", "relaxed", "ideal"))
+    return float(min(filter(None, ceilings)) / results.full_load)
+
+
+def load_brackets(results: Benchmark) -> dict[str, Bracket]:
+    return {
+        policy: Bracket(ends[0] or 0.0, ends[1]) for policy, ends in results.stable_loads.items()
+    }
+
+
+def load_tables(results: Benchmark) -> list[Table]:
+    brackets = load_brackets(results)
+    order = sorted(brackets, key=lambda policy: -brackets[policy].stable)
+    every = (result for one in results.evaluations.values() for result in one.results)
+    references = {result.policy for result in every if result.is_reference}
+    rivals = {policy: brackets[policy] for policy in order if policy not in references}
+    # An undecided policy may lie anywhere below its unstable end, and so above those that do.
+    doubt = max((one.unstable or math.inf for one in rivals.values() if not one.decided), default=0)
+    placed = [
+        policy for policy, one in rivals.items() if one.decided and (one.unstable or 0) >= doubt
+    ]
+    ties = tied_groups(
+        placed, lambda one, best: (brackets[one].unstable or 0) > brackets[best].stable
+    )
+    place_of = dict(zip(placed, places(map(len, ties)), strict=True))
+    rows = [
+        [label_of(results, policy), place_of.get(policy, "-"), str(brackets[policy])]
+        for policy in sorted(
+            order, key=lambda policy: policy in references or not brackets[policy].decided
+        )
+    ]
+    title = (
+        f"Largest stable load, with the {results.load_region} as 1; = marks brackets that overlap"
+    )
+    return [Table(title, ["policy", "place", "lies between"], rows)] if rows else []
+
+
+def remarks(results: Benchmark) -> list[str]:
+    """The notes, then what was left out and why."""
+    notes = [
+        *results.notes,
+        *(note for one in results.evaluations.values() for note in remarks_on(one)),
+    ]
+    if undecided := [name for name, found in load_brackets(results).items() if not found.decided]:
+        notes.append(
+            f"The largest stable load was left undecided for {listing(undecided, len(undecided))}: "
+            "give more --slots, or call stable_load, which has a larger budget."
+        )
+    return [*dict.fromkeys(notes), *_omissions(results.left_out)]
+
+
+def _omissions(left_out: dict[str, dict[str, str]]) -> list[str]:
+    """A sentence for each reason, however many policies and stages share it."""
+    stages: dict[tuple[str, str], list[str]] = {}
+    for stage, reasons in left_out.items():
+        for name, reason in reasons.items():
+            reason = re.sub(f"^{re.escape(name)} ", "it ", reason)
+            stages.setdefault((name, reason), []).append(_STAGES.get(stage, stage))
+    names: dict[tuple[str, str], list[str]] = {}
+    for (name, reason), where in stages.items():
+        names.setdefault((listing(where), reason), []).append(name)
+    return [
+        f"Left out {where}: {listing(some, len(some))}, because {reason}."
+        for (where, reason), some in names.items()
+    ]

@@ -1,0 +1,172 @@
+"""The main job: every policy that applies, saturated and with arrivals, against the bounds."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import Any
+
+from markov_downlink._support.errors import InputError, require_extra
+from markov_downlink._support.files import make_room
+from markov_downlink._support.progress import part, showing_progress, task
+from markov_downlink._support.work import count_jobs
+from markov_downlink.agents import load_agent
+from markov_downlink.baselines import CompiledPolicy
+from markov_downlink.bounds import load_region
+from markov_downlink.envs import Network
+from markov_downlink.evaluation import (
+    Evaluation,
+    cost_of,
+    evaluate,
+    make_plan,
+    replay_notes,
+    runnable,
+)
+from markov_downlink.evaluation.reports import boundary_sums, regions_left_out
+from markov_downlink.evaluation.rollouts import RolloutPlan
+from markov_downlink.evaluation.statistics import MAX_USERS_PLACED, can_be_placed
+from markov_downlink.experiments._train import Training, train_with
+from markov_downlink.experiments.benchmark._curves import RUNS, follow_loads, work_of
+from markov_downlink.experiments.benchmark._entrants import (
+    TRAINED,
+    built_in,
+    own_policies,
+    that_apply,
+)
+from markov_downlink.experiments.benchmark._files import OUTPUTS, write_benchmark
+from markov_downlink.experiments.benchmark._results import Benchmark, LearningCurve
+from markov_downlink.scenarios import Scenario, ScenarioLike, full_load, load_scenario
+from markov_downlink.training import (
+    VALIDATION_SEED,
+    VALIDATION_SLOTS,
+    TrainSettings,
+    measure_objective,
+)
+
+_LANDMARKS = ("qrr", "rr", "myopic", "maxweight", "burst", "pretrained", "optimal", "adaptive")
+# Past this the exact region takes a minute, and is left to `bounds --exact`.
+_MOST_USERS_SOLVED = 3
+# About what a training step and the report take, in slots at `cost_of` 1.
+_TRAINING_STEP, _REPORT = 3_000, 200_000_000
+
+
+def benchmark(
+    scenario: ScenarioLike = "paper",
+    out: str | os.PathLike[str] | None = None,
+    *,
+    policies: Any = (),
+    train: bool = False,
+    steps: int = 300_000,
+    slots: int = 500_000,
+    runs: int = 8,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Benchmark:
+    """Run all that applies to a scenario, and write JSON, CSV, pictures and `report.html`.
+
+    Args:
+        scenario: as for `evaluate`, as are `slots`, `runs`, `seed`, `jobs` and `progress`.
+        out: the folder, out/<scenario> by default. Earlier results move to its `previous`.
+        policies: your own, run beside the built-in ones.
+        train: train PPO too, once saturated and once with arrivals, for `steps` slots each.
+    """
+    scenario = load_scenario(scenario)
+    folder = folder_for(scenario, out).absolute()  # A policy may call os.chdir.
+    plan = make_plan(scenario.network, slots, runs, seed, None)
+    count_jobs(jobs)
+    settings = TrainSettings(steps=steps, seed=plan.seed) if train else None
+    if train:
+        require_extra("rl", "--train")
+    own = own_policies(policies, scenario)
+    make_room(folder, OUTPUTS)
+    modes = {"saturated": scenario.with_rates(None)}
+    if not scenario.network.saturated:
+        modes["arrivals"] = scenario
+    results = Benchmark(scenario=scenario.name, direction=scenario.direction.tolist())
+    results.notes += replay_notes(scenario)
+    with showing_progress(progress):
+        entrants = {
+            mode: _entrants(one, policies, own, results, mode) for mode, one in modes.items()
+        }
+        work = _work(scenario, entrants, plan, steps * train)
+        with task(f"benchmark {scenario.name}", sum(work.values())):
+            for mode, variant in modes.items():
+                ready = entrants[mode]
+                if settings is not None:
+                    with part(work[f"train {mode}"]):
+                        training = train_with(variant, folder / f"agent-{mode}", settings, False)
+                    own[TRAINED] = load_agent(training.agent)
+                    ready[TRAINED] = runnable(own[TRAINED], variant)
+                with part(work[mode]):
+                    evaluation = results.evaluations[mode] = evaluate(
+                        variant, ready, slots=plan.slots, runs=plan.runs, seed=plan.seed, jobs=jobs
+                    )
+                if settings is not None:
+                    curve = _learning_curve(training, ready, evaluation, variant.network)
+                    results.learning_curves[mode] = curve
+            if _find_bounds(results, scenario):
+                chosen = built_in(scenario.network, policies, {}) | own
+                with part(work["loads"]):
+                    follow_loads(results, scenario, chosen, plan, jobs)
+            with part(work["report"]):
+                write_benchmark(results, scenario, folder)
+    return results
+
+
+def folder_for(scenario: Scenario, out: str | os.PathLike[str] | None) -> Path:
+    return Path("out", scenario.name) if out is None else Path(out)
+
+
+def _learning_curve(
+    training: Training, ready: dict[str, Any], evaluation: Evaluation, network: Network
+) -> LearningCurve:
+    """Baselines play the validation run too, or its luck would pass for a gap."""
+    names = [name for name in _LANDMARKS if name in ready and evaluation[name].stable is not False]
+    baselines = {
+        name: measure_objective(ready[name], network, VALIDATION_SLOTS, VALIDATION_SEED)
+        for name in names
+    }
+    return LearningCurve(training.figure, training.curve, baselines)
+
+
+def _entrants(
+    scenario: Scenario, asked: Any, own: dict[str, Any], results: Benchmark, mode: str
+) -> dict[str, Any]:
+    left_out = results.left_out.setdefault(mode, {})
+    return that_apply(built_in(scenario.network, asked, left_out) | own, scenario, left_out)
+
+
+def _work(
+    scenario: Scenario, entrants: dict[str, dict[str, Any]], plan: RolloutPlan, training_steps: int
+) -> dict[str, float]:
+    """Each stage's share of the bar, in slots at `cost_of` 1."""
+    network, work = scenario.network, {"report": float(_REPORT), "loads": 0.0}
+    for mode, ready in entrants.items():
+        work[f"train {mode}"] = _TRAINING_STEP * training_steps
+        work[mode] = plan.runs * plan.slots * sum(cost_of(one, network) for one in ready.values())
+    with contextlib.suppress(InputError):
+        if network.n_users <= MAX_USERS_PLACED and load_region(network):
+            compiled = (one for one in ready.values() if isinstance(one, CompiledPolicy))
+            work["loads"] = RUNS * plan.slots * sum(map(work_of, compiled))
+    return work
+
+
+def _find_bounds(results: Benchmark, scenario: Scenario) -> bool:
+    """Returns whether there is a load to follow."""
+    network = scenario.network
+    try:
+        if network.n_users > MAX_USERS_PLACED:
+            raise InputError(f"they take too long past {MAX_USERS_PLACED} users; run `bounds`")
+        exact = network.n_users <= _MOST_USERS_SOLVED and can_be_placed(network)
+        results.bounds = boundary_sums(network, scenario.direction, exact)
+    except InputError as reason:
+        results.notes.append(f"No bounds or load curves: {reason}.")
+        return False
+    results.left_out["bounds"] = regions_left_out(network)
+    try:
+        rates, results.load_region = full_load(scenario)
+    except InputError as reason:
+        results.notes.append(f"No load curves: {reason}.")
+        return False
+    results.full_load = float(rates.sum())
+    return True

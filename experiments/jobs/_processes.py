@@ -1,0 +1,123 @@
+"""Runs pieces of work in processes on this machine.
+
+loky, unlike the standard pool, can kill a running job and never imports the caller's script. Each
+worker has a pool to itself, because one dead process fails every job of its pool.
+"""
+
+import multiprocessing
+import os
+import re
+import tempfile
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from loky import ProcessPoolExecutor
+
+from markov_downlink._support.progress import Advance
+from markov_downlink._support.waiting import SECONDS_A_WAIT
+from markov_downlink._support.work import Backend, Failure, Work, outcome_of
+from markov_downlink._support.worker import report_progress, start_worker
+
+_WORKER_SETTINGS = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # loky would take the import of torch for a leak, and replace the worker.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
+}
+_SAFE_PATH = "PYTHONSAFEPATH"
+
+
+@contextmanager
+def in_processes(cores: int) -> Iterator[Backend]:
+    scratch = tempfile.TemporaryDirectory(prefix="sweep-", ignore_cleanup_errors=True)
+    with scratch as folder, _safe_path():
+        workers = [_Worker(folder) for _ in range(cores)]
+        try:
+            yield partial(_run, workers)
+        finally:
+            for worker in workers:
+                worker.stop()
+
+
+def _run(
+    workers: list["_Worker"], jobs: Sequence[Work], advance: Advance
+) -> Iterator[tuple[Work, Any]]:
+    threads = max(1, len(workers) // max(len(jobs), 1))
+    waiting, idle = deque(jobs), workers[::-1]
+    running: dict[Future[Any], tuple[_Worker, Work]] = {}
+    while waiting or running:
+        while waiting and idle:
+            worker, job = idle.pop(), waiting.popleft()
+            running[worker.submit(job, threads)] = worker, job
+        ended, _ = wait(running, SECONDS_A_WAIT, FIRST_COMPLETED)
+        advance(sum(worker.progress(future in ended) for future, (worker, _) in running.items()))
+        for future in ended:
+            worker, job = running.pop(future)
+            idle.append(worker)
+            yield job, _outcome(future)
+
+
+class _Worker:
+    """Its process starts with its first job, and again after it has died."""
+
+    def __init__(self, scratch: str) -> None:
+        self._scratch = scratch
+        self._pool: ProcessPoolExecutor | None = None
+        self._share_left = 0.0
+
+    def submit(self, job: Work, threads: int) -> Future[Any]:
+        if self._pool is None:
+            self._reports, theirs = multiprocessing.Pipe()
+            self._pool = ProcessPoolExecutor(
+                max_workers=1,
+                initializer=start_worker,
+                initargs=(theirs, self._scratch),
+                env=_WORKER_SETTINGS | {"TMPDIR": self._scratch},
+            )
+        self._share_left = 1.0
+        try:
+            future: Future[Any] = self._pool.submit(outcome_of, job, threads, report_progress)
+        except BrokenExecutor:
+            self.stop()
+            return self.submit(job, threads)
+        return future
+
+    def progress(self, has_ended: bool) -> float:
+        """The share of its job that it has done since the last call."""
+        before = self._share_left
+        while self._reports.poll():
+            self._share_left -= self._reports.recv()
+        return before if has_ended else before - self._share_left
+
+    def stop(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._reports.close()
+            self._pool = None
+
+
+def _outcome(future: Future[Any]) -> Any:
+    try:
+        return future.result()
+    except BrokenExecutor as error:
+        # loky gives the exit code in words only, such as {SIGKILL(-9)}, and not on Windows.
+        code = re.search(r"\((-?)(\d+)\)}", str(error))
+        cause = f" ({'signal' if code[1] else 'exit code'} {code[2]})" if code else ""
+        return Failure(f"its worker process died{cause}; check that memory suffices")
+
+
+@contextmanager
+def _safe_path() -> Iterator[None]:
+    """So that a user's file such as random.py hides no module from the processes that we start."""
+    before = os.environ.get(_SAFE_PATH)
+    os.environ[_SAFE_PATH] = "1"
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[_SAFE_PATH]
+        else:
+            os.environ[_SAFE_PATH] = before

@@ -1,0 +1,79 @@
+"""What is to be scored: one policy or its training seeds, and the tasks."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from markov_downlink._support.digests import digest
+from markov_downlink._support.errors import InputError, one_of
+from markov_downlink._support.tasks import TASKS, TRACKS
+from markov_downlink.evaluation import Portable, portable
+from markov_downlink.evaluation.user_code import Factory, is_policy
+from markov_downlink.experiments.suite._seeds import Seed, require_distinct
+
+Names = str | Sequence[str] | None
+_EACH_TASK = "{task}"
+
+
+def chosen_tasks(track: Names, task: Names) -> list[str]:
+    tracks = [one_of("track", name, TRACKS) for name in _listed(track)]
+    tasks = [one_of("task", name, TASKS) for name in _listed(task)]
+    chosen = [name for name, one in TASKS.items() if name in tasks or one.track in tracks]
+    return chosen or list(TASKS)
+
+
+def seeds_of(policy: Any, tasks: list[str], allow_pickle: bool) -> list[Seed]:
+    """Read and checked before any work."""
+    seeds = [_seed(one, tasks, allow_pickle) for one in _listed(policy)]
+    if not seeds:
+        raise InputError("no policy to score: name one")
+    require_distinct(seeds)
+    return seeds
+
+
+def label_of(seeds: list[Seed], label: str | None) -> str:
+    if label is None and len(seeds) > 1:
+        raise InputError(
+            "several policies are pooled as the training seeds of one method: name it with "
+            "--label, or score each by itself"
+        )
+    if label is not None and not (isinstance(label, str) and label.strip()):
+        raise InputError(f"label is {label!r}: give some text")
+    return label or seeds[0].label
+
+
+def _seed(policy: Any, tasks: list[str], allow_pickle: bool) -> Seed:
+    if not isinstance(policy, str | os.PathLike):
+        return _in_memory(policy, tasks)
+    name = os.fspath(policy)
+    if _EACH_TASK not in name:
+        read = portable(name, allow_pickle=allow_pickle)
+        return Seed(name, dict.fromkeys(tasks, read), read.fingerprint)
+    paths = {task: name.replace(_EACH_TASK, task) for task in tasks}
+    by_task: dict[str, Portable] = {
+        task: portable(path, allow_pickle=allow_pickle)
+        for task, path in paths.items()
+        if Path(path).exists()
+    }
+    if not by_task:
+        raise InputError(f"{name} is no file or folder for any task, such as {paths[tasks[0]]}")
+    return Seed(name, by_task, digest({task: one.fingerprint for task, one in by_task.items()}))
+
+
+def _in_memory(policy: Any, tasks: list[str]) -> Seed:
+    if not is_policy(policy):
+        raise InputError(
+            f"{policy!r:.60} is no policy: give a name, an object with predict(), or a function"
+        )
+    named = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
+    if not isinstance(policy, Factory):
+        # What a factory makes is guarded: reading a hidden key is a refusal, and not a KeyError.
+        factory = Factory(lambda network: policy)
+        factory.name = str(named)
+        return Seed(str(named), dict.fromkeys(tasks, factory), None, policy)
+    return Seed(str(named), dict.fromkeys(tasks, policy), None, policy)
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]

@@ -1,0 +1,49 @@
+"""A score's folder: JSON, the matrix, tables and the report."""
+
+import re
+from pathlib import Path
+
+from markov_downlink._support.files import make_room
+from markov_downlink._support.views import write_view
+from markov_downlink.evaluation.reports import Picture, Section, csv_text, page
+from markov_downlink.experiments.suite._results import Score, headline, refusals
+from markov_downlink.experiments.suite._rivals import ranked, rivals_of
+from markov_downlink.experiments.suite._tables import latex, markdown, standings, task_table
+
+_OUTPUTS = ("score.json", "matrix.csv", "table.md", "table.tex", "report.html")
+_LONGEST_NAME = 60
+_KEY = (
+    "On each task the best classical policy scores 1, and random 0. A track's score, and the "
+    "overall one, is the interquartile mean over its tasks and the training seeds, with a 95% "
+    "stratified bootstrap interval. A task that a policy cannot play counts 0."
+)
+_CAPTION = (
+    "Each task's score, with its 95% interval. A cross is a task that was not played, and an arrow "
+    "a ceiling beyond the edge. Only an optimum is a ceiling that some policy reaches."
+)
+
+
+def folder_for(label: str) -> Path:
+    name = re.sub(r"\W+", "-", label, flags=re.ASCII)[-_LONGEST_NAME:].strip("-")
+    return Path("out", f"score-{name or 'policy'}")
+
+
+def write_score(scored: Score, folder: Path) -> None:
+    from markov_downlink.evaluation.reports import png_bytes
+    from markov_downlink.experiments.suite._plots import task_figure
+
+    make_room(folder, _OUTPUTS)
+    scored.save(folder / "score.json")
+    names, rivals = [task.name for task in scored.tasks], rivals_of(scored)
+    rows = [dict(zip(names, row, strict=True)) for row in scored.matrix.tolist()]
+    table = standings(ranked([scored, *rivals]))
+    picture = Picture(png_bytes(task_figure(scored, rivals)), _CAPTION)
+    sections = [
+        Section("", [f"{headline(scored)}.", *refusals(scored)[:1], _KEY]),
+        Section("Tracks", [table]),
+        Section("Tasks", [picture, task_table(scored), *refusals(scored)[1:]]),
+    ]
+    write_view(folder / "matrix.csv", csv_text(rows))
+    write_view(folder / "table.md", f"{table.title}\n\n{markdown(table)}")
+    write_view(folder / "table.tex", latex(table))
+    write_view(folder / "report.html", page(f"Score of {scored.policy}", sections))

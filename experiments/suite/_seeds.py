@@ -1,0 +1,83 @@
+"""Checks that training seeds are different agents. Copies would hide the spread between seeds."""
+
+import inspect
+import sys
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
+
+from markov_downlink._support.digests import array_digest
+from markov_downlink._support.errors import InputError
+from markov_downlink.evaluation import Portable, Zip
+from markov_downlink.evaluation.user_code import OwnCode
+from markov_downlink.experiments.suite._playing import TaskRuns
+
+_ADVICE = "give each once, and train each with a seed of its own"
+
+
+class Seed(NamedTuple):
+    """One training seed's policy for each task. A path with {task} may lack some."""
+
+    label: str
+    by_task: dict[str, Any]
+    fingerprint: str | None
+    in_memory: Any = None  # the object that the caller gave, if it was not a name
+
+
+def require_distinct(seeds: Sequence[Seed]) -> None:
+    """Refuse seeds that have the same object, baseline or weights on any task."""
+    if len(seeds) < 2:
+        return
+    identities = [_identities(seed) for seed in seeds]
+    for first, second in combinations(range(len(seeds)), 2):
+        for task, identity in identities[first].items():
+            if identity == identities[second].get(task):
+                pair = _pair(seeds, first, second)
+                raise InputError(f"{pair} are the same policy on {task}: {_ADVICE}")
+
+
+def check_played_apart(seeds: Sequence[Seed], played: Mapping[str, Sequence[TaskRuns]]) -> None:
+    """Refuse copies of one source that gave the same results, and warn if other seeds did.
+
+    Copies of a source file may load different weights, so only their results can tell. And
+    different agents may well learn the same rule for a small task, so they are not refused.
+    """
+    for first, second in combinations(range(len(seeds)), 2):
+        results = [[row[number].figures for row in played.values()] for number in (first, second)]
+        if results[0] != results[1] or not any(results[0]):
+            continue
+        pair, fingerprint = _pair(seeds, first, second), seeds[first].fingerprint
+        if fingerprint and fingerprint == seeds[second].fingerprint:
+            raise InputError(f"{pair} are the same policy, in source and in results: {_ADVICE}")
+        print(
+            f"Warning: {pair} gave the same results on every task. If they are copies of one "
+            f"agent, the interval is too narrow: {_ADVICE}",
+            file=sys.stderr,
+        )
+
+
+def _pair(seeds: Sequence[Seed], first: int, second: int) -> str:
+    labels = f"{seeds[first].label} and {seeds[second].label}"
+    return f"training seeds {first + 1} and {second + 1} ({labels})"
+
+
+def _identities(seed: Seed) -> dict[str, object]:
+    if seed.in_memory is not None:
+        return dict.fromkeys(seed.by_task, _identity(seed.in_memory))
+    by_policy = {policy: _identity(policy) for policy in set(seed.by_task.values())}
+    return {task: by_policy[policy] for task, policy in seed.by_task.items()}
+
+
+def _identity(policy: Any) -> object:
+    """Return a value that two policies share only if they are the same, wherever they are kept."""
+    if isinstance(policy, Portable):
+        if not isinstance(policy.source, OwnCode | Zip):
+            return policy.fingerprint
+        policy = policy.source.load()
+    # Two zips of one Stable-Baselines3 model differ in their time stamps, so compare the weights.
+    sb3 = sys.modules.get("stable_baselines3.common.base_class")
+    if sb3 and isinstance(policy, sb3.BaseAlgorithm):
+        return [array_digest(one.cpu().numpy()) for one in policy.policy.state_dict().values()]
+    # Each mention of `agent.act` makes a new object, but these objects are equal. Any other policy
+    # is held beside its id, so that the id is not reused.
+    return policy if inspect.ismethod(policy) else (id(policy), policy)

@@ -1,0 +1,135 @@
+"""A score beside its rivals: for the terminal, in Markdown and in LaTeX."""
+
+import re
+
+import numpy as np
+
+from markov_downlink._support.tables import Table, figure, table_text
+from markov_downlink._support.tasks import TASKS
+from markov_downlink.envs.objectives import objective_of
+from markov_downlink.experiments.suite._references import references
+from markov_downlink.experiments.suite._results import (
+    Score,
+    groups_of,
+    scope_of,
+    sees_state,
+    with_ends,
+)
+from markov_downlink.experiments.suite._rivals import ranked, rivals_of
+
+_RIVALS_IN_TERMINAL = 3
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\texttt{\char18}",
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{
+        letter: rf"\ensuremath{{\{name}}}"
+        for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK.split(), strict=True)
+    },
+}
+
+
+def standings(scores: list[Score]) -> Table:
+    """All are of the same tasks. Its columns are the whole tracks, and any other tasks."""
+    columns = [list(_columns(one).values()) for one in scores]
+    rows = [[_label(one), *cells] for one, cells in zip(scores, columns, strict=True)]
+    title = f"Scores on {scope_of(scores[0])}, with 95% intervals"
+    return Table(title, ["policy", *_columns(scores[0])], rows)
+
+
+def task_table(scored: Score) -> Table:
+    rows = []
+    for task in scored.tasks:
+        reference = references()[task.name]
+        figures = [value for one in task.played for value in one.figures]
+        starved = np.mean([value for one in task.played for value in one.starved] or 0)
+        unit = objective_of(TASKS[task.name]).name
+        best = np.mean(reference.best.figures[: groups_of(scored.quick)])
+        rows.append(
+            [
+                task.name,
+                with_ends(task.score, task.score_interval) if figures else "not played",
+                f"{unit} {np.mean(figures):.4g}" if figures else "-",
+                f"{starved:.0%}" if starved else "-",
+                f"{reference.best_policy} {best:.4g}",
+                f"{figure(reference.ceiling, decimals=2)} {reference.ceiling_kind}",
+            ]
+        )
+    header = ["task", "score", "measured", "runs starved", "best classical", "ceiling"]
+    return Table(f"{_label(scored)} on each task", header, rows)
+
+
+def score_text(scored: Score) -> str:
+    nearby = standings(ranked([scored, *rivals_of(scored)[:_RIVALS_IN_TERMINAL]]))
+    return "\n".join([table_text(task_table(scored)), table_text(nearby), f"{scored!r}\n"])
+
+
+def markdown(table: Table) -> str:
+    """The first column is text. The others are ours."""
+    rule = ["---", *["--:"] * (len(table.header) - 1)]
+    rows = ([_markdown_text(label), *cells] for label, *cells in table.rows)
+    lines = (f"| {' | '.join(row)} |" for row in [table.header, rule, *rows])
+    return "".join(f"{line}\n" for line in lines)
+
+
+def latex(table: Table) -> str:
+    """It needs no package."""
+    lines = [
+        f"% {_one_line(table.title)}",
+        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+        r"\hline",
+        " & ".join(table.header) + r" \\",
+        r"\hline",
+        *map(_latex_line, table.rows),
+        r"\hline",
+        r"\end{tabular}",
+    ]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def latex_row(scored: Score) -> str:
+    table = standings([scored])
+    return f"% {' & '.join(table.header)}\n{_latex_line(table.rows[0])}"
+
+
+def _columns(scored: Score) -> dict[str, str]:
+    cells = (
+        {"overall": with_ends(scored.score, scored.score_interval)} if scored.whole_suite else {}
+    )
+    for track, value in scored.tracks.items():
+        if value is not None and (ends := scored.track_intervals[track]):
+            cells[track] = with_ends(value, ends)
+    loose = [task for task in scored.tasks if scored.tracks[task.track] is None]
+    cells |= {task.name: with_ends(task.score, task.score_interval) for task in loose}
+    n_played = sum(not any(one.refusal for one in task.played) for task in scored.tasks)
+    return cells | {"tasks played": f"{n_played}/{len(scored.tasks)}"}
+
+
+def _label(scored: Score) -> str:
+    marks = " (sees the state)" * sees_state(scored) + " (quick)" * scored.quick
+    return _one_line(scored.policy) + marks
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(one if one.isprintable() else " " for one in text).split())
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_{}\[\]<>|&$~@#]|:(?=/|\w+:)|(?<=www)\.", r"\\\g<0>", text)
+
+
+def _latex_line(row: list[str]) -> str:
+    """Braces keep a label's first character from being read as part of the line break before."""
+    label = re.sub(r"([-',])(?=\1)", r"\1{}", "".join(_LATEX.get(one, one) for one in row[0]))
+    cells = (re.sub(r"\[.*\]", r"{\\scriptsize \g<0>}", cell) for cell in row[1:])
+    return " & ".join([f"{{{label}}}", *cells]) + r" \\"

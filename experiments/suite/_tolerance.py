@@ -1,0 +1,162 @@
+"""Measures how far a claimed score is from its replay, in units of the tolerance.
+
+Another processor may round a near tie the other way, and the run then takes another course. So an
+honest claim may differ a little from its replay. Every tolerance comes from replays alone, so that
+no edit of a file can widen it. A gap is a difference divided by its tolerance: above 1 is too much.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from markov_downlink._support.arrays import Floats
+from markov_downlink._support.tasks import TASKS
+from markov_downlink.experiments.suite._aggregate import interquartile_mean, resampled_scores
+from markov_downlink.experiments.suite._playing import GROUPS, TaskRuns
+from markov_downlink.experiments.suite._references import references
+from markov_downlink.experiments.suite._results import Score, groups_of
+
+OVERALL = "overall"
+ROUNDING = 1e-5  # A file holds scores to six decimals.
+# The tolerances of scores, in standard errors. Two is the half-width of a 95% interval.
+_ERRORS_OF_A_TASK, _ERRORS_OF_A_SUMMARY = 4, 2
+# The tolerance of the measurements of a task, in standard deviations of its groups of runs.
+_GROUP_DEVIATIONS = 1.5
+# A policy that plays exactly as a reference does has no paired error, yet rounding can move it.
+_SHARE_OF_UNPAIRED_ERROR = 0.2
+
+
+class Figure(NamedTuple):
+    """A score, with the ends of its interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+def summaries_of(scored: Score) -> dict[str, Figure]:
+    """Return the score of each whole track and the overall score, by name."""
+    tracks = {
+        track: Figure(value, *ends)
+        for track, value in scored.tracks.items()
+        if value is not None and (ends := scored.track_intervals[track])
+    }
+    return tracks | {OVERALL: Figure(scored.score, *scored.score_interval)}
+
+
+class Tolerance:
+    """The differences from a replay that count as noise.
+
+    `again` is a second replay, or else the first one once more. The two differ only if the policy
+    draws random numbers that we cannot seed, and the tolerance then allows for that difference.
+    """
+
+    def __init__(self, replayed: Score, again: Score) -> None:
+        self._replayed, self._again = replayed, again
+        self._groups = groups_of(replayed.quick)
+        # A spread is estimated half as precisely from the quarter of the runs in a quick score.
+        self._slack = math.sqrt(GROUPS / self._groups)
+        self._student = float(stdtrit(self._groups - 1, ndtr(_ERRORS_OF_A_TASK)))
+        paired, second = _resamples(replayed), _resamples(again)
+        unpaired = _resamples(replayed, paired=False)
+        self._of_scores: dict[str, Floats] = {}
+        self._of_widths: dict[str, Floats] = {}
+        for name, scores in paired.items():
+            error = np.maximum(_error(scores), _SHARE_OF_UNPAIRED_ERROR * _error(unpaired[name]))
+            noise = error * (_ERRORS_OF_A_TASK if name in TASKS else _ERRORS_OF_A_SUMMARY)
+            unseeded = self._student * _error(scores - second[name])
+            self._of_scores[name] = np.maximum(noise, unseeded) + ROUNDING
+            # With the whole tolerance of its score, a claim could shrink an interval to nothing.
+            self._of_widths[name] = np.maximum(noise * self._slack / 2, unseeded) + ROUNDING
+
+    def score_gaps(self, claimed: Score, task: str) -> Floats:
+        """Return a gap for each training seed. It is positive if the claim is the higher score."""
+        differences = np.subtract(claimed[task].scores, self._replayed[task].scores)
+        return np.asarray(differences / self._of_scores[task])
+
+    def task_gap(self, claimed: Score, task: str) -> float:
+        """Return the largest gap of a task's scores, its interval and its measurements."""
+        both = claimed[task], self._replayed[task]
+        figures = (Figure(one.score, *one.score_interval) for one in both)
+        plays = zip(*(one.played for one in (*both, self._again[task])), strict=True)
+        return max(
+            self._figure_gap(task, *figures),
+            float(np.abs(self.score_gaps(claimed, task)).max()),
+            *(self._measurements_gap(task, *three) for three in plays),
+        )
+
+    def summary_gap(self, claimed: Score, name: str) -> float:
+        """Return the gap of a track's score or of the overall score, with its interval."""
+        both = summaries_of(claimed)[name], summaries_of(self._replayed)[name]
+        return self._figure_gap(name, *both)
+
+    def _figure_gap(self, name: str, claimed: Figure, replayed: Figure) -> float:
+        widening = (claimed.high - claimed.low) - (replayed.high - replayed.low)
+        return max(
+            abs(claimed.value - replayed.value) / float(self._of_scores[name].max()),
+            abs(widening) / float(self._of_widths[name].max()),
+        )
+
+    def _measurements_gap(
+        self, task: str, claimed: TaskRuns, replayed: TaskRuns, again: TaskRuns
+    ) -> float:
+        """Compare group by group, as a score hides scatter and all that is worse than `random`."""
+        is_refused_alike = bool(claimed.refusal) == bool(replayed.refusal)
+        if not is_refused_alike or claimed.sees_state != replayed.sees_state:
+            return np.inf
+        if replayed.refusal:
+            return 0
+        again = replayed if again.refusal else again
+        share_of_one_run = GROUPS / TASKS[task].runs
+        return max(
+            self._groups_gap(claimed.figures, replayed.figures, again.figures, ROUNDING),
+            self._groups_gap(claimed.starved, replayed.starved, again.starved, share_of_one_run),
+        )
+
+    def _groups_gap(
+        self, claimed: list[float], replayed: list[float], again: list[float], least: float
+    ) -> float:
+        """Groups may differ about as much as those of two independent runs would."""
+        spread = _GROUP_DEVIATIONS * self._slack * float(np.std(replayed, ddof=1))
+        unseeded = self._student * _distance(again, replayed)
+        return _distance(claimed, replayed) / max(spread, unseeded, least)
+
+
+def _resamples(scored: Score, paired: bool = True) -> dict[str, Floats]:
+    """Return the bootstrap resamples of each task, each whole track and the overall score.
+
+    A task has a column for each training seed. Only the runs are resampled, because the spread
+    between training seeds is the same in every replay. Unless `paired`, the references stay fixed.
+    """
+    groups, by_task = groups_of(scored.quick), {}
+    for task in scored.tasks:
+        reference = references()[task.name]
+        if not paired:
+            best, random = (_averaged(one, groups) for one in (reference.best, reference.random))
+            reference = replace(reference, best=best, random=random)
+        by_task[task.name] = np.hstack(
+            [resampled_scores(TASKS[task.name], reference, [one], groups) for one in task.played]
+        )
+    summaries = {}
+    for name in summaries_of(scored):
+        pooled = [by_task[task.name] for task in scored.tasks if name in (task.track, OVERALL)]
+        summaries[name] = interquartile_mean(np.hstack(pooled))[:, None]
+    return by_task | summaries
+
+
+def _averaged(played: TaskRuns, groups: int) -> TaskRuns:
+    first = played.first(groups)
+    return TaskRuns([sum(first.figures) / groups] * groups, [sum(first.starved) / groups] * groups)
+
+
+def _error(resamples: Floats) -> Floats:
+    """Return the standard error of each column. Row 0 is the measured value, and no resample."""
+    return np.asarray(resamples[1:].std(axis=0))
+
+
+def _distance(first: list[float], second: list[float]) -> float:
+    """Return the root mean square of the differences."""
+    return math.dist(first, second) / math.sqrt(len(first))

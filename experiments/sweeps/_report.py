@@ -1,0 +1,158 @@
+"""A sweep's plots and its report: a section for each scenario."""
+
+import re
+from collections.abc import Iterator
+from statistics import fmean
+
+from matplotlib.figure import Figure
+
+from markov_downlink._support.progress import task
+from markov_downlink._support.tables import Table, figure, places, tied_groups
+from markov_downlink.envs.objectives import objective_of
+from markov_downlink.evaluation.reports import Picture, Section, merit, page, png_bytes
+from markov_downlink.experiments.sweeps._file import SATURATED, Load
+from markov_downlink.experiments.sweeps._plots import load_figure, policy_figure
+from markov_downlink.experiments.sweeps._points import Point, points_by_scenario
+from markov_downlink.experiments.sweeps._tables import Failed, Finished
+from markov_downlink.scenarios import Scenario
+
+_MOST_POLICIES_DRAWN = 40
+_HOW_TO_READ = (
+    "Load is a share of the inner bound, or where packets are lost at random, of the blind region. "
+    "Each figure is a mean over the seeds. Its bar "
+    "or bracket spans the 95% intervals of all the seeds, which results.csv gives one by one. "
+    "If any seed is unstable there is no mean backlog or delay. Where the runs were too short "
+    "to judge stability, the backlog's marker is hollow and its figure reads “so far”: it may not "
+    "be a steady state. Within a load the best policy comes first, and = marks a tie: brackets "
+    "that overlap."
+)
+_REPLAY_CAVEAT = "The load refers to the bound of the Markov chains fitted to these channels."
+
+
+def report_files(title: str, finished: Finished, failed: Failed) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {}
+    sections = [_overview(finished, failed)]
+    scenarios = {cell.scenario.name: cell.scenario for cell in finished}
+    with task("drawing", len(scenarios)) as advance:
+        for number, (name, points) in enumerate(points_by_scenario(finished).items(), 1):
+            # The number keeps apart names that differ only in case or punctuation.
+            stem = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', name.removesuffix('.toml'))[-60:]}"
+            pictures = []
+            for kind, description, drawn in _figures(name, points):
+                pictures.append(Picture(png_bytes(drawn), description))
+                files[f"plots/{stem}-{kind}.png"] = pictures[-1].png
+            sections.append(Section(name, [*_notes(scenarios[name]), *pictures, _table(points)]))
+            advance(1)
+    return files | {"report.html": page(f"Sweep {title}", sections)}
+
+
+def _overview(finished: Finished, failed: Failed) -> Section:
+    plan = next(iter(finished or failed)).plan
+    parts: list[str | Table] = [
+        f"{len(finished):,} of {len(finished) + len(failed):,} cells finished. Each has "
+        f"{plan.runs:,} × {plan.slots:,} slots, after a warm-up of {plan.warmup:,} in each run.",
+        _HOW_TO_READ,
+    ]
+    if failed:
+        rows = [[str(cell), reason] for cell, reason in failed.items()]
+        parts.append(Table("Failed cells", ["cell", "reason"], rows))
+    return Section("Overview", parts)
+
+
+def _notes(scenario: Scenario) -> list[str]:
+    return [*scenario.replay.notes, _REPLAY_CAVEAT] if scenario.replay else []
+
+
+def _figures(name: str, points: list[Point]) -> Iterator[tuple[str, str, Figure]]:
+    if len({point.label for point in points}) > _MOST_POLICIES_DRAWN:
+        return
+    queued = [point for point in points if point.offered is not None]
+    if len({point.load for point in queued}) > 1:
+        yield "loads", f"Throughput and backlog against load on {name}", load_figure(name, queued)
+    elif queued:
+        title = f"{name}, {_traffic(queued[0].load)}"
+        yield "policies", f"Throughput and backlog on {title}", policy_figure(title, queued)
+    if saturated := [point for point in points if point.offered is None]:
+        title = f"{name}, {SATURATED}"
+        yield SATURATED, f"Throughput on {title}", policy_figure(title, saturated)
+
+
+def _traffic(load: Load) -> str:
+    return "its own traffic" if load is None else f"load {load}"
+
+
+def _table(points: list[Point]) -> Table:
+    header = ["policy", "load", "place", "seeds", "offered", "throughput"]
+    header += ["stable", "backlog", "delay"]
+    rows = [
+        [
+            point.label,
+            SATURATED if point.offered is None else str(point.load or "own"),
+            place,
+            str(len(point.results)),
+            figure(point.offered, decimals=4),
+            _spread_text(point, "sum_throughput", 4),
+            _verdict(point),
+            _backlog_text(point),
+            _delay_text(point),
+        ]
+        for point, place in _placed(points)
+    ]
+    return Table("Means over seeds", header, rows)
+
+
+def _placed(points: list[Point]) -> Iterator[tuple[Point, str]]:
+    """Load by load, best first. A reference or an unstable policy has no place."""
+    for load in dict.fromkeys(point.load for point in points):
+        best_first = sorted((point for point in points if point.load == load), key=_merit)
+        marks = places(map(len, tied_groups(best_first, _overlap)))
+        for point, mark in zip(best_first, marks, strict=True):
+            yield point, "-" if point.results[0].is_reference or point.stable is False else mark
+
+
+def _merit(point: Point) -> tuple[bool, int, float]:
+    """The worst seed's verdict counts, and then the mean."""
+    merits = (merit(objective_of(point), result) for result in point.results)
+    are_references, verdicts, figures = zip(*merits, strict=True)
+    return any(are_references), max(verdicts), fmean(figures)
+
+
+def _overlap(point: Point, best: Point) -> bool:
+    name = objective_of(point).reported.name
+    one, other = point.spread(name), best.spread(name)
+    if one is None or other is None or _merit(point)[:2] != _merit(best)[:2]:
+        return False
+    return one.low <= other.high and other.low <= one.high
+
+
+def _verdict(point: Point) -> str:
+    if point.offered is None:
+        return "-"
+    if point.stable is False:
+        count = sum(result.stable is False for result in point.results)
+        return "no" if count == len(point.results) else f"no in {count} of {len(point.results)}"
+    return "yes" if point.stable else "too short"
+
+
+def _backlog_text(point: Point) -> str:
+    growth = [result.backlog_growth or 0.0 for result in point.results if result.stable is False]
+    return f"grows {figure(fmean(growth))}/slot" if growth else _settled_text(point, "mean_backlog")
+
+
+def _delay_text(point: Point) -> str:
+    starves = any(result.starved for result in point.results)
+    return "starves" if starves else _settled_text(point, "mean_delay")
+
+
+def _settled_text(point: Point, name: str) -> str:
+    spread = point.spread(name)
+    return (
+        _spread_text(point, name) if point.stable or not spread else f"{figure(spread.mean)} so far"
+    )
+
+
+def _spread_text(point: Point, name: str, decimals: int | None = None) -> str:
+    if (spread := point.spread(name)) is None:
+        return "-"
+    mean, low, high = (figure(value, decimals=decimals) for value in spread)
+    return mean if spread.low == spread.high else f"{mean} [{low}, {high}]"

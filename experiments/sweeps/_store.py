@@ -1,0 +1,118 @@
+"""A sweep's folder. Each record is written whole, and one that is damaged counts as missing."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from markov_downlink._support.digests import digest
+from markov_downlink._support.documents import parse_json
+from markov_downlink._support.errors import InputError
+from markov_downlink._support.files import (
+    check_format_version,
+    require_empty_folder,
+    require_writable,
+    write_json,
+)
+from markov_downlink._support.version import __version__
+from markov_downlink._support.views import remove_view, write_view
+from markov_downlink.agents import Agent, load_agent
+from markov_downlink.evaluation import Result, agent_digest
+from markov_downlink.experiments.sweeps._jobs import Job, Measurement, Trained, Training
+
+FORMAT_VERSION = 2
+
+# Marks the folder as a sweep's, and lists the tables and pictures that the last run wrote.
+_MARKER = "markov-downlink-sweep.json"
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        """Refuses a folder that is not a sweep's. Nothing is written before `claim`."""
+        self.folder = folder
+        require_writable(folder)
+        if not (folder / _MARKER).is_file():
+            require_empty_folder(folder, "give --out a new folder, or that of an earlier sweep")
+        self._outputs = self._listed_outputs()
+        self._published: set[str] = set()
+
+    def claim(self) -> None:
+        self._list_outputs(self._outputs)
+
+    def result(self, job: Measurement) -> Result | None:
+        record = self._read(job)
+        return None if record is None else Result(**record["result"])
+
+    def agent(self, job: Training) -> Agent | None:
+        if (record := self._read(job)) is None:
+            return None
+        try:
+            agent = load_agent(self.folder / agent_file(job))
+        except InputError:
+            return None
+        return agent if agent_digest(agent) == record["agent"] else None
+
+    def keep(self, job: Job, outcome: Result | Trained) -> None:
+        record = {"format_version": FORMAT_VERSION, "release": __version__}
+        record["settings"] = job.settings
+        if isinstance(outcome, Result):
+            record["result"] = asdict(outcome)
+        else:
+            outcome.agent.save(self._record_path(job).with_suffix(".safetensors"))
+            record |= outcome._asdict() | {"agent": agent_digest(outcome.agent)}
+        write_json(self._record_path(job), record | {"checksum": digest(record)})
+
+    def publish(self, files: Mapping[str, str | bytes]) -> None:
+        self._list_outputs(self._outputs | files.keys())
+        for name, content in files.items():
+            write_view(self.folder / name, content)
+        self._published.update(files)
+
+    def remove_stale_outputs(self) -> None:
+        """Delete the files that an earlier run published and this one has not.
+
+        A file that cannot be deleted stays on the list, so that the next run tries again.
+        """
+        stale, listed = self._outputs - self._published, set(self._published)
+        # Found by listing, so that an edited marker cannot point outside the folder.
+        for path in [*self.folder.glob("*.csv"), *self.folder.glob("plots/*.png")]:
+            name = path.relative_to(self.folder).as_posix()
+            if name in stale and not remove_view(path):
+                listed.add(name)
+        self._list_outputs(listed)
+
+    def _record_path(self, job: Job) -> Path:
+        if isinstance(job, Training):
+            return (self.folder / agent_file(job)).with_suffix(".json")
+        return self.folder / "cells" / f"{job.key}.json"
+
+    def _read(self, job: Job) -> dict[str, Any] | None:
+        path = self._record_path(job)
+        record = _json_object(path)
+        if record.pop("checksum", None) != digest(record):
+            return None
+        check_format_version(path, record["format_version"], FORMAT_VERSION)
+        return record if record["settings"] == job.settings else None
+
+    def _listed_outputs(self) -> set[str]:
+        marker = _json_object(self.folder / _MARKER)
+        check_format_version(self.folder, marker.get("format_version", 1), FORMAT_VERSION)
+        outputs = marker.get("outputs")
+        return set(map(str, outputs)) if isinstance(outputs, list) else set()
+
+    def _list_outputs(self, outputs: set[str]) -> None:
+        marker = {"format_version": FORMAT_VERSION, "outputs": sorted(outputs)}
+        write_json(self.folder / _MARKER, marker)
+        self._outputs = outputs
+
+
+def agent_file(job: Training) -> str:
+    return f"agents/{job.training.algo}-{job.key}.safetensors"
+
+
+def _json_object(path: Path) -> dict[str, Any]:
+    """Empty if the file is missing or is no JSON object."""
+    try:
+        return parse_json(path, path.read_text(encoding="utf-8"))
+    except (FileNotFoundError, ValueError):
+        return {}

@@ -1,0 +1,107 @@
+"""A training run's folder. Each file is replaced whole, and the checkpoint alone resumes it."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, TypedDict
+
+from markov_downlink._support.arrays import Array
+from markov_downlink._support.documents import build
+from markov_downlink._support.errors import InputError
+from markov_downlink._support.files import require_empty_folder, require_writable
+from markov_downlink._support.views import write_view
+from markov_downlink.agents import AGENT_FILE, Agent, read_tensors, with_prefix, write_tensors
+
+_FORMAT_VERSION = 1
+_CHECKPOINT_FILE = "checkpoint.safetensors"
+
+
+class Validation(NamedTuple):
+    """Handed down by the evaluation layer, which this one may not import."""
+
+    name: str
+    higher_is_better: bool
+    measure: Callable[[Agent], float]
+
+
+@dataclass
+class Checkpoint:
+    """`identity` is all that must be the same for a run to be resumed."""
+
+    identity: dict[str, Any]
+    steps_done: int = 0
+    curve: list[list[float]] = field(default_factory=list)  # [steps, validation figure]
+    learner: dict[str, Array] = field(default_factory=dict)
+    best: Agent | None = None
+
+    def offer(self, agent: Agent, validation: Validation) -> None:
+        """It becomes the best only if it validates better than all before it."""
+        figure, sign = validation.measure(agent), 1 if validation.higher_is_better else -1
+        if all(sign * figure > sign * earlier for _, earlier in self.curve):
+            self.best = agent
+        self.curve.append([self.steps_done, figure])
+
+
+class _Description(TypedDict):
+    format_version: int
+    identity: dict[str, Any]
+    steps_done: int
+    curve: list[Annotated[list[float], 2]]
+    best: dict[str, Any]
+
+
+def open_run(folder: Path, identity: dict[str, Any], resume: bool) -> Checkpoint:
+    path = folder / _CHECKPOINT_FILE
+    require_writable(folder)
+    if not path.exists():
+        require_empty_folder(folder, "choose another --out")
+        return Checkpoint(identity)
+    if not resume:
+        raise InputError(f"{folder} already holds a run: add --resume, or choose another --out")
+    tensors, stored = _read(path)
+    for key, value in stored["identity"].items():
+        if identity.get(key) != value:
+            was = f"another {key}" if key in ("network", "start") else f"{key} {value!r}"
+            raise InputError(f"{folder} was trained with {was}: resume it with the same settings")
+    best = Agent(with_prefix(tensors, "best."), stored["best"])
+    learner = with_prefix(tensors, "learner.")
+    return Checkpoint(identity, stored["steps_done"], stored["curve"], learner, best)
+
+
+def algo_of_run(folder: Path) -> str | None:
+    """None if the folder holds no run."""
+    path = folder / _CHECKPOINT_FILE
+    return _read(path)[1]["identity"].get("algo") if os.path.isfile(path) else None  # noqa: PTH113
+
+
+def _read(path: Path) -> tuple[dict[str, Array], _Description]:
+    tensors, description = read_tensors(path, _FORMAT_VERSION)
+    return tensors, build(_Description, description, path, "a checkpoint")
+
+
+def store_run(folder: Path, checkpoint: Checkpoint, figure_name: str) -> None:
+    best = checkpoint.best
+    assert best is not None
+    tensors = {f"learner.{key}": value for key, value in checkpoint.learner.items()}
+    tensors |= {f"best.{key}": value for key, value in best.weights.items()}
+    description = {
+        "format_version": _FORMAT_VERSION,
+        "identity": checkpoint.identity,
+        "steps_done": checkpoint.steps_done,
+        "curve": checkpoint.curve,
+        "best": best.description,
+    }
+    write_tensors(folder / _CHECKPOINT_FILE, tensors, description)
+    best.save(folder / AGENT_FILE)
+    readable = json.dumps(best.description, indent=2, allow_nan=False) + "\n"
+    write_view((folder / AGENT_FILE).with_suffix(".json"), readable)
+    table = io.StringIO()
+    rows = [[_FORMAT_VERSION, *point] for point in checkpoint.curve]
+    csv.writer(table, lineterminator="\n").writerows(
+        [["format_version", "steps", figure_name], *rows]
+    )
+    write_view(folder / "curve.csv", table.getvalue())

@@ -1,0 +1,147 @@
+"""Each algorithm: its SB3 model, the env that it sees, and the weights that become an agent."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from sb3_contrib import RecurrentPPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import VecEnv
+
+from markov_downlink._support.arrays import Array
+from markov_downlink.agents import WIDTH, SharedScorerDQNPolicy, SharedScorerPolicy, with_prefix
+from markov_downlink.envs import (
+    DrawNetwork,
+    MarkovDownlinkVectorEnv,
+    Network,
+    first_network,
+    require_one_server,
+)
+from markov_downlink.training._settings import TrainSettings
+from markov_downlink.training.sb3._feature_envs import FeedbackFeatures, PlainFeatures, UserFeatures
+from markov_downlink.training.sb3._vec_env import NativeVecEnv
+
+Tensors = dict[str, Array]
+
+
+class Algorithm(NamedTuple):
+    architecture: str
+    model: Callable[..., BaseAlgorithm]
+    policy: Any
+    env_options: dict[str, Any]
+    wrapper: Callable[[VecEnv], VecEnv]
+    n_envs: int
+    learning_rate: float
+    hyperparameters: dict[str, Any]
+    export: Callable[[Tensors], Tensors]
+
+    def build(self, network: Network | DrawNetwork, settings: TrainSettings) -> BaseAlgorithm:
+        first = first_network(network)
+        if self.model is DQN:
+            require_one_server(first, "dqn", "ppo")
+        native = MarkovDownlinkVectorEnv(
+            network,
+            self.n_envs,
+            settings.episode_slots,
+            AutoresetMode.SAME_STEP,
+            reward=settings.reward,
+            data_only=True,
+            # A stock network has no way to name K different users, but can score them all.
+            scores=first.servers > 1 and self.architecture != "shared-scorer",
+            **self.env_options,
+        )
+        return self.model(
+            self.policy,
+            self.wrapper(NativeVecEnv(native)),
+            learning_rate=lambda left: self.learning_rate * max(left, 0.05),
+            gamma=settings.gamma,
+            seed=settings.seed,
+            device="cpu",
+            **self.hyperparameters,
+        )
+
+
+def _layers(state: Tensors, **sources: str) -> Tensors:
+    return {
+        f"{layer}.{part}": state[f"{source}.{part}"]
+        for layer, source in sources.items()
+        for part in ("weight", "bias")
+    }
+
+
+def _export_mlp(state: Tensors) -> Tensors:
+    hidden = "mlp_extractor.policy_net"
+    return _layers(state, first=f"{hidden}.0", second=f"{hidden}.2", score="action_net")
+
+
+def _export_lstm(state: Tensors) -> Tensors:
+    lstm = with_prefix(state, "lstm_actor.")
+    return {
+        "first.weight": np.hstack([lstm["weight_ih_l0"], lstm["weight_hh_l0"]]),
+        "first.bias": lstm["bias_ih_l0"] + lstm["bias_hh_l0"],
+        **_layers(state, second="mlp_extractor.policy_net.0", score="action_net"),
+    }
+
+
+_PPO = {"n_steps": 32, "batch_size": 1024, "n_epochs": 2, "gae_lambda": 0.9}
+
+ALGORITHMS = {
+    "ppo": Algorithm(
+        "shared-scorer",
+        PPO,
+        SharedScorerPolicy,
+        env_options={},
+        wrapper=UserFeatures,
+        n_envs=256,
+        learning_rate=3e-3,
+        hyperparameters=_PPO,
+        export=lambda state: with_prefix(state, "mlp_extractor.scorer."),
+    ),
+    "dqn": Algorithm(
+        "shared-scorer",
+        DQN,
+        SharedScorerDQNPolicy,
+        env_options={},
+        wrapper=UserFeatures,
+        n_envs=256,
+        learning_rate=1e-3,
+        hyperparameters={
+            "buffer_size": 100_000,
+            "learning_starts": 4096,
+            "batch_size": 512,
+            "train_freq": 1,
+            "target_update_interval": 8192,
+            "exploration_fraction": 0.1,
+            "exploration_final_eps": 0.02,
+        },
+        export=lambda state: with_prefix(state, "q_net.scorer."),
+    ),
+    "recurrent-ppo": Algorithm(
+        "lstm",
+        RecurrentPPO,
+        "MlpLstmPolicy",
+        env_options={"hide_belief": True},
+        wrapper=FeedbackFeatures,
+        n_envs=128,
+        learning_rate=3e-3,
+        hyperparameters=_PPO | {"policy_kwargs": {"lstm_hidden_size": WIDTH, "net_arch": [WIDTH]}},
+        export=_export_lstm,
+    ),
+    "mlp-ppo": Algorithm(
+        "mlp",
+        PPO,
+        "MlpPolicy",
+        env_options={},
+        wrapper=PlainFeatures,
+        n_envs=128,
+        learning_rate=2e-3,
+        hyperparameters=_PPO | {"n_epochs": 10},
+        export=_export_mlp,
+    ),
+}
+
+
+def policy_tensors(model: BaseAlgorithm) -> Tensors:
+    return {key: value.numpy().copy() for key, value in model.policy.state_dict().items()}
