@@ -4,6 +4,8 @@ import importlib
 import inspect
 import json
 import os
+import pkgutil
+import re
 import shutil
 import subprocess
 import sys
@@ -229,3 +231,17 @@ def test_an_edit_to_the_package_changes_only_the_fingerprints_that_depend_on_it(
 
     intrinsics = copy / "_support" / "compiler" / "instructions.py"
     assert changed_by(intrinsics, "builder.ctpop", "builder.bswap") == set(before)
+
+
+def test_numba_is_extended_only_in_the_folder_that_every_fingerprint_covers():
+    internals = re.compile(
+        r"llvmlite|numba\.core|numba\.extending(?! import is_jitted$)|numba import .*(core|extend)",
+        re.MULTILINE,
+    )
+    offenders = [
+        module.name
+        for module in pkgutil.walk_packages(markov_downlink.__path__, "markov_downlink.")
+        if not module.name.startswith("markov_downlink._support.compiler")
+        and internals.search(Path(importlib.util.find_spec(module.name).origin).read_text("utf-8"))
+    ]
+    assert offenders == []
