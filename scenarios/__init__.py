@@ -1,11 +1,12 @@
-"""From a name, a file or keywords to a network with its traffic.
+"""Builds a network and its traffic from a built-in name, a file or keywords.
 
-Offers `load_scenario`, random networks, the suite's tasks, and the entry points of `gym.make`.
-Stored Gymnasium specs name `make_env` and `make_vector_env` here, so those two must stay.
+This layer offers `load_scenario`, random networks, the suite's tasks, and the functions that
+`gym.make` calls. Gymnasium specs that users have stored refer to `make_env` and `make_vector_env`
+in this module, so those two names must stay here.
 """
 
+from markov_downlink._support.built_in_scenarios import BUILT_IN
 from markov_downlink.scenarios._builtin import (
-    BUILT_IN,
     ScenarioLike,
     is_built_in,
     load_scenario,

@@ -71,7 +71,7 @@ def _jung_and_tewari(simulation: Simulation) -> Iterator[Claim]:
 
     scenario = load_scenario("unknown-redrawn")
     policies = [
-        Thompson(scenario.network, seed, grid=BUILT_IN[scenario.name]["drawn_from"]),
+        Thompson(scenario.network, seed, grid=BUILT_IN[scenario.name].settings["drawn_from"]),
         "best-fixed",
     ]
     evaluation = evaluate(scenario, policies, slots=2_000, runs=200, seed=seed, jobs=jobs)

@@ -1,37 +1,40 @@
-"""The Gymnasium ids."""
+"""Registers the Gymnasium ids: one for each built-in scenario and each task of the suite."""
 
 from typing import Any
 
 import gymnasium as gym
 
+from markov_downlink._support.built_in_scenarios import BUILT_IN, DEFAULT_EPISODE_SLOTS
 from markov_downlink._support.tasks import TASKS, Task
 
-_SCENARIOS = ("paper-saturated", "bursty4", "mixed3", "mixed8", "large64", "rayleigh", "random")
-_FLOAT32_SCENARIOS = (
-    *("mixed8-k3", "unknown", "unknown-redrawn", "lossy"),
-    *("long-memory", "drifting", "rotating"),
-)
-# Long enough to learn the statistics in, and to see them change. The others have 1,000.
-_EPISODE_SLOTS = {"unknown": 2_000, "unknown-redrawn": 2_000, "drifting": 20_000}
+_EPISODE_SLOTS = {name: scenario.episode_slots for name, scenario in BUILT_IN.items()}
 _EPISODE_SLOTS |= {task.name: task.slots for task in TASKS.values()}
 
 
 def id_of(scenario: str) -> str:
+    """Return the Gymnasium id of a built-in scenario or of a task, given its name."""
+    if scenario == "paper":
+        return "MarkovOnOffDownlink-v0"
     return f"MarkovOnOffDownlink-{scenario.title().replace('-', '')}-v0"
 
 
 def _keywords_of(task: Task) -> dict[str, Any]:
-    """An episode's return is what the task scores."""
+    """Return the keywords of a task's env. Its reward adds up to what the suite scores."""
     reward = "delivered" if task.saturated else "backlog"
     return {"scenario": task.name, "float32": True, "reward": reward}
 
 
+# Each id, with the keywords that it passes to the env.
 ENV_IDS: dict[str, dict[str, Any]] = {
-    "MarkovOnOffDownlink-v0": {"scenario": "paper"},
-    **{id_of(name): {"scenario": name} for name in _SCENARIOS},
+    **{id_of(name): {"scenario": name} for name, one in BUILT_IN.items() if not one.float32},
+    id_of("random"): {"scenario": "random"},
     "MarkovOnOffDownlink-NoBelief-v0": {"scenario": "paper", "hide_belief": True},
     "MarkovOnOffDownlink-Flat-v0": {"scenario": "paper", "flat": True},
-    **{id_of(name): {"scenario": name, "float32": True} for name in _FLOAT32_SCENARIOS},
+    **{
+        id_of(name): {"scenario": name, "float32": True}
+        for name, one in BUILT_IN.items()
+        if one.float32
+    },
     **{id_of(name): _keywords_of(task) for name, task in TASKS.items()},
 }
 
@@ -43,9 +46,9 @@ def register_envs() -> None:
                 env_id,
                 entry_point="markov_downlink.scenarios:make_env",
                 vector_entry_point="markov_downlink.scenarios:make_vector_env",
-                max_episode_steps=_EPISODE_SLOTS.get(keywords["scenario"], 1_000),
+                max_episode_steps=_EPISODE_SLOTS.get(keywords["scenario"], DEFAULT_EPISODE_SLOTS),
                 kwargs=keywords,
-                # The env checks its own input and call order, quicker than these wrappers do.
+                # The env checks its input and the order of calls, faster than these wrappers.
                 order_enforce=False,
                 disable_env_checker=True,
             )
