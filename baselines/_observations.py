@@ -1,4 +1,4 @@
-"""Reads any form of the env's observation, single or batched, into arrays for a kernel."""
+"""Converts any form of the env's observation, single or batched, into arrays for a kernel."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -20,7 +20,13 @@ from markov_downlink.envs import (
 
 
 class Batch(NamedTuple):
-    """A row for each observation. The arrays are copies."""
+    """Copies of the arrays of some observations, with a row for each observation.
+
+    Attributes:
+        is_batched: False if a single observation was given. The arrays then have one row.
+        shows_belief: Whether the observations had a `belief`. If not, `read_observation` has filled
+            it in.
+    """
 
     is_batched: bool
     ack: Array
@@ -31,7 +37,11 @@ class Batch(NamedTuple):
 
 
 def read_observation(observation: Any, network: Network) -> Batch:
-    """A hidden belief is worked out from the feedback and the network's statistics."""
+    """Check an observation or a batch of them, and return it as a `Batch`.
+
+    If the observation has no belief, it is computed from the last feedback and the network's
+    statistics. If the network hides its statistics, the belief is all zeros.
+    """
     arrays = as_mapping(observation, network)
     ack = np.array(arrays["ack"], np.int8, order="C", ndmin=2)
     age, queues = (np.array(arrays[key], np.int64, order="C", ndmin=2) for key in ("age", "queues"))
@@ -46,12 +56,18 @@ def read_observation(observation: Any, network: Network) -> Batch:
     if not (
         belief.min() >= -1e-9 and belief.max() <= 1 + 1e-9 and min(age.min(), queues.min()) >= 0
     ):
-        raise InputError("the observation is outside the env's space: pass it on unscaled")
+        raise InputError(
+            "the observation is outside the env's space: pass it as the env returns it, "
+            "without normalising or rescaling it"
+        )
     return Batch(arrays["ack"].ndim == 2, ack, age, belief, queues, "belief" in arrays)
 
 
 def next_beliefs(earlier: Floats, batch: Batch, network: Network) -> Floats:
-    """The beliefs behind a batch, from those of the slot before."""
+    """Return the beliefs for `batch`, given the beliefs `earlier` of the slot before.
+
+    This is for lossy channels, where the last feedback alone does not determine the belief.
+    """
     beliefs = np.array(earlier, np.float64)
     for row, user in zip(*np.nonzero((batch.age == 1) & (batch.ack != NO_FEEDBACK)), strict=True):
         chances = network.success_off[user], network.success_on[user]
@@ -60,7 +76,10 @@ def next_beliefs(earlier: Floats, batch: Batch, network: Network) -> Floats:
 
 
 def is_latest_of(simulators: Sequence[Simulator], age: Array) -> bool:
-    """Whether these are the ages that those simulators show now. A flat observation rounds them."""
+    """Return whether `age` equals the ages that these simulators show now.
+
+    They are compared as float32, because a flat observation rounds them to that type.
+    """
     ages = [one.clock - one.state.last_used for one in simulators]
     return bool(ages) and np.array_equal(
         np.concatenate(ages, dtype=np.float32), age.ravel().astype(np.float32)
@@ -68,7 +87,10 @@ def is_latest_of(simulators: Sequence[Simulator], age: Array) -> bool:
 
 
 def as_mapping(observation: Any, network: Network) -> dict[str, Array]:
-    """The observation's arrays by key, all of shape (n_users,) or all (rows, n_users)."""
+    """Return the arrays of a dictionary or flat observation by key, and check their shapes.
+
+    Either all arrays have the shape (n_users,), or all have the shape (rows, n_users).
+    """
     if isinstance(observation, tuple):
         raise InputError("got a tuple, not an observation: write observation, info = env.reset()")
     if isinstance(observation, Mapping):
@@ -77,7 +99,7 @@ def as_mapping(observation: Any, network: Network) -> dict[str, Array]:
         arrays = split_flat(np.atleast_1d(observation), network)
     for key in BASIC_KEYS:
         if key not in arrays:
-            raise InputError(f"the observation has no {key!r}: pass the env's own")
+            raise InputError(f"the observation has no {key!r}: pass it as the env returns it")
     shape, n_users = arrays["ack"].shape, network.n_users
     for key, values in arrays.items():
         if values.shape != shape or shape[-1:] != (n_users,) or len(shape) > 2 or not values.size:

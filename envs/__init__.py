@@ -1,6 +1,7 @@
-"""The model: networks, the slot rule and the Gymnasium environments.
+"""The model: networks, the rule for playing one slot, and the Gymnasium environments.
 
-To the other layers it also offers the simulator and the pieces of a slot, for their kernels.
+The package's other layers also import the `Simulator` from here, and the steps of a slot, which
+they compile into their own kernels. A kernel is a function that numba compiles to machine code.
 """
 
 from markov_downlink.envs._access import inside_of

@@ -1,4 +1,4 @@
-"""What a policy's builder may ask of an env, under whatever wrappers."""
+"""Finds the simulator inside an env, under any wrappers, so that a policy can be built for it."""
 
 from typing import Any, NamedTuple
 
@@ -9,13 +9,22 @@ from markov_downlink.envs._vector import MarkovDownlinkVectorEnv
 
 
 class Inside(NamedTuple):
+    """The simulator of one env, and the two options that decide the form of its actions."""
+
     simulator: Simulator
     data_only: bool
     scores: bool
 
 
 def inside_of(where: Any) -> list[Inside]:
-    """One for each of this package's envs in `where`; none if `where` is no env."""
+    """Return an `Inside` for each of this package's envs in `where`.
+
+    `where` may be a single env or a vector env, with or without wrappers. The list is empty if it
+    is not an env at all.
+
+    Raises:
+        InputError: If `where` is an env from another package.
+    """
     if not hasattr(where, "unwrapped"):
         return []
     env = where.unwrapped

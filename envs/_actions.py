@@ -1,4 +1,7 @@
-"""What an agent may do: a code for each server, or a score for each user."""
+"""Checks the actions that an agent gives, and builds the action space and the action masks.
+
+An action is either a code for each server (see `_action_codes.py`) or a score for each user.
+"""
 
 from typing import Any
 
@@ -14,6 +17,8 @@ from markov_downlink.envs._step import all_below
 
 
 class Actions:
+    """The actions of one simulator, in the form that `data_only` and `scores` choose."""
+
     def __init__(self, simulator: Simulator, data_only: bool, scores: bool) -> None:
         self._simulator, self.scores = simulator, scores
         self.data_only = data_only or scores
@@ -24,14 +29,20 @@ class Actions:
         return action_space(simulator.n_users, simulator.servers, self.data_only, self.scores)
 
     def masks(self) -> Bools:
-        """A row for each env."""
+        """Return the action masks, with a row for each env. See `masks_for`."""
         if self.scores:
-            raise InputError("scores have no action masks: make the env without scores=True")
+            raise InputError(
+                "an env with scores=True has no action masks: make it without that option"
+            )
         queues = self._simulator.state.queues.reshape(self._simulator.n_envs, -1)
         return masks_for(queues, self.data_only, self._simulator.servers)
 
     def read(self, given: Any) -> Ints:
-        """Valid codes from any array, tensor or list: one for each env, or a row if K > 1."""
+        """Check the actions in an array, a tensor or a list, and return them as codes.
+
+        The result has one code for each env, or a row of K codes for each env if there are K > 1
+        servers.
+        """
         try:
             array = np.asarray(given.detach().cpu() if hasattr(given, "detach") else given)
         except ValueError:
@@ -47,7 +58,7 @@ class Actions:
         if servers > 1:
             _require_rows(array, n_envs, servers, "codes, one for each server")
         elif array.size != n_envs:
-            raise InputError(f"got {array.size} actions for {n_envs} envs: give one each")
+            raise InputError(f"got {array.size} actions for {n_envs} envs: give one for each env")
         codes = array.astype(np.int64, order="C").reshape(-1)
         if not all_below(codes, self.n_codes):
             wrong = array.flat[np.argmax((codes < 0) | (codes >= self.n_codes))]
@@ -55,6 +66,7 @@ class Actions:
         return codes
 
     def _highest(self, array: Array, given: Any) -> Ints:
+        """Return the users with the highest scores, which are also the codes to send them data."""
         simulator = self._simulator
         if array.dtype.kind not in "iuf" or np.isnan(array).any():
             raise InputError(f"action {_shown(given)} is not all numbers: give each user a score")
@@ -77,9 +89,11 @@ def action_space(n_users: int, servers: int, data_only: bool, scores: bool) -> s
 
 
 def masks_for(queues: Ints, data_only: bool, servers: int) -> Bools:
-    """Data for an empty queue is ruled out: it is only a dummy by another name.
+    """Return which actions are allowed, with a row for each row of `queues`.
 
-    The servers' masks lie end to end, as `MaskablePPO` takes them.
+    Sending data to an empty queue is ruled out, because it does the same as sending a dummy packet.
+    With `data_only`, every action is allowed while all queues are empty. With several servers, a
+    row holds their masks one after another, which is the form that `MaskablePPO` takes.
     """
     waiting = queues > 0
     if data_only:
@@ -97,4 +111,5 @@ def _require_rows(array: Array, n_envs: int, width: int, what: str) -> None:
 
 
 def _shown(given: Any) -> str:
+    """Return a short, one-line text of a value, for an error message."""
     return " ".join(repr(given).split())[:80]

@@ -1,4 +1,7 @@
-"""Arrivals: which slots bring packets, and how many."""
+"""Packet arrivals: in which slots packets arrive, and how many.
+
+Arrivals are drawn for a block of 64 slots at once, as one 64-bit word (see `_random.py`).
+"""
 
 import numpy as np
 
@@ -13,14 +16,14 @@ from markov_downlink.envs._state import Link
 
 @out_of_line
 def arrival_block(link: Link, block: int) -> Word:
-    """A bit for each slot of the block: does at least one packet arrive?"""
+    """Return a bit for each slot of the block, which is 1 if at least one packet arrives in it."""
     never_inline()
     return uniforms_below(link.arrival_key, block, link.any_arrival, link.any_arrival)[0]
 
 
 @out_of_line
 def load_arrival_blocks(links: Array, bits: Array, block: int) -> None:
-    """`arrival_block` for every user of every env, several at a time."""
+    """Fill `bits` with the `arrival_block` of every user of every env, using SIMD."""
     never_inline()
     for first in range(0, bits.size - WORDS + 1, WORDS):
         keys, chances = load(links["arrival_key"], first), load(links["any_arrival"], first)
@@ -31,7 +34,7 @@ def load_arrival_blocks(links: Array, bits: Array, block: int) -> None:
 
 @inlined
 def batch_size(link: Link, batch_cdf: Floats, user: int, slot: int) -> int:
-    """The packets in a slot that has any."""
+    """Return the number of packets that arrive in a slot, given that at least one does."""
     size = 1
     if rarely(batch_cdf.shape[1]):
         level = uniform(link.batch_key, slot)
@@ -41,7 +44,11 @@ def batch_size(link: Link, batch_cdf: Floats, user: int, slot: int) -> int:
 
 
 def arrival_pmf(network: Network) -> Floats:
-    """P(k packets in a slot), a row for each user. Poisson's tail is cut below 1e-18."""
+    """Return the probability that k packets arrive in a slot, with a row for each user.
+
+    Column k is for k packets. The tail of a Poisson distribution is cut off where it is below
+    1e-18.
+    """
     if network.arrival_rates is None:
         return np.ones((network.n_users, 1))
     rates = network.arrival_rates[:, None]
@@ -61,7 +68,7 @@ def arrival_pmf(network: Network) -> Floats:
 
 
 def arrival_tables(network: Network) -> tuple[Floats, Floats]:
-    """Each user's chance of any arrival in a slot, and `State.batch_cdf`."""
+    """Return each user's probability of any arrival in a slot, and the table `State.batch_cdf`."""
     cumulative = np.cumsum(arrival_pmf(network)[:, 1:], axis=1)
     if cumulative.shape[1] <= 1:
         return cumulative.sum(axis=1), np.empty((network.n_users, 0))
@@ -70,5 +77,6 @@ def arrival_tables(network: Network) -> tuple[Floats, Floats]:
 
 
 def _log_power(base: Floats, exponent: np.ndarray) -> Floats:
+    """Return log(base ** exponent), where 0 ** 0 counts as 1."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(exponent == 0, 0.0, exponent * np.log(base))

@@ -1,4 +1,9 @@
-"""The true channel states, computed a block of slots at a time and only when looked at."""
+"""Computes the true ON/OFF states of the channels.
+
+The states of one channel in a block of 64 slots are the bits of one word (see `_random.py`). To
+"load" a block is to compute that word and keep it in `State.channel_bits`. A block need not be
+loaded until something looks at the channel in one of its slots.
+"""
 
 from markov_downlink._support.arrays import Array, Ints
 from markov_downlink._support.compiler.instructions import never_inline, rarely
@@ -20,7 +25,10 @@ from markov_downlink.envs._state import Link, State
 
 @inlined
 def channel_is_on(state: State, env: int, user: int, slot: int) -> bool:
-    """For each user, `slot` must never decrease within an episode."""
+    """Return whether a user's channel is ON in `slot`.
+
+    Within an episode, the calls for one user must never go back to an earlier slot.
+    """
     entry = Word(env * state.n_users + user)
     if rarely(state.channel_blocks[entry] != slot >> BLOCK_SHIFT):
         load_block(state, env, user, slot)
@@ -29,6 +37,7 @@ def channel_is_on(state: State, env: int, user: int, slot: int) -> bool:
 
 @inlined
 def load_block(state: State, env: int, user: int, slot: int) -> None:
+    """Compute and keep the states of one user's channel for the block that contains `slot`."""
     entry = Word(env * state.n_users + user)
     link, known_block = state.links[entry], state.channel_blocks[entry]
     if state.trace.size:
@@ -43,9 +52,9 @@ def load_block(state: State, env: int, user: int, slot: int) -> None:
 
 @out_of_line
 def load_next_blocks(links: Array, bits: Array, blocks: Ints, block: int) -> None:
-    """For the Markov channels that have loaded the block before, several at a time.
+    """Load `block` for every Markov channel that has loaded the block before it, using SIMD.
 
-    The others load theirs when they are looked at.
+    Each other channel loads its block when it is next looked at.
     """
     never_inline()
     for first in range(0, bits.size - WORDS + 1, WORDS):
@@ -63,12 +72,16 @@ def load_next_blocks(links: Array, bits: Array, blocks: Ints, block: int) -> Non
 
 @out_of_line
 def _markov_block(link: Link, slot: int, known_block: int, known_states: Word) -> Word:
-    """The states in the block of `slot`, right from that slot on."""
+    """Return a channel's states in the block of `slot`. They are valid from that slot on.
+
+    `known_block` is the last block that was loaded, and `known_states` holds its states.
+    """
     never_inline()
     block = slot >> BLOCK_SHIFT
     key, after_off, after_on = link.channel_key, link.on_after_off, link.on_after_on
     states, inherits = _block_after_off(key, after_off, after_on, block)
-    # Look back only until the chain has forgotten its past, or a known state is reached.
+    # `pending` marks the slots whose state still depends on an earlier block. We go back one block
+    # at a time until there are none, or until we reach the known block.
     pending = inherits & (ALL_BITS << Word(slot & (BLOCK_SLOTS - 1)))
     while pending and block - 1 != known_block:
         block -= 1
@@ -80,10 +93,12 @@ def _markov_block(link: Link, slot: int, known_block: int, known_states: Word) -
 
 @inlined
 def _block_after_off(key: Word, after_off: Word, after_on: Word, block: int) -> tuple[Word, Word]:
-    """A block's states if the slot before it was OFF, and those that flip if it was ON.
+    """Return a block's states if the slot before it was OFF, and the bits that flip if it was ON.
 
-    A slot is ON if its uniform is below P01 after OFF, or below P11 after ON. That is
-    state = states ^ (inherits & previous state), and such maps compose in six doublings.
+    Each slot has a uniform random number. The slot is ON if that number is below p01 after an OFF
+    slot, or below p11 after an ON slot. We write this as state = states ^ (inherits & previous
+    state). Two maps of this form compose into a third, so a prefix scan covers all 64 slots in six
+    steps, each of which doubles the distance covered.
     """
     states, if_on = uniforms_below(key, block, after_off, after_on)
     inherits = states ^ if_on
@@ -96,7 +111,11 @@ def _block_after_off(key: Word, after_off: Word, after_on: Word, block: int) -> 
 
 @out_of_line
 def _replayed_block(link: Link, trace: Array, slot: int) -> Word:
-    """A replay's key says where in the trace it starts. It wraps round at the end."""
+    """Return the states that a replayed trace gives for the block of `slot`.
+
+    The channel's key decides where in the trace the episode starts. After its end, the trace
+    continues from its beginning.
+    """
     never_inline()
     length = Word(trace.size)
     position = (link.channel_key % length + Word(slot & -BLOCK_SLOTS)) % length

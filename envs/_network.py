@@ -1,4 +1,4 @@
-"""The network: its channels and its traffic, checked once."""
+"""The `Network` class, which describes the channels and the traffic and checks their values."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,27 +15,48 @@ ARRIVAL_PROCESSES = ("bernoulli", "batch", "poisson")
 
 
 class Network:
-    """N users, each behind a Markov ON/OFF channel. Its arrays are read-only.
+    """A base station's N users, with their Markov ON/OFF channels and their traffic.
 
-    Any argument that takes a value for each user also takes one number for all.
+    An argument that takes a value for each user also takes a single number, which then holds for
+    all users. Each argument becomes an attribute of the same name, with one entry for each user
+    where that applies. The arrays are read-only: use `replace` to get a changed copy.
 
     Args:
-        p01: probability that an OFF channel turns ON, in (0, 1].
-        p10: probability that an ON channel turns OFF, in (0, 1].
-        arrival_rates: mean packets a slot. None saturates the network: every user always has
-            a packet.
-        n_users: needed only if no other argument is a list. Two by default.
-        arrivals: "bernoulli", "poisson", or "batch": Binomial(max_batch, rate / max_batch).
-        max_batch: the paper's A_max, for batch arrivals.
-        weights: each user's weight in the reward, 1 by default.
-        initial_queues: packets waiting at the start, none by default.
-        names: the users' labels in reports.
-        traces: a 0/1 sequence for each user, replayed as the true channel. Beliefs still
-            follow p01 and p10.
-        servers: K, the users that may be served in one slot.
-        success_on, success_off: the chance that a packet gets through in that state. Other than
-            1 and 0, they make a Gilbert–Elliott channel.
-        known_statistics: if false, a policy is told no probability and no rate.
+        p01: The probability that an OFF channel is ON in the next slot, in (0, 1].
+        p10: The probability that an ON channel is OFF in the next slot, in (0, 1].
+        arrival_rates: The mean number of packets that arrive for each user in a slot. With None the
+            network is saturated, which means that every user always has a packet to send.
+        n_users: The number of users. By default it is the length of the lists among the other
+            arguments, or 2 if there is no list.
+        arrivals: The distribution of the packets that arrive in a slot. It is "bernoulli",
+            "poisson", or "batch", which is Binomial(max_batch, rate / max_batch).
+        max_batch: The most packets that arrive for a user in one slot (the paper's A_max). It is
+            required with batch arrivals, and refused with the others.
+        weights: Each user's weight in the reward.
+        initial_queues: The number of packets in each user's queue at the start of an episode.
+        names: The users' labels in reports. By default they are "user 0", "user 1" and so on.
+        traces: A sequence of 0 (OFF) and 1 (ON) for each user, which is replayed as the true
+            channel. The beliefs are still computed from p01 and p10.
+        servers: K, the number of users that may be served in one slot.
+        success_on: The probability that a packet gets through while the channel is ON.
+        success_off: The probability that a packet gets through while the channel is OFF. If this is
+            above 0 or `success_on` is below 1, the channel is lossy (a Gilbert–Elliott channel).
+        known_statistics: If false, policies are not told any of the probabilities or the arrival
+            rates.
+
+    Raises:
+        InputError: If a value is out of range, if a list has the wrong length, or if two arguments
+            contradict each other.
+
+    Example:
+        >>> from markov_downlink import Network
+        >>> network = Network(p01=[0.125, 0.25], p10=0.125, arrival_rates=0.2)
+        >>> network.n_users, network.saturated
+        (2, False)
+        >>> network.stationary.round(2).tolist()
+        [0.5, 0.67]
+        >>> network.replace(arrival_rates=None).saturated
+        True
     """
 
     def __init__(
@@ -78,21 +99,37 @@ class Network:
 
     @property
     def saturated(self) -> bool:
+        """Whether every user always has a packet to send, so that there are no arrivals."""
         return self.arrival_rates is None
 
     @property
     def stationary(self) -> Floats:
-        """π, the share of slots in which each channel is ON."""
+        """π = p01 / (p01 + p10), the long-run share of slots in which each channel is ON."""
         return self.p01 / (self.p01 + self.p10)
 
     def replace(self, **changes: Any) -> "Network":
-        """A copy with some arguments changed. `arrival_rates=None` saturates it."""
+        """Return a copy of this network with some arguments changed.
+
+        Args:
+            **changes: New values for any arguments of `Network`. With `arrival_rates=None` the copy
+                is saturated, and its `initial_queues` are dropped.
+
+        Returns:
+            The new network. This one does not change.
+
+        Raises:
+            InputError: If the changed arguments do not describe a valid network.
+            TypeError: If a keyword is not an argument of `Network`.
+        """
         if changes.get("arrival_rates", 0) is None:
             changes.setdefault("initial_queues", 0)
         return Network(**{**vars(self), **changes})
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        """A copy's arrays are read-only again, and its own rather than a transport's."""
+        """Rebuild the network after unpickling, so that it has its own read-only arrays.
+
+        The unpickled arrays may be writable, or may use memory that belongs to whoever sent them.
+        """
         self.__init__(**stored)  # type: ignore[misc]
 
     def __repr__(self) -> str:
@@ -104,8 +141,8 @@ class Network:
     def _rates(self, given: ArrayLike) -> Floats:
         rates = per_user("arrival_rates", given, self.n_users)
         most = {"bernoulli": 1, "batch": self.max_batch}.get(self.arrivals) or np.inf
-        mend = f"{self.arrivals} arrivals bring at most {most} a slot; use arrivals='poisson'"
-        require_each("arrival_rates", rates, rates <= most, mend)
+        fix = f"{self.arrivals} arrivals allow a rate of at most {most}; use arrivals='poisson'"
+        require_each("arrival_rates", rates, rates <= most, fix)
         most = limits.MAX_ARRIVAL_RATE
         require_each("arrival_rates", rates, rates <= most, f"the limit is {most} packets a slot")
         return rates
@@ -113,36 +150,40 @@ class Network:
     def _queues(self, given: ArrayLike) -> Floats:
         queues = per_user("initial_queues", given, self.n_users)
         valid = (queues == np.floor(queues)) & (queues <= limits.MAX_INITIAL_QUEUE)
-        mend = f"give a whole number up to {limits.MAX_INITIAL_QUEUE:,}"
-        require_each("initial_queues", queues, valid, mend)
+        fix = f"give a whole number up to {limits.MAX_INITIAL_QUEUE:,}"
+        require_each("initial_queues", queues, valid, fix)
         if self.saturated and queues.any():
             raise InputError("a saturated network has no queues: drop initial_queues")
         return queues
 
 
 def is_lossy(network: Network) -> bool:
+    """Return whether a packet can fail on some ON channel, or get through on some OFF channel."""
     return bool(np.any(network.success_on < 1) or network.success_off.any())
 
 
 def mean_success(network: Network) -> Floats:
-    """The share of packets that get through if they are sent without regard to feedback."""
+    """Return the share of each user's packets that get through if the sender ignores feedback."""
     return network.success_off + (network.success_on - network.success_off) * network.stationary
 
 
 def believed_success(network: Network) -> Floats:
-    """The chance that a packet gets through, by user and by the state of the model."""
+    """Return the success probabilities that beliefs assume, indexed by [user, is ON]."""
     return np.column_stack([network.success_off, network.success_on])
 
 
 def true_success(network: Network) -> Floats:
-    """The chance that a packet gets through, by user and by the state that is simulated."""
+    """Return the success probabilities that the simulation uses, indexed by [user, is ON].
+
+    They differ from `believed_success` only if the traces already say which packets get through.
+    """
     if network.traces is not None and network.traces.are_outcomes:
         return np.tile([0.0, 1.0], (network.n_users, 1))
     return believed_success(network)
 
 
 def variations_of(network: Network) -> dict[str, Any]:
-    """The arguments by which it departs from the paper's model."""
+    """Return the arguments in which the network differs from the paper's model, by name."""
     varied: dict[str, Any] = {} if network.servers == 1 else {"servers": network.servers}
     if is_lossy(network):
         varied |= {key: getattr(network, key).tolist() for key in ("success_on", "success_off")}
@@ -150,7 +191,7 @@ def variations_of(network: Network) -> dict[str, Any]:
 
 
 def count_users(n_users: int | None, *values: object) -> int:
-    """`n_users` if given, else the length of the first list among `values`, else two."""
+    """Return `n_users` if given, else the length of the first list in `values`, else 2."""
     if n_users is None:
         lists = (
             len(value)
@@ -183,7 +224,9 @@ def _names(names: Sequence[str] | None, n_users: int) -> tuple[str, ...]:
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise InputError(f"names is {names!r}: give a list of strings")
     if len(names) != n_users:
-        raise InputError(f"names has {len(names)} values for {n_users} users: give one each")
+        raise InputError(
+            f"names has {len(names)} values for {n_users} users: give one for each user"
+        )
     return tuple(names)
 
 
@@ -191,7 +234,8 @@ def _servers(given: int, n_users: int) -> int:
     servers = whole_number("servers", given, 1)
     if servers > n_users:
         raise InputError(
-            f"servers is {servers:,}: give at most {n_users:,}, as a user is served once in a slot"
+            f"servers is {servers:,}: give at most {n_users:,}, the number of users, "
+            "because a user can be served only once in a slot"
         )
     return servers
 
@@ -199,5 +243,7 @@ def _servers(given: int, n_users: int) -> int:
 def _successes(given_on: ArrayLike, given_off: ArrayLike, n_users: int) -> tuple[Floats, Floats]:
     on = _probabilities("success_on", given_on, n_users)
     off = per_user("success_off", given_off, n_users)
-    require_each("success_off", off, off <= on, "ON is the better state: give at most success_on")
+    require_each(
+        "success_off", off, off <= on, "give at most success_on, as ON is the better state"
+    )
     return on, off

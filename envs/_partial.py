@@ -1,4 +1,7 @@
-"""Networks that lack some statistics. Asking for one is refused, with the reason."""
+"""Networks in which some statistics are hidden or not yet drawn.
+
+Reading a statistic that such a network lacks raises an error that says why it is missing.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +14,15 @@ from markov_downlink.envs._network import Network
 
 
 class _AbsentError(InputError, AttributeError):
-    """So that `hasattr` and `getattr` with a default still work."""
+    """The error for a missing statistic.
+
+    It is also an `AttributeError`, so that `hasattr` and `getattr` with a default still work.
+    """
 
 
 class _Partial(Network):
+    """A network without the attributes in `_absent`. `_reason` is the message for reading one."""
+
     _absent: tuple[str, ...]
     _reason: str
 
@@ -30,7 +38,10 @@ class _Partial(Network):
 
 
 class HiddenNetwork(_Partial):
-    """All that a policy is told if `known_statistics` is false. It does not hold the rest."""
+    """What a policy is told about a network that has `known_statistics=False`.
+
+    It does not store the probabilities or the rates, so a policy cannot read them by accident.
+    """
 
     _absent = (
         *("p01", "p10", "stationary", "success_on", "success_off", "traces"),
@@ -55,9 +66,10 @@ class HiddenNetwork(_Partial):
 
 
 class DrawnNetwork(_Partial):
-    """At each reset, every p01 and p10 is drawn uniformly from the values in `drawn_from`.
+    """A network whose channels are drawn again at each reset.
 
-    Called with a seed, it gives an episode's network. The other arguments are `Network`'s.
+    Every p01 and p10 is drawn uniformly from the values in `drawn_from`. The other arguments are
+    those of `Network`. Call this object with a seed to get the network of one episode.
     """
 
     _absent = ("p01", "p10", "stationary")
@@ -75,6 +87,7 @@ class DrawnNetwork(_Partial):
         return self.with_channels(p01, p10)
 
     def with_channels(self, p01: ArrayLike, p10: ArrayLike) -> Network:
+        """Return an ordinary network that has these channels and this one's other settings."""
         shared = {key: value for key, value in vars(self).items() if key != "drawn_from"}
         return Network(p01, p10, **shared)
 
@@ -88,7 +101,11 @@ class DrawnNetwork(_Partial):
 
 
 def as_told(network: Network) -> Network:
-    """What a policy may know of it. Traces are the channels' future, so never those."""
+    """Return the network as a policy may see it.
+
+    The statistics are removed if they are not known. Traces are always removed, because they would
+    reveal the future of the channels.
+    """
     if not network.known_statistics:
         return HiddenNetwork(network)
     return network if network.traces is None else network.replace(traces=None)

@@ -1,4 +1,4 @@
-"""Owns the state of a batch of networks, and starts their episodes."""
+"""The `Simulator`, which holds the state of a batch of envs and starts their episodes."""
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
@@ -16,12 +16,14 @@ from markov_downlink.envs._network import Network, believed_success, is_lossy, t
 from markov_downlink.envs._random import ALL_BITS, ZERO, Word, draw, thresholds, uniform
 from markov_downlink.envs._state import LINK, NO_FEEDBACK, State, copy_apart, zeros_apart
 
-# Gives an episode's network from a seed. All that it gives must differ only in p01, p10 and
-# the rates of Bernoulli arrivals.
+# A function that takes a seed and returns the network of one episode. The networks that it returns
+# may differ from each other only in p01, p10 and the rates of Bernoulli arrivals.
 DrawNetwork = Callable[[int], Network]
 
 
 class _Stream(IntEnum):
+    """The purposes for which an episode has separate random streams."""
+
     CHANNEL = 0
     FIRST_STATE = 1
     ARRIVAL = 2
@@ -32,7 +34,16 @@ class _Stream(IntEnum):
 
 
 class Simulator:
-    """Episode i of env e depends on `keys[e]` and i alone."""
+    """Holds the `State` of `n_envs` envs, and starts their episodes. Kernels play the slots.
+
+    All that is random in episode i of env e depends only on `keys[e]` and i.
+
+    Attributes:
+        clock: The number of slots played so far. Whoever plays a slot must advance it.
+        episodes: The number of each env's next episode.
+        networks: Each env's network in its current episode.
+        parameters: The arrival rates, p01 and p10 of those networks, with a row for each env.
+    """
 
     def __init__(self, network: Network | DrawNetwork, n_envs: int = 1) -> None:
         self.draw_network = network if callable(network) else None
@@ -41,7 +52,7 @@ class Simulator:
         self.n_users, self.servers = first.n_users, first.servers
         if self.n_envs * self.n_users > limits.MAX_ENV_USERS:
             raise InputError(
-                f"{self.n_envs:,} envs of {self.n_users:,} users pass the limit of "
+                f"{self.n_envs:,} envs of {self.n_users:,} users exceed the limit of "
                 f"{limits.MAX_ENV_USERS:,} users in all: use fewer envs"
             )
         self.clock = 0
@@ -55,11 +66,12 @@ class Simulator:
         self._install(first, slice(None))
 
     def seed(self, envs: Sequence[int] | slice, keys: Sequence[Word], episode: int = 0) -> None:
+        """Give `envs` new random keys. Their next reset starts episode number `episode`."""
         self.keys[envs] = keys
         self.episodes[envs] = episode
 
     def reset(self, envs: Ints | None = None) -> None:
-        """Start the next episode of each of `envs`, or of all."""
+        """Start the next episode in each of `envs`, or in all envs if it is None."""
         envs = np.arange(self.n_envs) if envs is None else envs
         if self.draw_network is not None:
             for env in envs:
@@ -73,13 +85,16 @@ class Simulator:
         self.episodes[envs] += 1
 
     def channel_states(self) -> Bools:
-        """The true states in the coming slot, a row for each env."""
+        """Return the true channel states in the coming slot, with a row for each env."""
         states = np.empty((self.n_envs, self.n_users), np.bool_)
         _look_at_channels(self.state, self.clock, states)
         return states
 
     def states_before_start(self, envs: Ints) -> Bools:
-        """The true states in the slot before the first, a row for each env that was just reset."""
+        """Return the true channel states in the slot before an episode's first slot.
+
+        There is a row for each of `envs`, which must have just been reset.
+        """
         state = self.state
         rows = state.links["channel_key"] if state.trace.size else state.channel_bits
         rows = rows.reshape(self.n_envs, self.n_users)[envs]
@@ -90,7 +105,10 @@ class Simulator:
         return np.asarray(state.trace[state.trace_bounds[:-1] + (offsets - 1) % lengths])
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        """joblib, Ray and Dask deliver read-only arrays, and the kernels would write to them."""
+        """Copy the arrays after unpickling.
+
+        joblib, Ray and Dask deliver read-only arrays, and the kernels would write to them.
+        """
         vars(self).update(stored)
         self.keys, self.episodes = np.array(self.keys), np.array(self.episodes)
         self.parameters = {name: np.array(values) for name, values in self.parameters.items()}
@@ -102,6 +120,8 @@ class Simulator:
         self.state = self.state._replace(**arrays)  # type: ignore[arg-type]
 
     def _install(self, network: Network, envs: slice) -> None:
+        """Write a network's channel and arrival probabilities into the state of `envs`."""
+
         def rows(flat: Array) -> Array:
             return flat.reshape(self.n_envs, self.n_users)[envs]
 
@@ -116,7 +136,7 @@ class Simulator:
 
 
 def first_network(network: Network | DrawNetwork) -> Network:
-    """The network, or one of those that it draws."""
+    """Return `network` itself, or the network of seed 0 if it is a function that draws them."""
     return network(0) if callable(network) else network
 
 
@@ -168,14 +188,16 @@ def _start_episodes(
             stationary = state.p01[entry] / (state.p01[entry] + p10[entry])
             link = state.links[entry]
             if state.trace.size:
-                # One offset for all users keeps simultaneous measurements together.
+                # All users start at the same offset, so that states which were measured at the
+                # same time are also replayed at the same time.
                 link.channel_key = _stream_key(key, _Stream.TRACE_OFFSET, 0)
             else:
                 link.channel_key = _stream_key(key, _Stream.CHANNEL, user)
             link.arrival_key = _stream_key(key, _Stream.ARRIVAL, user)
             link.batch_key = _stream_key(key, _Stream.BATCH, user)
             link.loss_key = _stream_key(key, _Stream.LOSS, user)
-            # The slot before the first is stationary, so all are.
+            # The state before the first slot has the stationary distribution, and therefore so
+            # has every later state.
             was_on = uniform(_stream_key(key, _Stream.FIRST_STATE, user), 0) < stationary
             state.channel_blocks[entry] = -1
             state.channel_bits[entry] = ALL_BITS if was_on else ZERO

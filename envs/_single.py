@@ -1,4 +1,4 @@
-"""The Gymnasium environment."""
+"""The Gymnasium environment for a single network."""
 
 from typing import Any
 
@@ -24,63 +24,94 @@ _step_one, _step_servers = without_dispatch(step_one), without_dispatch(step_all
 class MarkovDownlinkEnv(FollowsNpRandom, gym.Env[Observation, Any]):
     """A base station serves N users over Markov ON/OFF channels that it cannot measure.
 
-    In each slot it sends to one user, or to K if it has K `servers`. It gets an ACK if the packet
-    gets through: if that channel is ON, or else by `success_on` and `success_off`. A data packet
-    leaves its queue on ACK. Then arrivals join, beliefs update and the channels move. For one
-    seed, channels, losses and arrivals do not depend on the actions.
+    In each slot the station sends a packet to one user, or to K users if the network has K
+    `servers`. It receives an ACK if the packet gets through, and a NACK if not. A packet gets
+    through if the user's channel is ON. On a lossy channel, it gets through with the probability
+    `success_on` or `success_off` instead. A data packet leaves its queue on an ACK. Then new
+    packets arrive, the beliefs are updated, and the channels move to their next states. For a given
+    seed, the channels, losses and arrivals do not depend on the actions.
+
+    You usually make this env with `gym.make("MarkovOnOffDownlink-v0", ...)`. That takes the keys of
+    `load_scenario` (`p01`, `p10`, `n_users`, `arrival_rates`, `load`, `saturated`, `weights` and so
+    on) and builds `network` from them. It passes on the other arguments below.
 
     ## Observations
 
-    A `Dict` of arrays of shape `(N,)`. The true channel state is not among them.
+    An observation is a `Dict` of arrays of shape `(N,)`. It never holds the true channel states.
 
-    | key    | dtype   | meaning                                                          |
-    |--------|---------|------------------------------------------------------------------|
-    | ack    | int8    | the user's last feedback: 1 ACK, -1 NACK, 0 none yet             |
-    | age    | int64   | slots since it was last used; 1 after its slot, and at the start |
-    | belief | float32 | ω, the probability that its channel is ON in the coming slot     |
-    | queues | int64   | packets waiting; always 1 in a saturated network                 |
+    | key    | dtype   | meaning                                                                   |
+    |--------|---------|---------------------------------------------------------------------------|
+    | ack    | int8    | the user's last feedback: 1 for ACK, -1 for NACK, 0 if there was none yet |
+    | age    | int64   | slots since the user was last served; 1 just after that, and at the start |
+    | belief | float32 | ω, the probability that the user's channel is ON in the coming slot       |
+    | queues | int64   | the packets that wait for the user; always 1 in a saturated network       |
 
-    An env that draws its network at each reset adds `arrival_rates`, `p01` and `p10`. With
-    `known_statistics=False` there are only `ack`, `age` and `queues`.
+    An env that draws a new network at each reset adds `arrival_rates`, `p01` and `p10`. If the
+    network has `known_statistics=False`, there are only `ack`, `age` and `queues`.
 
     ## Actions
 
-    `Discrete(2N + 1)`: n sends data to user n, N + n sends it a dummy packet, and 2N idles.
-    Data for an empty queue acts as a dummy. With K servers it is `MultiDiscrete`, K of those
-    codes. Of two for one user the first counts, and the second idles.
+    The action space is `Discrete(2N + 1)`. Action n sends a data packet to user n. Action N + n
+    sends that user a dummy packet, which carries no data but gets feedback. Action 2N idles.
+    Sending data to an empty queue sends a dummy packet instead.
+
+    With K servers the space is `MultiDiscrete`, with one such code for each server. If two servers
+    choose the same user, the first one sends and the second one idles.
 
     ## Rewards
 
-    With the network's weights w, and the queues U that the slot leaves:
+    Let w be the users' weights, and U their queue lengths at the end of the slot. The option
+    `reward` chooses one of these:
 
-    - "delivered": w of each user whose packet was delivered;
-    - "backlog": -Σ w U;
-    - "drift": the fall of Σ w U² / 2 over the slot.
+    - "delivered": the sum of w over the users whose packet was delivered.
+    - "backlog": -Σ w U.
+    - "drift": the amount by which Σ w U² / 2 fell during the slot.
 
     ## Start
 
-    Channels are stationary. Queues are empty, unless the network has `initial_queues`.
+    The channels start in their stationary distribution. The queues start empty, unless the network
+    has `initial_queues`.
 
     ## End
 
-    Never. `gym.make` truncates after `max_episode_steps`, 1,000 unless given.
+    An episode never terminates. `gym.make` truncates it after `max_episode_steps` slots, which is
+    1,000 by default for most ids.
 
-    ## Arguments
+    Args:
+        network: A `Network`, or a function that takes a seed and returns the network of one
+            episode.
+        render_mode: "ansi", "rgb_array", "human", or None for no rendering.
+        **options: Any of the keyword arguments below. Those that are flags are false by default.
 
-    `gym.make` takes the keys of a scenario (`p01`, `p10`, `n_users`, `arrival_rates`, `load`,
-    `saturated`, `weights` and so on) and builds `network` from them. It passes on:
+    Keyword Args:
+        reward: "delivered" (the default), "backlog" or "drift". The last two need queues.
+        data_only: Allow only data packets, so that the action space is `Discrete(N)`.
+        scores: Make the action a `Box` with a score for each user. The K users with the highest
+            scores are sent data, and a tie goes to the user that was served longest ago. Scores
+            outside the box's range of -1 to 1 are not clipped.
+        hide_belief: Leave `belief` out of the observation.
+        flat: Make the observation a single float32 `Box`. It holds the arrays one after another,
+            with their keys in alphabetical order.
+        float32: Make every array of the `Dict` float32. Set this for training. Otherwise, some
+            libraries that normalise or join the arrays cast the result back to integers without a
+            warning.
+        reveal_state: Put the true channel states of the slot that was just played in
+            `info["channel_state"]`. After `reset`, they are those of the slot before the first.
 
-    - reward: "delivered", "backlog" or "drift".
-    - data_only: the action space is `Discrete(N)`, data packets alone.
-    - scores: the action is a `Box` of N scores, and the K highest get data. Ties go to the least
-      recently used user. Scores beyond the box's ends, -1 and 1, are ranked as they are.
-    - hide_belief: the observation has no `belief`.
-    - flat: the observation is one float32 `Box`: the arrays end to end, keys in alphabetical order.
-    - float32: every array of the `Dict` is float32. Set it for training: libraries that normalise
-      or join the arrays cast the result back to integers, in silence.
-    - reveal_state: `info["channel_state"]` holds the states in which the slot was played; after
-      `reset`, those of the slot before the first.
-    - render_mode: "ansi", "rgb_array" or "human".
+    Raises:
+        InputError: If an option has an invalid value, or if the reward needs queues and the network
+            is saturated.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import markov_downlink
+        >>> env = gym.make("MarkovOnOffDownlink-v0", p01=0.2, p10=0.2, n_users=3)
+        >>> observation, info = env.reset(seed=0)
+        >>> sorted(observation)
+        ['ack', 'age', 'belief', 'queues']
+        >>> observation, reward, terminated, truncated, info = env.step(1)  # data to user 1
+        >>> observation["age"].tolist()
+        [2, 1, 2]
     """
 
     metadata: dict[str, Any] = {  # noqa: RUF012
@@ -100,7 +131,7 @@ class MarkovDownlinkEnv(FollowsNpRandom, gym.Env[Observation, Any]):
         self._has_reset = False
         self.observation_space = self._interface.observation_space()
         self.action_space = self._interface.actions.space()
-        # The actions that need no closer look.
+        # An integer below this number is a valid action, so `step` can skip the full check.
         self._n_plain_codes = int(getattr(self.action_space, "n", 0))
 
     @property
@@ -111,6 +142,20 @@ class MarkovDownlinkEnv(FollowsNpRandom, gym.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start a new episode.
+
+        Args:
+            seed: A whole number from 0 to 2**128. With None, the env starts the next episode of its
+                current seed. An env that was never seeded takes a seed from `np_random`.
+            options: This env has no reset options, so it must be None or empty.
+
+        Returns:
+            The first observation, and an info dictionary that is empty unless `reveal_state` is
+            set.
+
+        Raises:
+            InputError: If the seed is invalid, or if options are given.
+        """
         if options:
             raise InputError(f"reset takes no options, and got {sorted(options)}")
         seed = None if seed is None else whole_number("seed", seed, 0, 2**128)
@@ -129,6 +174,20 @@ class MarkovDownlinkEnv(FollowsNpRandom, gym.Env[Observation, Any]):
         return self._interface.observe(), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Play one slot.
+
+        Args:
+            action: An action code, or K codes if there are K servers, or N scores if `scores` is
+                set. It may be a number, a list, an array or a tensor.
+
+        Returns:
+            The tuple (observation, reward, terminated, truncated, info). Both flags are always
+            false here. The `TimeLimit` wrapper that `gym.make` adds sets `truncated`.
+
+        Raises:
+            InputError: If the action is invalid. The env does not change.
+            gymnasium.error.ResetNeeded: If `reset` has not been called yet.
+        """
         simulator, interface = self._simulator, self._interface
         if type(action) not in (int, np.int64) or not 0 <= action < self._n_plain_codes:
             action = interface.actions.read(action)[0]
@@ -151,6 +210,7 @@ class MarkovDownlinkEnv(FollowsNpRandom, gym.Env[Observation, Any]):
         return observation, reward, False, False, info
 
     def _step_servers(self, codes: Ints) -> tuple[Observation, float]:
+        """Play one slot with several servers, and return the observation and the reward."""
         simulator, interface, reward = self._simulator, self._interface, np.empty(1)
         _step_servers(
             simulator.state, simulator.clock, interface.reward, _SOME_START, codes[None], reward
@@ -161,17 +221,31 @@ class MarkovDownlinkEnv(FollowsNpRandom, gym.Env[Observation, Any]):
         return interface.observe(), float(reward[0])
 
     def action_masks(self) -> Bools:
-        """The actions worth taking, for `MaskablePPO`: all but data for an empty queue.
+        """Return which actions are worth taking, in the form that `MaskablePPO` needs.
 
-        With `data_only`, all are allowed while no packet waits.
+        All actions are allowed except sending data to an empty queue. With `data_only`, all actions
+        are allowed while every queue is empty.
+
+        Returns:
+            A boolean for each action code. With several servers, their masks follow one another in
+            the same array.
+
+        Raises:
+            InputError: If the env was made with `scores=True`.
         """
         mask: Bools = self._interface.actions.masks()[0]
         return mask
 
     def render(self) -> Any:
-        """The latest slots: true channel states, beliefs, feedback and queues."""
+        """Show the latest slots, with their true channel states, beliefs, feedback and queues.
+
+        Returns:
+            A string in the mode "ansi", and an array of shape (height, width, 3) in the mode
+            "rgb_array". It is None in the mode "human", and if the env has no render mode.
+        """
         return self._renderer.render() if self._renderer else None
 
     def close(self) -> None:
+        """Close the window of the render mode "human", if one is open."""
         if self._renderer:
             self._renderer.close()

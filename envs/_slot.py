@@ -1,8 +1,11 @@
-"""The slot rule. The single env, the vector env and every rollout play slots through it.
+"""The rule for playing one slot. The single env, the vector env and every rollout all use it.
 
-One slot is `transmit` for each server and `draw_arrivals` for each env, then `admit_arrivals` and
-`age_beliefs` once for the batch. Indices are cast to unsigned, which spares numba's test for
-negative ones. The last lanes may pass the end of an array, into the zeros that follow it.
+To play a slot, call `transmit` for each server and `draw_arrivals` for each env. Then call
+`admit_arrivals` and `age_beliefs` once for the whole batch of envs.
+
+Indices are cast to the unsigned type `Word`, so that numba does not test whether they are negative.
+The last SIMD vector of a loop may go past the end of an array. That is safe, because `zeros_apart`
+puts zeros there.
 """
 
 from markov_downlink._support.arrays import Ints
@@ -18,7 +21,10 @@ from markov_downlink.envs._state import ACK, BELIEVED, NACK, TRUE, State
 
 @inlined
 def transmit(state: State, env: int, clock: int, slot: int, action: int) -> int:
-    """Play an action's code. Returns the packets delivered, 0 or 1."""
+    """Carry out the action with this code, and return the number of packets delivered (0 or 1).
+
+    `clock` is the time that all envs share, and `slot` is the time within this env's episode.
+    """
     n_users = state.n_users
     if is_idle_code(action, n_users):
         return 0
@@ -28,7 +34,7 @@ def transmit(state: State, env: int, clock: int, slot: int, action: int) -> int:
 
 @inlined
 def send(state: State, env: int, clock: int, slot: int, user: int, is_data: bool) -> int:
-    """Send a packet, and take the feedback."""
+    """Send a data or dummy packet to `user`, record the feedback, and return 1 on a delivery."""
     entry = Word(env * state.n_users + user)
     got_through = unpredictable(channel_is_on(state, env, user, slot))
     if rarely(state.lossy):
@@ -44,7 +50,7 @@ def send(state: State, env: int, clock: int, slot: int, user: int, is_data: bool
 
 @inlined
 def transmit_once(state: State, env: int, clock: int, slot: int, action: int) -> int:
-    """`transmit` for one of several servers. It idles if another has already taken its user."""
+    """Do `transmit` for one of several servers, or idle if its user was served in this slot."""
     if is_idle_code(action, state.n_users):
         return 0
     entry = Word(env * state.n_users + user_of_code(action, state.n_users))
@@ -53,7 +59,11 @@ def transmit_once(state: State, env: int, clock: int, slot: int, action: int) ->
 
 @inlined
 def posterior(belief: float, success_off: float, success_on: float, got_through: int) -> float:
-    """P(ON) after feedback, by Bayes' rule. Feedback that was thought impossible is believed."""
+    """Return the probability that a channel was ON, given the feedback, by Bayes' rule.
+
+    If the feedback had probability 0 under `belief`, we trust the feedback: an ACK gives 1 and a
+    NACK gives 0.
+    """
     if_on = belief * (success_on if got_through else 1 - success_on)
     if_off = (1 - belief) * (success_off if got_through else 1 - success_off)
     return if_on / (if_on + if_off) if if_on + if_off > 0 else float(got_through)
@@ -61,7 +71,7 @@ def posterior(belief: float, success_off: float, success_on: float, got_through:
 
 @inlined
 def _through_loss(state: State, entry: Word, user: int, slot: int, is_on: int) -> int:
-    """Whether the packet gets through a lossy channel. The belief takes in the answer."""
+    """Draw whether a packet gets through a lossy channel, and update the belief to match."""
     level = uniform(state.links[entry].loss_key, slot)
     got_through = int(level < state.success[TRUE, user, is_on])
     off, on = state.success[BELIEVED, user, 0], state.success[BELIEVED, user, 1]
@@ -71,6 +81,7 @@ def _through_loss(state: State, entry: Word, user: int, slot: int, is_on: int) -
 
 @inlined
 def draw_arrivals(state: State, env: int, slot: int) -> None:
+    """Prepare one env's arrivals for this slot. `admit_arrivals` then adds them to the queues."""
     first = env * state.n_users
     if rarely(starts_block(slot)) and not state.saturated:
         for entry in range(first, first + state.n_users):
@@ -81,7 +92,11 @@ def draw_arrivals(state: State, env: int, slot: int) -> None:
 
 @inlined
 def open_blocks(state: State, slot: int, with_channels: bool) -> None:
-    """The first half of `draw_arrivals`, for envs that are all in the same slot."""
+    """Draw the arrivals of a new block of 64 slots, for envs that are all at its first slot.
+
+    This does the first half of `draw_arrivals` for all envs at once. If `with_channels`, it also
+    computes the states of the Markov channels in that block.
+    """
     if not state.saturated:
         load_arrival_blocks(state.links, state.arrival_bits, slot >> BLOCK_SHIFT)
     if with_channels and not state.trace.size:
@@ -90,7 +105,10 @@ def open_blocks(state: State, slot: int, with_channels: bool) -> None:
 
 @out_of_line
 def add_batches(state: State, env: int, slot: int) -> None:
-    """The first packet of each batch joins in `admit_arrivals`, and the others here."""
+    """Where several packets arrive for a user in this slot, add all but one to its queue.
+
+    `admit_arrivals` adds the remaining packet.
+    """
     for user in range(state.n_users):
         entry = env * state.n_users + user
         if state.arrival_bits[entry] & ONE:
@@ -99,7 +117,10 @@ def add_batches(state: State, env: int, slot: int) -> None:
 
 @inlined
 def admit_arrivals(state: State, waited: Ints | None = None) -> None:
-    """The second half of the paper's queue equation. Each queue is then added to `waited`."""
+    """Add this slot's arrivals to the queues: the second half of the paper's queue equation.
+
+    If `waited` is given, each new queue length is then added to it.
+    """
     if not state.saturated:
         for first in range(0, state.queues.size, WORDS):
             bits = load(state.arrival_bits, first)
@@ -112,7 +133,10 @@ def admit_arrivals(state: State, waited: Ints | None = None) -> None:
 
 @inlined
 def age_beliefs(state: State) -> None:
-    """The paper's equation (1). `transmit` has set the served user's belief to what it saw."""
+    """Move every belief one slot forward, by the paper's equation (1).
+
+    For a user that was served, `transmit` has already set the belief from the feedback.
+    """
     for first in range(0, state.belief.size, WORDS):
         memory = load(state.correlation, first) * load(state.belief, first)
         store(state.belief, first, load(state.p01, first) + memory)

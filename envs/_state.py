@@ -1,4 +1,4 @@
-"""What the kernels know of a batch of networks."""
+"""The arrays that hold the state of a batch of envs, in the form that kernels work on."""
 
 from typing import Any, NamedTuple
 
@@ -7,11 +7,13 @@ import numpy as np
 from markov_downlink._support.arrays import Array, Floats, Ints, record_of
 
 ACK, NACK, NO_FEEDBACK = 1, -1, 0
-# They differ only where a trace of outcomes is replayed.
+# The first index of `State.success`: the probabilities that are simulated, or those that beliefs
+# assume. They differ only if a replayed trace already says which packets get through.
 TRUE, BELIEVED = 0, 1
-_LINE_PAIR = 128  # bytes, which processors fetch together
+_LINE_PAIR = 128  # the bytes in two cache lines, which processors fetch together
 
-# One record of LINK: the keys of a user's random streams, and the thresholds that they meet.
+# A `Link` is one record of the dtype LINK, for one user. It holds the keys of the user's random
+# streams, and the probabilities (as `thresholds`) with which their draws are compared.
 Link = Any
 LINK = record_of(
     channel_key=np.uint64,
@@ -25,46 +27,50 @@ LINK = record_of(
 
 
 class State(NamedTuple):
-    """User n of env e is entry `e * n_users + n`, so one flat loop moves a whole batch.
+    """The state of a batch of envs, which kernels change in place.
 
-    All envs share one clock. Env e is in slot `clock - starts[e]` of its episode.
+    In an array with a value for each user of each env, user n of env e is entry `e * n_users + n`.
+    One flat loop therefore updates the whole batch. All envs share one clock, and env e is in slot
+    `clock - starts[e]` of its episode.
     """
 
     n_users: int
     saturated: bool
     lossy: bool
-    starts: Ints
+    starts: Ints  # the clock at the start of each env's episode
     links: Array
-    channel_blocks: Ints  # the block last looked at
-    channel_bits: Array  # its states
+    channel_blocks: Ints  # the number of the last block of 64 slots that was computed
+    channel_bits: Array  # the channel's states in that block, a bit for each slot
     queues: Ints
-    arrival_bits: Array  # this slot's bit is the lowest
+    arrival_bits: Array  # a bit for each slot left in the block; the current slot is the lowest
     belief: Floats
     ack: Array
-    last_used: Ints  # on the shared clock
+    last_used: Ints  # the clock when the user was last served
     p01: Floats
     correlation: Floats  # p11 - p01
-    # The rest is the same for every env, and has one entry for each user.
+    # The remaining arrays are shared by all envs, and are indexed by the user.
     weights: Floats
-    success: Floats  # the chance that a packet gets through, by TRUE or BELIEVED, user and state
-    batch_cdf: Floats  # P(size <= k + 1 | size >= 1); no columns for Bernoulli arrivals
-    trace: Array  # all traces end to end; empty for Markov channels
-    trace_bounds: Ints
+    success: Floats  # P(a packet gets through), indexed by [TRUE or BELIEVED, user, is ON]
+    batch_cdf: Floats  # [user, k] is P(arrivals <= k + 1 | arrivals >= 1); empty for Bernoulli
+    trace: Array  # all traces, one after another; empty for Markov channels
+    trace_bounds: Ints  # where each user's trace starts, and where the last one ends
 
 
 def zeros_apart(size: int, dtype: Any) -> Array:
-    """Zeros that share no cache line with another array, which another thread may be writing.
+    """Return an array of zeros that shares no cache line with any other array.
 
-    More zeros follow, so a kernel's last lanes may pass the end.
+    This avoids false sharing with arrays that another thread writes. More zeros follow the array in
+    memory, so a kernel's last SIMD vector may safely go past its end.
     """
     size *= np.dtype(dtype).itemsize
     room = np.zeros(size + 3 * _LINE_PAIR, np.uint8)
-    # Starting on a line also keeps each vector of lanes within one.
+    # Starting at the edge of a cache line also keeps each SIMD vector within one line.
     start = _LINE_PAIR + -room.ctypes.data % _LINE_PAIR
     return room[start : start + size].view(dtype)
 
 
 def copy_apart(values: Array, dtype: Any = None) -> Array:
+    """Return a copy of `values` in memory from `zeros_apart`."""
     copy = zeros_apart(values.size, dtype or values.dtype).reshape(values.shape)
     copy[:] = values
     return copy

@@ -1,4 +1,4 @@
-"""The kernels behind `step`: a slot, its reward and the observation."""
+"""The kernels behind the envs' `step`. They play a slot, and compute its reward and observation."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -21,13 +21,18 @@ from markov_downlink.envs._state import State
 
 
 class Reward(IntEnum):
+    """The values of the envs' option `reward`."""
+
     DELIVERED = 0
     BACKLOG = 1
     DRIFT = 2
 
 
 class Blocks(IntEnum):
-    """Whether envs are at the first slot of a block. ALL_START is for envs in the same slot."""
+    """Says how many envs are at the first slot of a block of 64 slots, and so need new draws.
+
+    ALL_START may be used only if all envs are in the same slot of their episodes.
+    """
 
     NONE_START = 0
     SOME_START = 1
@@ -36,6 +41,7 @@ class Blocks(IntEnum):
 
 @kernel
 def observe(state: State, clock: int, ack: Array, age: Ints, belief: Array, queues: Ints) -> None:
+    """Write the current observation into the four arrays."""
     _observe(state, clock, ack, age, belief, queues)
 
 
@@ -50,6 +56,7 @@ def step_one(
     belief: Array,
     queues: Ints,
 ) -> float:
+    """Play a slot of one env with one server. Write the observation, and return the reward."""
     slot, before = clock - state.starts[0], _potential(state, 0, reward)
     delivered = transmit(state, 0, clock, slot, action)
     draw_arrivals(state, 0, slot)
@@ -65,6 +72,7 @@ def step_one(
 def step_all(
     state: State, clock: int, reward: int, blocks: int, actions: Ints, rewards: Floats
 ) -> None:
+    """Play a slot of every env, with one server each, and write the `rewards`."""
     _step(_send_one, state, clock, reward, blocks, actions, rewards)
 
 
@@ -72,7 +80,7 @@ def step_all(
 def step_all_servers(
     state: State, clock: int, reward: int, blocks: int, actions: Ints, rewards: Floats
 ) -> None:
-    """`actions` has a row for each env."""
+    """Do as `step_all`, for several servers. `actions` has a row of codes for each env."""
     _step(_send_several, state, clock, reward, blocks, actions, rewards)
 
 
@@ -86,12 +94,15 @@ def _step(
     actions: Ints,
     rewards: Floats,
 ) -> None:
-    """Each part of the slot has its own loop over the envs, which keeps the hot ones small."""
+    """Play a slot of every env. `send` carries out the actions of one env.
+
+    Each part of the slot has its own loop over the envs, which keeps the busiest loops small.
+    """
     n_envs = rewards.size
     if blocks == Blocks.ALL_START.value:
         open_blocks(state, clock - state.starts[0], True)
     for env in range(n_envs if blocks == Blocks.SOME_START.value else 0):
-        # Loading now spares `transmit` a branch that it could not predict.
+        # If the channels are loaded now, `transmit` avoids a branch that is hard to predict.
         if rarely(starts_block(clock - state.starts[env])):
             for user in range(state.n_users):
                 load_block(state, env, user, clock - state.starts[env])
@@ -117,13 +128,14 @@ def _step(
 
 @inlined
 def _send_one(state: State, env: int, clock: int, actions: Ints) -> float:
-    """Returns the weight delivered."""
+    """Carry out one env's action, and return the weight of the packet that it delivers, or 0."""
     delivered = transmit(state, env, clock, clock - state.starts[env], actions[env])
     return _delivered_weight(state, actions[env], delivered)
 
 
 @inlined
 def _send_several(state: State, env: int, clock: int, actions: Ints) -> float:
+    """Carry out the actions of one env's servers, and return the total weight delivered."""
     weight = 0.0
     for action in actions[env]:
         delivered = transmit_once(state, env, clock, clock - state.starts[env], action)
@@ -133,7 +145,10 @@ def _send_several(state: State, env: int, clock: int, actions: Ints) -> float:
 
 @kernel
 def all_below(values: Ints, limit: int) -> bool:
-    """Whether all lie in [0, limit): no sign bit is set in them, or in their room to the limit."""
+    """Return whether all values lie in [0, limit).
+
+    To avoid branches, it checks that no `value` and no `limit - 1 - value` has its sign bit set.
+    """
     signs = 0
     for index in range(values.size):
         signs |= values[index] | (limit - 1 - values[index])
@@ -142,19 +157,26 @@ def all_below(values: Ints, limit: int) -> bool:
 
 @inlined
 def _delivered_weight(state: State, action: int, delivered: int) -> float:
+    """Return the user's weight if the action delivered a packet, and else 0, without a branch.
+
+    An action that delivers is a data code, which is the user's number.
+    """
     count = unpredictable(delivered > 0)
     return float(count * state.weights[Word(action * count)])
 
 
 @inlined
 def _potential(state: State, env: int, reward: int) -> float:
-    """What the cost of the queues after the slot is subtracted from."""
+    """Return the number from which the queue cost after the slot is subtracted to get the reward.
+
+    For the drift reward this is the queue cost before the slot. Otherwise it is 0.
+    """
     return _queue_cost(state, env, reward) if reward == Reward.DRIFT.value else 0.0
 
 
 @inlined
 def _queue_cost(state: State, env: int, reward: int) -> float:
-    """The weighted backlog, or the Lyapunov function Σ w U² / 2."""
+    """Return the Lyapunov function Σ w U² / 2 for the drift reward, and else the backlog Σ w U."""
     cost = 0.0
     for user in range(state.n_users):
         queue = float(state.queues[Word(env * state.n_users + user)])
@@ -164,7 +186,7 @@ def _queue_cost(state: State, env: int, reward: int) -> float:
 
 @inlined
 def _observe(state: State, clock: int, ack: Array, age: Ints, belief: Array, queues: Ints) -> None:
-    # A loop for each array: LLVM vectorises these, and not one loop over all four.
+    # Each array has its own loop, because LLVM does not vectorise one loop over all four.
     for entry in range(state.ack.size):
         ack.flat[entry] = state.ack[entry]
     for entry in range(state.last_used.size):

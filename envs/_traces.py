@@ -1,4 +1,4 @@
-"""The sequences that a network replays in place of its Markov chains."""
+"""Traces: sequences of ON/OFF states that a network replays instead of its Markov chains."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,17 +11,23 @@ from markov_downlink._support.errors import InputError
 
 
 class Rotation(NamedTuple):
-    """One channel is ON. In each slot the turn passes to the next in `order`, with `chance`."""
+    """Describes rotating channels, of which exactly one is ON at any time.
+
+    In each slot, with probability `chance`, the next channel in `order` becomes the one that is ON.
+    """
 
     order: tuple[int, ...]
     chance: float
 
 
 class Traces(tuple[Bools, ...]):
-    """A sequence for each user, with what is known of where they came from.
+    """A sequence of states for each user, with what is known about their origin.
 
-    If they `are_outcomes`, they say which packets get through. The network's `success_on` and
-    `success_off` then shape only the beliefs, and no further packet is lost.
+    Attributes:
+        are_outcomes: Whether the sequences say which packets get through, rather than which state
+            the channel is in. If so, no further packets are lost, and the network's `success_on`
+            and `success_off` affect only the beliefs.
+        rotation: The rule that generated the sequences, if they are rotating channels.
     """
 
     are_outcomes = False
@@ -29,6 +35,7 @@ class Traces(tuple[Bools, ...]):
 
 
 def checked_traces(given: Sequence[ArrayLike], n_users: int) -> Traces:
+    """Check that `given` has a 0/1 sequence for each user, and return read-only copies of them."""
     if not isinstance(given, list | tuple | np.ndarray) or len(given) != n_users:
         raise InputError(f"traces must hold one 0/1 sequence for each of the {n_users} users")
     traces = Traces(_states(user, trace) for user, trace in enumerate(given))

@@ -1,4 +1,4 @@
-"""The native vector environment."""
+"""The vector environment, which steps a whole batch of envs in compiled code."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -24,15 +24,35 @@ _step_all, _step_all_servers = without_dispatch(step_all), without_dispatch(step
 
 
 class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array]):
-    """Many `MarkovDownlinkEnv`s stepped by one kernel.
+    """A batch of `MarkovDownlinkEnv` environments that one compiled function steps together.
 
-    It returns what `SyncVectorEnv` over single envs would, for the same seed and actions.
+    For the same seed and actions, it returns the same as Gymnasium's `SyncVectorEnv` over single
+    envs. You usually make it with `gym.make_vec`.
 
     Args:
-        network: as for the single env, as are all further options.
-        num_envs: the size of the batch.
-        max_episode_steps: the slots after which an episode is truncated; None or -1 for never.
-        autoreset_mode: an `AutoresetMode`, or its value such as "SameStep".
+        network: A `Network`, or a function that takes a seed and returns the network of one
+            episode.
+        num_envs: The number of envs in the batch.
+        max_episode_steps: The number of slots after which an episode is truncated. With None or -1
+            it is never truncated.
+        autoreset_mode: When a truncated env is reset. Give one of Gymnasium's `AutoresetMode`
+            members, or its value: "NextStep", "SameStep" or "Disabled".
+        render_mode: This env does not render, so it must be None.
+        **options: The keyword arguments of `MarkovDownlinkEnv`, such as `reward` and `flat`.
+
+    Raises:
+        InputError: If an argument is invalid, or if the envs have too many users in total.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import markov_downlink
+        >>> envs = gym.make_vec("MarkovOnOffDownlink-v0", num_envs=3)
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, info = envs.step([0, 1, 4])  # 4 idles
+        >>> observations["age"].tolist()
+        [[1, 2], [2, 1], [2, 2]]
+        >>> rewards.shape
+        (3,)
     """
 
     def __init__(
@@ -45,7 +65,9 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
         **options: Any,
     ) -> None:
         if render_mode is not None:
-            raise InputError("the native vector env does not render: use vectorization_mode='sync'")
+            raise InputError(
+                "the native vector env does not render: give gym.make_vec vectorization_mode='sync'"
+            )
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -60,7 +82,7 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
         self._interface = Interface(self._simulator, **options)
         self._has_reset = False
         self._first_end = _NEVER  # the clock at which the oldest episode is over
-        self._blocks = [Blocks.NONE_START.value] * BLOCK_SLOTS  # by the clock
+        self._blocks = [Blocks.NONE_START.value] * BLOCK_SLOTS  # indexed by clock % BLOCK_SLOTS
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
         self.num_envs = self._simulator.n_envs
         self.single_observation_space = self._interface.observation_space()
@@ -70,7 +92,7 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
 
     @property
     def networks(self) -> tuple[Network, ...]:
-        """Each env's network in its current episode."""
+        """The network of each env in its current episode."""
         return tuple(self._simulator.networks)
 
     def reset(
@@ -79,7 +101,22 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Env i gets `seed + i`, or `seed[i]`. `options["reset_mask"]` resets only some."""
+        """Start a new episode in every env, or in some of them.
+
+        Args:
+            seed: With one number, env i gets the seed `seed + i`. With a list, it gets `seed[i]`.
+                An env whose seed is None starts the next episode of its current seed.
+            options: The only option is "reset_mask", which has a boolean for each env. If it is
+                given, only the envs that it marks are reset.
+
+        Returns:
+            The observations of all envs, and an info dictionary that is empty unless `reveal_state`
+            is set.
+
+        Raises:
+            InputError: If a seed or an option is invalid.
+            gymnasium.error.ResetNeeded: If the first reset leaves out some envs.
+        """
         keys = self._keys(seed, envs := self._envs_to_reset(options or {}))
         if isinstance(seed, Integral):
             super().reset(seed=int(seed))
@@ -93,6 +130,22 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
         return self._interface.observe(batch=True), info
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Bools, Bools, dict[str, Any]]:
+        """Play one slot in every env.
+
+        Args:
+            actions: An action for each env, each as `MarkovDownlinkEnv.step` takes it. They may be
+                in a list, an array or a tensor.
+
+        Returns:
+            The tuple (observations, rewards, terminated, truncated, info), whose arrays have a row
+            for each env. `terminated` is always false. In the autoreset mode "SameStep",
+            `info["final_obs"]` holds the last observations of the episodes that have just ended.
+
+        Raises:
+            InputError: If an action is invalid. No env changes.
+            gymnasium.error.ResetNeeded: If `reset` has not been called yet, or if autoreset is
+                disabled and a truncated env has not been reset.
+        """
         if not self._has_reset:
             raise gym.error.ResetNeeded("call reset() before step()")
         simulator, interface = self._simulator, self._interface
@@ -111,7 +164,8 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
         )
         simulator.clock += 1
         if waiting is not None:
-            # Their slot was played with the rest, and is thrown away.
+            # These envs were due for a reset. They played the slot with the others, and we
+            # discard its result.
             self._restart(np.flatnonzero(waiting), states)
             rewards[waiting] = 0
         truncated, info = self._ended(), {}
@@ -124,16 +178,27 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
         return interface.observe(batch=True), rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
-        """A row for each env, as the single env gives it."""
+        """Return which actions are worth taking in each env.
+
+        Returns:
+            A boolean array with a row for each env, as `MarkovDownlinkEnv.action_masks` gives it.
+
+        Raises:
+            InputError: If the env was made with `scores=True`.
+        """
         return self._interface.actions.masks()
 
     def _ended(self) -> Bools:
+        """Return for each env whether its episode has reached `max_episode_steps`."""
         if self._simulator.clock < self._first_end:
             return np.zeros(self.num_envs, np.bool_)
         return self._simulator.clock - self._simulator.state.starts >= self._episode_slots
 
     def _restart(self, envs: Ints, states: Bools | None) -> None:
-        """Their rows of `states`, if those are revealed, become what a reset shows."""
+        """Start the next episode in `envs`.
+
+        If `states` is given, their rows in it are set to the channel states that a reset reveals.
+        """
         self._simulator.reset(envs)
         if states is not None:
             states[envs] = self._simulator.states_before_start(envs)
@@ -145,6 +210,7 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
         self._blocks = np.where(any_starts, kind.value, Blocks.NONE_START.value).tolist()
 
     def _final_info(self, states: Bools | None, ended: Bools) -> dict[str, Any]:
+        """Return the info entries that describe the last slot of the episodes that have `ended`."""
         observations = self._interface.observe(batch=True)
         final = np.full(self.num_envs, None, object)
         for env in np.flatnonzero(ended):
@@ -169,14 +235,16 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
         return np.flatnonzero(mask)
 
     def _keys(self, seed: Any, envs: Ints) -> dict[int, Word]:
-        """New keys for those of `envs` that get a seed, or need one."""
+        """Return new random keys, by env, for those of `envs` that are given a seed or need one."""
         if seed is None:
             seed = [None] * self.num_envs
         elif not isinstance(seed, list | tuple | np.ndarray):
             first = whole_number("seed", seed, 0, 2**128)
             seed = range(first, first + self.num_envs)
         if len(seed) != self.num_envs:
-            raise InputError(f"got {len(seed)} seeds for {self.num_envs} envs: give one each")
+            raise InputError(
+                f"got {len(seed)} seeds for {self.num_envs} envs: give one for each env"
+            )
         seeds = {env: seed[env] for env in envs.tolist()}
         if self._needs_seed and None in seeds.values():
             first = self._own_seed()
@@ -185,7 +253,7 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
 
 
 def _state_info(states: Bools | None, present: Bools) -> dict[str, Any]:
-    """Gymnasium's batched form of `channel_state`, for the envs that are `present`."""
+    """Return the info entry `channel_state` in Gymnasium's batched form, for the `present` envs."""
     if states is None or not present.any():
         return {}
     return {"channel_state": states & present[:, None], "_channel_state": present.copy()}

@@ -1,4 +1,4 @@
-"""The kinds of channel that a scenario can have, from its keys."""
+"""Builds the channels of a scenario from its keys."""
 
 from typing import Any
 
@@ -17,6 +17,7 @@ from markov_downlink.traces import (
     rotating_channels,
 )
 
+# The keys of each kind of channel. The first key of a kind is the one that selects it.
 CHANNEL_KINDS = (
     ("p01", "p10", "burst_tail", "drift_slots"),
     ("traces", "fit_share"),
@@ -28,6 +29,7 @@ CHANNEL_KEYS = tuple(key for kind in CHANNEL_KINDS for key in kind)
 
 
 def require_one_kind_of_channel(settings: dict[str, Any]) -> None:
+    """Check that the settings describe exactly one kind of channel, with all keys that it needs."""
     given = [[key for key in kind if key in settings] for kind in CHANNEL_KINDS]
     for kind, keys in zip(CHANNEL_KINDS[1:], given[1:], strict=True):
         if keys and kind[0] not in keys:
@@ -39,30 +41,35 @@ def require_one_kind_of_channel(settings: dict[str, Any]) -> None:
         if key not in settings and not any(given[1:]):
             raise InputError(f"{key} is missing: give one probability, or one for each user")
     if "burst_tail" in settings and "drift_slots" in settings:
-        raise InputError(
-            "burst_tail and drift_slots each shape the channels: give only one of them"
-        )
+        raise InputError("burst_tail and drift_slots cannot be combined: give only one of them")
 
 
 def channels_of(settings: dict[str, Any], n_users: int) -> tuple[Replay | None, dict[str, Any]]:
-    """The network's arguments that describe its channels, and where replayed ones came from."""
+    """Return the origin of the channels, and the arguments of `Network` that describe them.
+
+    The origin is None unless the channels are replayed from measured or generated traces.
+    """
     given = {key: settings[key] for key in CHANNEL_KEYS if key in settings}
     model = one_of("model", settings.get("model", MARKOV), MODELS)
     if given.keys() <= {"p01", "p10", "drawn_from"}:
         if "model" in settings:
             raise InputError(
-                "model is what replayed channels are believed to be, and these are not replayed: "
-                "drop it, and give success_on and success_off for loss"
+                "model chooses what is fitted to replayed channels, but these are not replayed: "
+                "drop model, and give success_on and success_off if you want lossy channels"
             )
         return None, given
     for key in ("success_on", "success_off") if model != MARKOV else ():
         if key in settings:
-            raise InputError(f"{key} is fitted if model is {model!r}: drop one of them")
-    # Only the suite gives these two.
+            raise InputError(
+                f"{key} is fitted to the traces if model is {model!r}: drop {key} or model"
+            )
+    # Only the suite sets `held_out` and `order_seed`. They are not keys that a user can give.
     sampling = Sampling(model, "held_out" in settings, settings.get("order_seed"))
     replay, traces = _replayed(given, n_users, sampling)
     if (count := settings.get("n_users", len(traces))) != len(traces):
-        raise InputError(f"n_users is {count!r}, but the traces have {len(traces)}: drop it")
+        raise InputError(
+            f"n_users is {count!r}, but the traces have {len(traces)} users: drop n_users"
+        )
     p01, p10, off, on = zip(*map(believed_channel, replay.fits), strict=True)
     traces.are_outcomes = model != MARKOV
     names = [fit.name for fit in replay.fits]
@@ -71,6 +78,7 @@ def channels_of(settings: dict[str, Any], n_users: int) -> tuple[Replay | None, 
 
 
 def _replayed(given: dict[str, Any], n_users: int, sampling: Sampling) -> tuple[Replay, Traces]:
+    """Read or generate the traces that the channel keys in `given` ask for."""
     if "traces" in given:
         return measured_channels(**given, model=sampling.model)
     if "doppler" in given:

@@ -1,4 +1,4 @@
-"""What `gym.make` and `gym.make_vec` call: from scenario keys to an env."""
+"""The functions that `gym.make` and `gym.make_vec` call to build an env from scenario keys."""
 
 from dataclasses import fields
 from typing import Any
@@ -36,6 +36,7 @@ def make_vector_env(**keywords: Any) -> MarkovDownlinkVectorEnv:
 def _split(
     option_keys: tuple[str, ...], scenario: ScenarioLike = "paper", **keywords: Any
 ) -> tuple[Network | DrawNetwork, dict[str, Any]]:
+    """Build the network from the scenario's keywords, and return it with the env's own options."""
     is_random = scenario == RANDOM
     network_keys = [field.name for field in fields(RandomNetworks)] if is_random else SCENARIO_KEYS
     require_keywords("the env", keywords, (*network_keys, *option_keys))

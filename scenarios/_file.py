@@ -1,4 +1,4 @@
-"""Scenario files."""
+"""Reads scenario files, which are written in TOML."""
 
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,15 @@ FORMAT_VERSION = 1
 
 
 def read_scenario_file(path: Path, changes: dict[str, Any]) -> Scenario:
+    """Read a scenario file, and apply `changes` to its keys.
+
+    An error names the file and the line, unless it is about a key that was given in `changes`.
+    """
     settings = read_settings(path, SCENARIO_KEYS, FORMAT_VERSION)
     try:
         if "traces" in settings:
             entries = trace_entries(settings["traces"])
-            settings["traces"] = [_beside(path, entry) for entry in entries]
+            settings["traces"] = [_with_resolved_path(path, entry) for entry in entries]
         return make_scenario(path.stem, **overridden(settings, changes))
     except InputError as error:
         if changes.get(key_of(error)) is not None:
@@ -24,8 +28,11 @@ def read_scenario_file(path: Path, changes: dict[str, Any]) -> Scenario:
         raise at_its_key(path, error) from None
 
 
-def _beside(scenario: Path, entry: Any) -> Any:
-    """A trace's path counts from the scenario file, and reads the same on every system."""
+def _with_resolved_path(scenario: Path, entry: Any) -> Any:
+    """Return an entry of `traces` with its path resolved from the scenario file's folder.
+
+    The path means the same on every operating system, whichever kind of slash it has.
+    """
     if not isinstance(entry, dict) or not isinstance(entry.get("file"), str):
         return entry
     return entry | {"file": path_from(scenario.parent, entry["file"])}

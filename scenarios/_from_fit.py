@@ -1,4 +1,4 @@
-"""Scenario files written from a fit."""
+"""Writes the text of scenario files for channels that were fitted to traces."""
 
 import json
 import os
@@ -19,7 +19,7 @@ from markov_downlink.traces import (
 
 
 def model_scenario_text(fits: list[ChannelFit]) -> str:
-    """A scenario whose channels are the fitted models."""
+    """Return the text of a scenario file whose channels are the fitted models."""
     p01, p10, off, on = zip(*map(believed_channel, fits), strict=True)
     is_lossy = any(off) or min(on) < 1
     sources = ", ".join(dict.fromkeys(repr(Path(fit.source).name) for fit in fits))
@@ -35,7 +35,11 @@ def model_scenario_text(fits: list[ChannelFit]) -> str:
 def replay_scenario_text(
     files: Sequence[Path], options: dict[str, Any], model: str, folder: Path
 ) -> str:
-    """A scenario, to be kept in `folder`, that replays the files as read with `options`."""
+    """Return the text of a scenario file that replays the trace `files`.
+
+    `options` says how to read the traces. Their paths are written relative to `folder`, where the
+    scenario file is to be saved.
+    """
     options = {key: one for key, one in options.items() if one is not None and one is not False}
     fits = list(measured_channels([{"file": file, **options} for file in files])[0].fits)
     comments = ["Beliefs are fitted to the first part of each trace; the rest is replayed."]
@@ -46,7 +50,11 @@ def replay_scenario_text(
 
 
 def _traffic(fits: list[ChannelFit]) -> dict[str, Any]:
-    """A load is a share of the inner bound, which says nothing useful of such channels."""
+    """Return the traffic key for the fitted channels, which is normally a load of 0.9.
+
+    A load is a share of the inner bound, which says nothing useful if a channel never leaves a
+    state or is negatively correlated. In those cases the scenario is saturated instead.
+    """
     is_odd = any(not fit.p01 or not fit.p10 or is_clearly_negative(fit) for fit in fits)
     return {"saturated": True} if is_odd else {"load": 0.9}
 
@@ -54,7 +62,7 @@ def _traffic(fits: list[ChannelFit]) -> dict[str, Any]:
 def _path_from(folder: Path, file: Path) -> str:
     try:
         return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another drive
+    except ValueError:  # on Windows, there is no relative path to another drive
         return file.resolve().as_posix()
 
 
@@ -66,7 +74,11 @@ def _document(comments: list[str], settings: dict[str, Any]) -> str:
 
 
 def _pairs(settings: dict[str, Any]) -> str:
-    """JSON's numbers, lists and strings are TOML's, except that TOML also escapes DEL."""
+    """Return the settings as TOML lines of the form `key = value`.
+
+    TOML writes numbers, lists and strings as JSON does, except that it also escapes the character
+    DEL.
+    """
     lines = (
         f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in settings.items()
     )

@@ -1,4 +1,4 @@
-"""The distribution of networks behind `MarkovOnOffDownlink-Random-v0`."""
+"""The distribution from which `MarkovOnOffDownlink-Random-v0` draws its networks."""
 
 from dataclasses import dataclass
 
@@ -16,12 +16,14 @@ RANDOM = "random"
 
 @dataclass(frozen=True)
 class RandomNetworks:
-    """Draws channels, a direction and a load from a seed.
+    """Draws a network's channels and traffic. Call it with a seed to get a `Network`.
 
-    p01 and p10 are uniform on `probability_range` in half of the networks and log-uniform in
-    the rest; one network in eight has identical channels. The direction is Dirichlet, with a
-    concentration that is log-uniform from 1 (very unequal) to 30. The load is uniform.
-    The fields from `servers` on are the same in every network.
+    In half of the networks, p01 and p10 are uniform on `probability_range`. In the other half they
+    are log-uniform. In one network out of eight, all users have identical channels.
+
+    The users' shares of the traffic have a Dirichlet distribution, whose concentration is
+    log-uniform from 1 (very unequal shares) to 30. The load is uniform on `load_range`. The fields
+    from `servers` on are passed unchanged to every network.
     """
 
     n_users: int = 8

@@ -1,4 +1,4 @@
-"""Scenarios: a named network, built from the settings that files and `gym.make` share."""
+"""The `Scenario` class, and how one is built from the keys that files and `gym.make` share."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -35,9 +35,18 @@ _PER_USER_KEYS = (
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A network, and the direction in which its load is measured and scaled.
+    """A named network, with the direction along which its traffic is scaled.
 
-    `replay` says where the channels came from, if they are replayed and not Markov.
+    `load_scenario` returns one. It holds all of its data, including any replayed traces, so it can
+    be pickled and sent to another machine.
+
+    Attributes:
+        name: The name that reports show.
+        network: The channels and the traffic.
+        direction: Each user's share of the total traffic. The shares add up to 1. Loads are
+            measured along this direction.
+        replay: The origin of the traces and the models fitted to them, if the channels are replayed
+            from measured or generated traces. It is None for Markov channels.
     """
 
     name: str
@@ -46,33 +55,59 @@ class Scenario:
     replay: Replay | None = None
 
     def at_load(self, load: float) -> "Scenario":
-        """With arrivals at `load` times the inner bound's boundary along the direction.
+        """Return a copy of this scenario whose arrival rates are at the given load.
 
-        On lossy channels, which have no inner bound, it is the blind region's.
+        At a load of 1, the rates are the point where `direction` meets the boundary of the paper's
+        inner bound on the capacity region. Lossy channels have no inner bound, so the blind region
+        takes its place. That region holds the rates that a scheduler can carry if it ignores
+        feedback.
+
+        Args:
+            load: A number above 0, by which the rates at a load of 1 are multiplied.
+
+        Returns:
+            The new scenario, with the same name, channels and direction.
+
+        Raises:
+            InputError: If `load` is not above 0, if the rates are too high for the arrival process,
+                or if no load is defined for these channels. That is the case if they rotate, are
+                drawn at each reset, or are lossless and negatively correlated.
         """
         return self.with_rates(positive_number("load", load) * full_load(self).rates)
 
     def with_rates(self, arrival_rates: Floats | None) -> "Scenario":
-        """With other arrival rates; saturated for None."""
+        """Return a copy of this scenario with other arrival rates.
+
+        Args:
+            arrival_rates: The mean number of packets that arrive for each user in a slot, or None
+                to make the network saturated.
+
+        Returns:
+            The new scenario. Its `direction` stays as it was.
+
+        Raises:
+            InputError: If the rates are not valid for this network.
+        """
         return replace(self, network=self.network.replace(arrival_rates=arrival_rates))
 
 
 class FullLoad(NamedTuple):
-    """The arrival rates at a load of 1, and the name of the region whose boundary they are on."""
+    """The arrival rates at a load of 1, and the name of the region on whose boundary they lie."""
 
     rates: Floats
     region: str
 
 
 def full_load(scenario: Scenario) -> FullLoad:
+    """Return the arrival rates that a load of 1 stands for in this scenario."""
     network, fits = scenario.network, scenario.replay.fits if scenario.replay else ()
     for fit in filter(is_clearly_negative, fits):
         raise InputError(
             f"load is a share of the inner bound, which the negatively correlated channel "
-            f"{fit.name!r} lacks: give arrival_rates or saturated, or leave it out"
+            f"{fit.name!r} lacks: give arrival_rates or saturated, or leave that channel out"
         )
     if fits and network.traces is not None and network.traces.are_outcomes:
-        # What is believed of a trace must not change the traffic on it.
+        # The choice of `model` must not change the traffic, so we use the fitted Markov chains.
         p01, p10, _ = zip(*map(usable_chain, fits), strict=True)
         network = Network(p01, p10, servers=network.servers)
     region = load_region(network)
@@ -81,6 +116,7 @@ def full_load(scenario: Scenario) -> FullLoad:
 
 
 def make_scenario(name: str, /, **settings: Any) -> Scenario:
+    """Check a complete set of scenario keys, and build the scenario that they describe."""
     settings = {key: value for key, value in settings.items() if value is not None}
     require_one_kind_of_channel(settings)
     if not flag("saturated", settings.get("saturated", False)):
@@ -90,7 +126,10 @@ def make_scenario(name: str, /, **settings: Any) -> Scenario:
         found = " and ".join(traffic) or "no traffic"
         raise InputError(f"got {found}: give exactly one of arrival_rates, load and saturated")
     if "arrival_rates" in settings and "direction" in settings:
-        raise InputError("arrival_rates already have a direction: drop direction, or give load")
+        raise InputError(
+            "arrival_rates already set each user's share of the traffic: drop direction, "
+            "or give load instead of arrival_rates"
+        )
     n_users = users_in(settings)
     replay, channels = channels_of(settings, n_users)
     options = {key: settings[key] for key in _NETWORK_KEYS if key in settings}
@@ -107,17 +146,22 @@ def make_scenario(name: str, /, **settings: Any) -> Scenario:
 
 
 def users_in(settings: dict[str, Any]) -> int:
+    """Return the number of users that the settings imply."""
     return count_users(settings.get("n_users"), *map(settings.get, _PER_USER_KEYS))
 
 
 def scenario_of(network: Network, name: str = "network") -> Scenario:
-    """Its direction is that of the arrival rates, or else equal rates."""
-    rates = getattr(network, "arrival_rates", None)  # a policy may not be told them
+    """Return a scenario for `network`.
+
+    Its direction is that of the arrival rates. If there are none, all users have equal shares.
+    """
+    rates = getattr(network, "arrival_rates", None)  # a `HiddenNetwork` has no rates
     direction = rates if rates is not None and rates.any() else np.ones(network.n_users)
     return Scenario(name, network, direction / direction.sum())
 
 
 def checked_direction(given: Any, n_users: int) -> Floats:
+    """Check the users' shares of the traffic, and return them scaled to add up to 1."""
     direction = per_user("direction", given, n_users)
     if not direction.any():
         raise InputError("direction is all 0: give at least one user a positive share")
@@ -126,9 +170,10 @@ def checked_direction(given: Any, n_users: int) -> Floats:
 
 
 def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """`settings` with `changes`. A new kind of channel or traffic replaces the old one.
+    """Return `settings` with `changes` applied.
 
-    Arrival rates that give way to a load or to saturation stay as the direction.
+    A new kind of channel or of traffic replaces the old kind. If a load or saturation replaces a
+    list of arrival rates, those rates are kept as the direction.
     """
     changes = {key: value for key, value in changes.items() if value is not None}
     dropped: list[str] = []

@@ -1,4 +1,4 @@
-"""The generator of networks that defines each track of the suite."""
+"""Draws random networks for the suite's tracks. A track is a family of similar tasks."""
 
 import re
 from typing import Any
@@ -16,13 +16,17 @@ DRAWN_NAME = re.compile(rf"({'|'.join(TRACKS)}):([0-9]{{1,30}})")
 Settings = dict[str, Any]
 
 _MOST_USERS = {"bandit": 64, "queues": 64, "unknown": 32, "wild": 16}
-# On the networks that can be solved, the true boundary lies about half-way between the two bounds.
+# The heaviest load lies this share of the way from the inner bound to the relaxed bound. On the
+# networks that can be solved exactly, the true capacity lies about half-way between the two.
 _SHARE_OF_GAP = 0.4
 _DIGITS = 3
 
 
 def drawn_settings(track: str, seed: int, n_users: Any = None, servers: Any = None) -> Settings:
-    """A scenario's keys. N and K are drawn too, unless they are given."""
+    """Return the scenario keys of the network that `seed` draws from `track`.
+
+    The numbers of users and of servers are drawn too, unless they are given.
+    """
     generator = np.random.default_rng([TRACKS.index(track), seed])
     size, has_one_server, share = generator.random(3)
     if n_users is None:
@@ -31,12 +35,14 @@ def drawn_settings(track: str, seed: int, n_users: Any = None, servers: Any = No
     n_users = whole_number("n_users", n_users, 2, limits.MAX_USERS)
     if servers is None:
         servers = 1 if has_one_server < 0.5 else round((n_users / 2) ** share)
-    draw = _Draw(generator, n_users, servers)
-    settings: Settings = getattr(draw, track)()
+    sampler = _TrackSampler(generator, n_users, servers)
+    settings: Settings = getattr(sampler, track)()
     return {"n_users": n_users, "servers": servers} | settings
 
 
-class _Draw:
+class _TrackSampler:
+    """Draws scenario keys. It has a public method for each track, with the track's name."""
+
     def __init__(self, generator: np.random.Generator, n_users: int, servers: int) -> None:
         self._generator, self._n_users, self._servers = generator, n_users, servers
 
@@ -55,7 +61,7 @@ class _Draw:
         if is_saturated:
             return drawn | {"saturated": True, "weights": _rounded(self._uniform(0.8, 1.2))}
         typical = Network(*[np.median(values)] * 2, n_users=self._n_users, servers=self._servers)
-        # Unlike that network's, the draws' channels are unequal, and so carry less.
+        # The drawn networks have unequal channels, so they carry less than this typical one.
         total = self._generator.uniform(0.7, 0.85) * load_region(typical).boundary().sum()
         return drawn | {"arrival_rates": float(f"{total / self._n_users:.3g}")}
 
@@ -77,16 +83,18 @@ class _Draw:
         levels = self._uniform(-4, 1).round(1)
         dopplers = _rounded(self._log_uniform(0.005, 0.08, self._n_users))
         shares = np.exp(-(10 ** (levels / 10)))
-        return {"doppler": dopplers, "threshold_db": levels.tolist()} | self._either(shares, 1.0)
+        return {"doppler": dopplers, "threshold_db": levels.tolist()} | self._saturated_or_loaded(
+            shares, 1.0
+        )
 
     def _long_memory(self) -> Settings:
         chains = self._chains() | {"burst_tail": round(self._generator.uniform(1.3, 1.9), 1)}
-        return chains | self._either(self._network(chains).stationary, 1.0)
+        return chains | self._saturated_or_loaded(self._network(chains).stationary, 1.0)
 
     def _drifting(self) -> Settings:
         chains = self._chains() | {"drift_slots": 500 * int(self._generator.integers(1, 9))}
-        traffic = self._either(self._network(chains).stationary, 0.8)
-        # A drifting channel has no statistics to tell.
+        traffic = self._saturated_or_loaded(self._network(chains).stationary, 0.8)
+        # A drifting channel has no fixed statistics that a policy could be told.
         return chains | traffic | {"known_statistics": False}
 
     def _rotating(self) -> Settings:
@@ -95,7 +103,11 @@ class _Draw:
         return {"rotation": chance, "order_seed": order_seed, "saturated": True}
 
     def _chains(self, negative: float = 0.0, fastest: float = 0.7) -> Settings:
-        """Each is negatively correlated with the chance `negative`."""
+        """Draw p01 and p10 for each user.
+
+        Each chain is negatively correlated with probability `negative`. In the other chains, p01 +
+        p10 is at most `fastest`.
+        """
         stationary = self._uniform(0.3, 0.7)
         most = 1 / np.maximum(stationary, 1 - stationary)
         change = np.where(
@@ -106,11 +118,15 @@ class _Draw:
         return {"p01": _rounded(change * stationary), "p10": _rounded(change * (1 - stationary))}
 
     def _saturated(self, means: Floats) -> Settings:
-        """Weights that about offset the means, so that no fixed choice of users is good."""
+        """Draw saturated traffic, given each channel's mean probability of success.
+
+        The weights are roughly inverse to the `means`, so that no fixed choice of users does well.
+        """
         weights = self._uniform(0.8, 1.2) / means
         return {"saturated": True, "weights": _rounded(weights / weights.mean())}
 
     def _traffic(self, network: Network) -> Settings:
+        """Draw a direction, and a load that is a little below the estimated capacity."""
         direction = self._direction()
         inner, outer = (
             region.boundary(direction).sum()
@@ -120,7 +136,8 @@ class _Draw:
         load = heaviest * self._generator.uniform(0.8, 1)
         return {"direction": direction, "load": round(float(load), _DIGITS)}
 
-    def _either(self, means: Floats, heaviest: float) -> Settings:
+    def _saturated_or_loaded(self, means: Floats, heaviest: float) -> Settings:
+        """Draw saturated traffic or a load of at most `heaviest`, with equal probability."""
         if self._coin():
             return self._saturated(means)
         load = heaviest * self._generator.uniform(0.75, 1)

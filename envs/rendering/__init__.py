@@ -1,6 +1,6 @@
-"""Shows an episode's latest slots as text, as a picture or in a window.
+"""Shows the latest slots of an episode as text, as a picture or in a window.
 
-Names load on first use, so that an env that draws nothing does not import matplotlib.
+The names here are imported on first use, so an env that draws nothing does not import matplotlib.
 """
 
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""Smooth shapes and text on a Pillow image, many times faster than a matplotlib figure."""
+"""Draws anti-aliased shapes and text with Pillow, which is many times faster than matplotlib."""
 
 import functools
 import itertools
@@ -11,11 +11,13 @@ from PIL import Image, ImageDraw, ImageFont
 from markov_downlink._support.arrays import Array
 from markov_downlink.envs.rendering._fonts import DEFAULT_FONT, drawable, font_with
 
-# Pillow does not smooth lines, so shapes are drawn this much larger and then reduced.
+# Pillow does not smooth lines, so we draw shapes this many times larger and then scale them down.
 _OVERSAMPLING = 2
 
 
 class Canvas:
+    """An image to draw on. Coordinates are in pixels, counted from the top left corner."""
+
     def __init__(self, width: int, height: int, colour: str) -> None:
         self._image = Image.new("RGB", (width * _OVERSAMPLING, height * _OVERSAMPLING), colour)
         self._draw = ImageDraw.Draw(self._image)
@@ -40,13 +42,17 @@ class Canvas:
     def text(
         self, x: float, y: float, text: str, size: int, colour: str, align: float = 0.0
     ) -> float:
-        """Centred on `y`; `align` is 0 for left and 1 for right. Returns the text's width."""
-        mask = _lettering(text, size)
+        """Draw text that is centred vertically on `y`, and return its width.
+
+        `x` is the text's left edge if `align` is 0, and its right edge if `align` is 1.
+        """
+        mask = _text_mask(text, size)
         corner = round(x - align * mask.width), round(y - mask.height / 2)
         self._texts.append((colour, corner, mask))
         return mask.width
 
     def pixels(self) -> Array:
+        """Return the finished image, as an RGB array of shape (height, width, 3)."""
         image = self._image.reduce(_OVERSAMPLING)
         for colour, corner, mask in self._texts:
             image.paste(colour, corner, mask)
@@ -55,7 +61,7 @@ class Canvas:
 
 @functools.lru_cache(maxsize=512)
 def shortened(text: str, size: int, width: int) -> str:
-    """`text`, cut with an ellipsis if it is wider than `width`."""
+    """Return `text`, cut short with an ellipsis if it is more than `width` pixels wide."""
     text = drawable(text)
     kept = text[:width]
     while kept and _width(kept if kept == text else f"{kept}…", size) > width:
@@ -73,21 +79,25 @@ def _font(file: str, size: int) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(file, size)
 
 
-def _runs(text: str, size: int) -> list[tuple[ImageFont.FreeTypeFont, str]]:
-    """Pillow falls back on no other font, so each stretch of text gets one that has it."""
-    stretches = itertools.groupby(text, lambda one: font_with(one) or DEFAULT_FONT)
-    return [(_font(file, size), "".join(stretch)) for file, stretch in stretches]
+def _split_by_font(text: str, size: int) -> list[tuple[ImageFont.FreeTypeFont, str]]:
+    """Split text into pieces, each with a font that has its characters.
+
+    Pillow does not fall back on another font by itself when a character is missing.
+    """
+    pieces = itertools.groupby(text, lambda one: font_with(one) or DEFAULT_FONT)
+    return [(_font(file, size), "".join(piece)) for file, piece in pieces]
 
 
 def _width(text: str, size: int) -> float:
-    return sum(font.getlength(stretch) for font, stretch in _runs(text, size))
+    return sum(font.getlength(piece) for font, piece in _split_by_font(text, size))
 
 
 @functools.lru_cache(maxsize=2048)
-def _lettering(text: str, size: int) -> Image.Image:
+def _text_mask(text: str, size: int) -> Image.Image:
+    """Return the text as a greyscale image, through which a colour can be pasted."""
     ascent, descent = _font(DEFAULT_FONT, size).getmetrics()
     mask, left = Image.new("L", (int(_width(text, size)) + 1, ascent + descent)), 0.0
-    for font, stretch in _runs(text, size):
-        ImageDraw.Draw(mask).text((left, ascent), stretch, 255, font, anchor="ls")
-        left += font.getlength(stretch)
+    for font, piece in _split_by_font(text, size):
+        ImageDraw.Draw(mask).text((left, ascent), piece, 255, font, anchor="ls")
+        left += font.getlength(piece)
     return mask

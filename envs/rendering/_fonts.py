@@ -1,4 +1,7 @@
-"""Fonts for users' names. The one that matplotlib brings lacks Chinese, Japanese and Korean."""
+"""Finds fonts that can draw the users' names.
+
+The font that comes with matplotlib has no Chinese, Japanese or Korean characters.
+"""
 
 import contextlib
 import functools
@@ -12,16 +15,19 @@ DEFAULT_FONT = str(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"))
 
 
 def drawable(text: str) -> str:
-    """With an escape for each character that no installed font has, rather than a box."""
+    """Return `text` with an escape sequence for each character that no installed font has.
+
+    Such a character would otherwise be drawn as an empty box.
+    """
     shown = "".join(one if one == "\n" or font_with(one) else ascii(one)[1:-1] for one in text)
     if any(one.isprintable() and not font_with(one) for one in text):
-        _advise()
+        _warn_once()
     return shown
 
 
 @functools.lru_cache(maxsize=4096)
 def font_with(character: str) -> str | None:
-    """The file of the first font that draws it."""
+    """Return the file of the first font that has this character, or None if no font has it."""
     if ord(character) in _characters(DEFAULT_FONT):
         return DEFAULT_FONT
     fonts = _installed() if character.isprintable() else []
@@ -30,14 +36,18 @@ def font_with(character: str) -> str | None:
 
 @functools.cache
 def _installed() -> list[str]:
-    """Asked afresh, as matplotlib's own list misses fonts that were installed after it."""
-    # A last-resort font has a box for every character.
+    """Return the files of the system's fonts, with regular sans-serif fonts first.
+
+    We search the system, because matplotlib's cached list misses fonts that were installed later.
+    """
+    # The LastResort font claims to have every character, but draws only placeholder boxes.
     fonts = (font for font in font_manager.findSystemFonts() if "LastResort" not in font)
     return sorted(fonts, key=lambda font: ("Sans" not in font, "Regular" not in font, font))
 
 
 @functools.cache
 def _characters(font: str) -> frozenset[int]:
+    """Return the code points that a font has, or none if it cannot be read or scaled."""
     with contextlib.suppress(OSError, RuntimeError):
         face = ft2font.FT2Font(font)
         if face.scalable:
@@ -46,9 +56,9 @@ def _characters(font: str) -> frozenset[int]:
 
 
 @functools.cache
-def _advise() -> None:
+def _warn_once() -> None:
     print(
-        "Pictures show some characters as escapes, because no installed font has them. "
+        "Pictures show some characters as escape sequences, because no installed font has them. "
         "Install one, such as Noto Sans CJK.",
         file=sys.stderr,
     )

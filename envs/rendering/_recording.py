@@ -1,6 +1,7 @@
-"""An episode's actions, played again on a second simulator when a frame is asked for.
+"""Records an episode's actions, and replays them on a second simulator when a frame is needed.
 
-So a step only notes its action. SB3 asks every env for `rgb_array`, and seldom for a frame.
+A step of the env then only has to store its action. This matters because Stable-Baselines3 makes
+every env with the render mode `rgb_array`, but rarely asks for a frame.
 """
 
 import numpy as np
@@ -16,19 +17,23 @@ _MOST_ACTIONS_KEPT = 2**14
 
 
 class Recording:
+    """The actions of one episode, from which its `Timeline` is computed on demand."""
+
     def __init__(self, simulator: Simulator) -> None:
-        """Of the episode that `simulator` has just started."""
+        """Begin to record the episode that `simulator` has just started."""
         self._network, self._key = simulator.networks[0], simulator.keys[0]
         self._episode = int(simulator.episodes[0]) - 1
         self._actions: list[int | Ints] = []
         self._replay: tuple[Simulator, Timeline] | None = None
 
     def note(self, action: int | Ints) -> None:
+        """Store the action of one slot. When many are stored, replay them to free the memory."""
         self._actions.append(action)
         if len(self._actions) == _MOST_ACTIONS_KEPT:
             self.timeline()
 
     def timeline(self) -> Timeline:
+        """Replay the actions stored since the last call, and return the updated timeline."""
         simulator, timeline = self._replay = self._replay or self._start_replay()
         actions, self._actions = (
             np.array(self._actions, np.int64).reshape(-1, simulator.servers),
@@ -53,7 +58,7 @@ class Recording:
 
 
 def _play(simulator: Simulator, actions: Ints) -> int:
-    """`actions` has a row for each slot. Returns the packets delivered."""
+    """Play a slot for each row of `actions`, and return the number of packets delivered."""
     delivered = _play_slots(simulator.state, simulator.clock, actions)
     simulator.clock += len(actions)
     return delivered

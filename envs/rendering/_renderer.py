@@ -1,4 +1,4 @@
-"""Rendering: a record of the latest slots, shown in the mode that was asked for."""
+"""The `Renderer`, through which an env shows its latest slots in the chosen render mode."""
 
 from typing import Any
 
@@ -12,7 +12,10 @@ RENDER_FPS = 10
 
 
 class Renderer:
-    """The modules that draw are imported on first use, because they load matplotlib."""
+    """Records the slots of an env's episode, and shows them in one render mode.
+
+    The modules that draw are imported on first use, because they load matplotlib.
+    """
 
     def __init__(self, mode: str, simulator: Simulator) -> None:
         self._mode, self._simulator = mode, simulator
@@ -20,11 +23,13 @@ class Renderer:
         self._window: Any = None
 
     def restart(self) -> None:
+        """Begin to record a new episode. The env calls this after each reset."""
         self._recording = Recording(self._simulator)
         if self._mode == "human":
             self.render()
 
     def note(self, action: int | Ints) -> None:
+        """Record the action of one slot. The env calls this after each step."""
         self._recording.note(action)
         if self._mode == "human":
             self.render()

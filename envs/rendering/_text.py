@@ -1,4 +1,4 @@
-"""The timeline as text. Its glyphs carry all of it, so it needs no colour and survives a log."""
+"""Shows the timeline as text. It uses no colour, so it can also be read in a log file."""
 
 from rich.cells import cell_len, set_cell_size
 
@@ -33,4 +33,5 @@ def timeline_text(timeline: Timeline) -> str:
 
 
 def _level(belief: float) -> str:
+    """Return a bar character whose height shows the belief."""
     return _LEVELS[min(int(belief * len(_LEVELS)), len(_LEVELS) - 1)]

@@ -1,4 +1,4 @@
-"""The latest slots of an episode, as the renderers show them."""
+"""The timeline: the data about an episode's latest slots that every render mode shows."""
 
 from collections import deque
 from enum import Enum
@@ -21,15 +21,17 @@ class Outcome(Enum):
 
 
 class Slot(NamedTuple):
-    """A slot as it was played: beliefs and queues are those that the choice was made on."""
+    """One played slot. Its beliefs and queues are those that the agent saw before it acted."""
 
     is_on: Bools
     belief: Floats
     queues: Ints
-    outcomes: dict[int, Outcome]  # by the users that were served
+    outcomes: dict[int, Outcome]  # for each user that was served
 
 
 class Timeline:
+    """The latest slots of an episode, with the current beliefs and queues and the totals so far."""
+
     def __init__(self, simulator: Simulator) -> None:
         network = simulator.networks[0]
         self.n_users, self.saturated = network.n_users, network.saturated
@@ -39,7 +41,11 @@ class Timeline:
         self.catch_up(simulator)
 
     def add_slot(self, simulator: Simulator, codes: Ints, is_on: Bools, had_packet: Bools) -> None:
-        """The slot that `simulator` has just played."""
+        """Add the slot that `simulator` has just played with the action `codes`.
+
+        `is_on` holds the channel states in that slot, and `had_packet` says which queues were not
+        empty before it.
+        """
         outcomes: dict[int, Outcome] = {}
         for code in codes.tolist():
             if is_idle_code(code, self.n_users):
@@ -55,11 +61,13 @@ class Timeline:
         self.catch_up(simulator)
 
     def catch_up(self, simulator: Simulator) -> None:
+        """Copy the current beliefs, queues and backlog from `simulator`."""
         self.belief = simulator.state.belief[:MOST_USERS_SHOWN].copy()
         self.queues = simulator.state.queues[:MOST_USERS_SHOWN].copy()
         self.backlog = int(simulator.state.queues.sum())
 
     def headline(self) -> str:
+        """Return the line above the timeline, with the slots played, throughput and backlog."""
         parts = [
             f"slots {self.n_played:,}",
             f"throughput {self.n_delivered / max(self.n_played, 1):.3f}",

@@ -1,4 +1,4 @@
-"""The `human` mode: a matplotlib window, or the terminal where there is no display."""
+"""The render mode "human", which shows the timeline in a matplotlib window."""
 
 import sys
 import time
@@ -15,6 +15,8 @@ _CLEAR_SCREEN = "\x1b[H\x1b[J"
 
 
 class Window:
+    """Shows frames in a window, or prints them as text if there is no display."""
+
     def __init__(self, frames_per_second: float) -> None:
         self._period, self._shown_at = 1 / frames_per_second, -1.0
         self._figure = pyplot.figure(dpi=_DOTS_PER_INCH)
@@ -26,18 +28,18 @@ class Window:
     def show(self, timeline: Timeline) -> None:
         if not self._has_display:
             self._print(timeline)
-        elif pyplot.fignum_exists(self._figure.number):  # or else the user has closed it
+        elif pyplot.fignum_exists(self._figure.number):  # false once the user closes the window
             self._paint(timeline)
 
     def close(self) -> None:
         pyplot.close(self._figure)
 
     def _print(self, timeline: Timeline) -> None:
-        is_watched = sys.stdout.isatty()
-        text = (_CLEAR_SCREEN if is_watched else "") + timeline_text(timeline)
+        is_terminal = sys.stdout.isatty()
+        text = (_CLEAR_SCREEN if is_terminal else "") + timeline_text(timeline)
         encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "replace").decode(encoding), flush=True)
-        if is_watched:
+        if is_terminal:
             self._keep_pace()
 
     def _paint(self, timeline: Timeline) -> None:
@@ -55,5 +57,6 @@ class Window:
         self._keep_pace()
 
     def _keep_pace(self) -> None:
+        """Wait until the next frame is due."""
         time.sleep(max(0.0, self._shown_at + self._period - time.monotonic()))
         self._shown_at = time.monotonic()

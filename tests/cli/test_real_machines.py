@@ -89,7 +89,7 @@ def installed(monkeypatch):
         files = [font_manager.findfont(family) for family in families]
         monkeypatch.setattr(fonts, "_installed", lambda: files)
         fonts.font_with.cache_clear()
-        fonts._advise.cache_clear()
+        fonts._warn_once.cache_clear()
 
     yield install
     fonts.font_with.cache_clear()

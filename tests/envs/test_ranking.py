@@ -42,9 +42,9 @@ def test_the_sieve_is_set_by_exactly_the_kth_best(count):
     """A coarser one would choose the same users, but slowly."""
     generator, ranker = np.random.default_rng(count), make_ranker(count)
     ranker.listed_scores[:count] = scores = generator.integers(count // 3, size=count)
-    ranker.listed_claims[:count] = claims = generator.permutation(count)
+    ranker.listed_tie_keys[:count] = tie_keys = generator.permutation(count)
     kth = kernel(_kth_listed)
-    expected = sorted(zip(scores, claims, strict=True), reverse=True)
+    expected = sorted(zip(scores, tie_keys, strict=True), reverse=True)
     assert [kth(ranker, count, k + 1) for k in range(count)] == expected
     assert _kth_listed(ranker, count, count // 2) == expected[count // 2 - 1]
 
