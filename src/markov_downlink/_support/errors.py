@@ -43,6 +43,10 @@ class MalformedPolicyError(PolicyError, InputError):
     """
 
 
+class IntegerRangeError(ArithmeticError):
+    """Compiled code cannot give Python's integer result. The arguments are the place and cause."""
+
+
 class _KeywordError(InputError, TypeError):
     """An unknown keyword argument, reported with the type and wording of Python's own error.
 
