@@ -1,7 +1,8 @@
-"""How long `fit_traces` takes on each format and spelling: python benchmarks/traces.py
+"""Measure how long `fit_traces` takes on each format: python benchmarks/traces.py
 
-A figure is the time of the fit, plus what a new process needs to import the package and fit a
-thousand rows. To compare versions, give their `src` folders: they take turns on the same file.
+Each figure is the time of the fit plus the start-up time, which is what a new process needs to
+import the package and fit a thousand rows. To compare versions, give their `src` folders. The
+versions then take turns on the same file.
 """
 
 import argparse
@@ -47,7 +48,7 @@ def mahimahi(n_rows):
 
 
 def log(n_rows):
-    """A signal with a gap after every tenth row."""
+    """Return the log of a signal, with a gap after every tenth row."""
     levels = np.random.default_rng(0).normal(5, 8, n_rows).round(1)
     return pl.DataFrame({"snr": levels}).select(time=ROW + ROW // 10, mode=pl.lit("5G"), snr="snr")
 
@@ -71,6 +72,7 @@ def aligned(frame):
 
 
 def with_asides(frame, aside, every):
+    """Append the text `aside`, such as a comment line, to one row in `every`."""
     last = pl.col(frame.columns[-1]).cast(pl.String)
     return frame.with_columns(
         last + pl.when(ROW % every == 0).then(pl.lit(aside)).otherwise(pl.lit(""))
@@ -78,6 +80,7 @@ def with_asides(frame, aside, every):
 
 
 def case(make, options=SIGNAL, **spelling):
+    """Describe a file: the function that makes its table, how to read it and how to write it."""
     return make, options, {"quote_style": "never"} | spelling
 
 
@@ -128,13 +131,13 @@ def start_worker(source):
 
 
 def fit(worker, path, name):
-    """CPU and wall seconds, and the transitions counted."""
+    """Have a worker fit a file. Return its CPU and wall seconds, and the transitions it counted."""
     print(json.dumps([str(path), CASES[name][1]]), file=worker.stdin, flush=True)
     return json.loads(worker.stdout.readline())
 
 
 def started_workers(sources, path):
-    """A worker for each version, and the least seconds that its first fit took."""
+    """Start a worker for each version. Return the workers and their shortest start-up times."""
     write(path, "signal log", START_UP_ROWS)
     workers, seconds = [], []
     for _ in range(START_UPS):

@@ -1,6 +1,8 @@
-"""Reading, fitting and generating channel traces.
+"""Read measured channel traces, fit models to them, and generate channels that are not Markov.
 
-Offers fits, and the channels that a scenario replays. The public name is at the top of the package.
+A trace is a sequence of ON and OFF slots. This layer gives the others the fitted models, and the
+traces that a scenario replays. Users import its one public function as
+`markov_downlink.fit_traces`.
 """
 
 from markov_downlink.traces._fit import (

@@ -1,4 +1,4 @@
-"""Fitting a Gilbert–Elliott channel: a hidden two-state chain, with loss in each state."""
+"""Fit a Gilbert–Elliott channel: a hidden two-state chain with a loss rate in each state."""
 
 import math
 from typing import NamedTuple
@@ -12,14 +12,16 @@ from markov_downlink.traces._expectation import Expectation, likelihoods
 from markov_downlink.traces._trace import MAX_LAG, MISSING
 
 _LEAST = 1e-6  # no probability comes nearer than this to 0 or 1
-_LONGEST_PIECE = 2**20
-# The starts compete on this many slots, and the winner goes on to all.
+_LONGEST_PIECE = 2**20  # slots; see `_pieces`
+# Each starting point is tried on this many slots. Only the best is refined on the whole trace.
 _TRIAL_SLOTS = 2**16
 _MOST_ROUNDS = 150
-_SETTLED = 1e-4  # the gain in log-likelihood of a round
+_SETTLED = 1e-4  # we stop when a round gains less log-likelihood than this
 
 
 class Channel(NamedTuple):
+    """The parameters of a Gilbert–Elliott channel. The defaults give a plain Markov channel."""
+
     p01: float
     p10: float
     success_off: float = 0.0
@@ -27,42 +29,54 @@ class Channel(NamedTuple):
 
 
 def baum_welch(states: Array, chain: Channel) -> Channel:
-    """The likeliest channel found. `chain` is the Markov fit, which is one such channel too."""
+    """Return the channel with the highest likelihood that Baum–Welch finds from three starts.
+
+    `chain` is the Markov fit. It is a Gilbert–Elliott channel too, and is returned if no other has
+    a higher likelihood.
+    """
     mean = chain.p01 / (chain.p01 + chain.p10)
     starts = [
         Channel(chain.p01, chain.p10, 0.02, 0.98),
         Channel(0.05 * mean, 0.05 * (1 - mean), 0.3 * mean, 1 - 0.3 * (1 - mean)),
         Channel(0.003, 0.003, 0.7 * mean, 1 - 0.7 * (1 - mean)),
     ]
-    trial, whole = _Climb(states[:_TRIAL_SLOTS]), _Climb(states)
-    best = max((trial.summit(np.array(start)) for start in starts), key=trial.height)
-    best = whole.summit(best) if states.size > _TRIAL_SLOTS else best
-    if whole.height(best) <= whole.height(np.array(chain)):
+    trial, whole = _Likelihood(states[:_TRIAL_SLOTS]), _Likelihood(states)
+    best = max((trial.maximise(np.array(start)) for start in starts), key=trial.log_at)
+    best = whole.maximise(best) if states.size > _TRIAL_SLOTS else best
+    if whole.log_at(best) <= whole.log_at(np.array(chain)):
         return chain
     p01, p10, off, on = best.tolist()
     return Channel(p01, p10, off, on) if on >= off else Channel(p10, p01, on, off)
 
 
 def surprises(states: Array, channel: Channel) -> Floats:
-    """-log2 of the chance that each slot was given, from those before it; 0 for a gap."""
+    """Return -log2 of the probability of each slot, given the slots before it.
+
+    A missing slot gets 0.
+    """
     chances = np.empty(states.size)
     _predict(np.ascontiguousarray(states), _pieces(states), _inside(channel), chances)
     return -np.log2(chances)
 
 
-class _Climb:
+class _Likelihood:
+    """The likelihood of one trace, as a function of a point (the four values of a `Channel`)."""
+
     def __init__(self, states: Array) -> None:
         self._expectation = Expectation(states, _pieces(states))
 
-    def height(self, point: Floats) -> float:
+    def log_at(self, point: Floats) -> float:
         return self._step(point)[0]
 
-    def summit(self, point: Floats) -> Floats:
-        """EM, with Varadhan and Roland's squared extrapolation (2008)."""
+    def maximise(self, point: Floats) -> Floats:
+        """Return the local maximum that expectation-maximisation (EM) reaches from `point`.
+
+        We speed EM up with the squared extrapolation of Varadhan and Roland (2008).
+        """
         reached = -np.inf
         for _ in range(_MOST_ROUNDS):
-            height, once = self._step(point)
-            if height - reached <= _SETTLED:
+            log_likelihood, once = self._step(point)
+            if log_likelihood - reached <= _SETTLED:
                 return once
             reached, twice = self._step(once)
             path = _inside((point, once, twice))
@@ -71,22 +85,27 @@ class _Climb:
             reach = min(max(math.hypot(*move) / (math.hypot(*bend) + 1e-12), 1), 200)
             leap = np.minimum(np.maximum(first + 2 * reach * move + reach**2 * bend, -20), 20)
             landed, point = self._step(1 / (1 + np.exp(-leap)))
-            point, reached = (point if landed >= reached else twice), height
+            point, reached = (point if landed >= reached else twice), log_likelihood
         return point
 
     def _step(self, point: Floats) -> tuple[float, Floats]:
-        """The log-likelihood, and the channel that one round of Baum–Welch makes of it."""
-        height, better = self._expectation.improve(_inside(point))
-        return height, _inside(better)
+        """Return the log-likelihood at `point`, and the point after one round of Baum–Welch."""
+        log_likelihood, better = self._expectation.improve(_inside(point))
+        return log_likelihood, _inside(better)
 
 
 def _inside(chances: ArrayLike) -> Floats:
-    # np.clip takes several times as long, and a fit comes here thousands of times.
+    """Move probabilities away from exactly 0 and 1."""
+    # np.clip takes several times as long, and a fit calls this thousands of times.
     return np.asarray(np.minimum(np.maximum(chances, _LEAST), 1 - _LEAST))
 
 
 def _pieces(states: Array) -> Ints:
-    """Where the chain starts afresh: after a gap whose length was not kept, and to save memory."""
+    """Return the slots at which the chain starts afresh, followed by the trace's length.
+
+    The chain starts afresh after a long gap, whose true length was not kept. It also does so every
+    `_LONGEST_PIECE` slots, to limit the memory that is needed.
+    """
     edges = np.flatnonzero(np.diff(states == MISSING, prepend=False, append=False))
     ends = edges[1::2][np.diff(edges)[::2] >= MAX_LAG]
     return np.unique([*ends, *range(0, states.size, _LONGEST_PIECE), states.size]).astype(np.int64)
@@ -94,6 +113,7 @@ def _pieces(states: Array) -> Ints:
 
 @kernel
 def _predict(states: Array, pieces: Ints, channel: Floats, chances: Floats) -> None:
+    """Fill `chances` with the probability of each slot's outcome, given the slots before it."""
     p01, p10 = channel[0], channel[1]
     for piece in range(pieces.size - 1):
         belief = p01 / (p01 + p10)

@@ -1,8 +1,12 @@
-"""One round of Baum–Welch, taken a word of several slots at a time.
+"""One round of Baum–Welch, computed several slots at a time for speed.
 
-A slot multiplies the chances of the hidden states by a 2 × 2 matrix, and a word by the product of
-its slots' matrices. There are few different words, so each product is formed once. The likelihood's
-slope by each product, passed back to the single slots, gives the expected counts.
+In the forward algorithm, each slot multiplies the probabilities of the two hidden states by a 2 × 2
+matrix. We call a group of consecutive slots a word. A word multiplies by the product of its slots'
+matrices. There are few different words, so we compute each product only once.
+
+The expected counts that Baum–Welch needs follow from derivatives, here called slopes. We find the
+derivative of the log-likelihood with respect to each word's product, and the chain rule then gives
+the derivative with respect to the matrix of each single slot.
 """
 
 import math
@@ -14,28 +18,36 @@ from markov_downlink._support.arrays import Array, Floats, Ints
 from markov_downlink._support.compiler.jit import inlined, kernel
 from markov_downlink.traces._trace import MISSING
 
-# Word 0 is empty, and word 3w + 2 + state is word w and then a slot in that state: -1, 0 or 1.
+# Words are numbered. Word 0 is empty, and word 3w + 2 + state is word w followed by one slot
+# in that state, which is -1 (missing), 0 or 1.
 _SHORT_WORD, _LONG_WORD, _SLOTS_FOR_LONG_WORDS = 4, 6, 2**13
-_TINY, _HUGE = 1e-80, 1e80  # chances are scaled up before they underflow
+_TINY, _HUGE = 1e-80, 1e80  # probabilities are scaled up before they underflow
 
 _Matrix = tuple[float, float, float, float]
 
 
 class _Spelling(NamedTuple):
-    first_states: Array  # of each piece; the words spell the rest
-    starts: Ints  # of each piece's words
+    """A trace written as words."""
+
+    first_states: Array  # the first slot of each piece; the words hold its other slots
+    starts: Ints  # where each piece starts in `words`
     words: Array
 
 
 class _Scratch(NamedTuple):
+    """Working arrays, which every round reuses."""
+
     products: Floats  # a row for each possible word
     slopes: Floats
-    forward: Floats  # the states' chances before each word of a piece, to any scale
-    counts: Floats  # moves, and outcomes, by state
+    forward: Floats  # the states' probabilities before each word of a piece, not normalised
+    counts: Floats  # the expected transitions and outcomes, for each hidden state
 
 
 class Expectation:
-    """`pieces` are the slots at which the chain starts afresh, and the end."""
+    """Runs rounds of Baum–Welch on one trace.
+
+    `pieces` lists the slots at which the chain starts afresh, followed by the trace's length.
+    """
 
     def __init__(self, states: Array, pieces: Ints) -> None:
         length = _LONG_WORD if states.size >= _SLOTS_FOR_LONG_WORDS else _SHORT_WORD
@@ -48,7 +60,7 @@ class Expectation:
         self._scratch = _Scratch(products, slopes, forward, np.empty((2, 2, 2)))
 
     def improve(self, channel: Floats) -> tuple[float, Floats]:
-        """The channel's log-likelihood, and the channel that its expected counts give."""
+        """Return the log-likelihood of `channel`, and the channel after one round."""
         self._scratch.slopes.fill(0)
         self._scratch.counts.fill(1e-12)
         better = np.empty(4)
@@ -57,7 +69,7 @@ class Expectation:
 
 @inlined
 def likelihoods(state: int, channel: Floats) -> tuple[float, float]:
-    """Of a slot's outcome, if the hidden state is OFF and if it is ON."""
+    """Return the probability of a slot's outcome if the hidden state is OFF, and if it is ON."""
     if state == MISSING:
         return 1.0, 1.0
     return (channel[2], channel[3]) if state else (1 - channel[2], 1 - channel[3])
@@ -65,6 +77,7 @@ def likelihoods(state: int, channel: Floats) -> tuple[float, float]:
 
 @kernel
 def _spell(states: Array, pieces: Ints, length: int, starts: Ints, words: Array) -> None:
+    """Fill `words` with the number of each group of `length` slots."""
     for piece in range(pieces.size - 1):
         rest = states[pieces[piece] + 1 : pieces[piece + 1]]
         for slot in range(rest.size):
@@ -74,15 +87,16 @@ def _spell(states: Array, pieces: Ints, length: int, starts: Ints, words: Array)
 
 @kernel
 def _improve(spelling: _Spelling, scratch: _Scratch, channel: Floats, better: Floats) -> float:
+    """Write the channel after one round into `better`. Return the log-likelihood of `channel`."""
     (first_states, starts, words), (products, slopes, forward, counts) = spelling, scratch
     _multiply_out(channel, products)
-    height, stationary = 0.0, channel[0] / (channel[0] + channel[1])
+    log_likelihood, stationary = 0.0, channel[0] / (channel[0] + channel[1])
     for piece in range(first_states.size):
         its_words, state = words[starts[piece] : starts[piece + 1]], first_states[piece]
         if_off, if_on = likelihoods(state, channel)
         off, on = (1 - stationary) * if_off, stationary * if_on
         forward[0, 0], forward[0, 1] = off, on
-        height += _forward(its_words, products, forward)
+        log_likelihood += _forward(its_words, products, forward)
         if_off, if_on = _backward(its_words, products, forward, slopes)
         if state != MISSING:
             counts[1, 0, state] += off * if_off / (off * if_off + on * if_on)
@@ -98,11 +112,12 @@ def _improve(spelling: _Spelling, scratch: _Scratch, channel: Floats, better: Fl
         moves, outcomes = counts[0, hidden], counts[1, hidden]
         better[hidden] = moves[1 - hidden] / (moves[0] + moves[1])
         better[2 + hidden] = outcomes[1] / (outcomes[0] + outcomes[1])
-    return height
+    return log_likelihood
 
 
 @inlined
 def _multiply_out(channel: Floats, products: Floats) -> None:
+    """Fill `products` with the matrix of every possible word."""
     p01, p10 = channel[0], channel[1]
     for state in range(MISSING, 2):
         if_off, if_on = likelihoods(state, channel)
@@ -116,23 +131,27 @@ def _multiply_out(channel: Floats, products: Floats) -> None:
 
 @inlined
 def _forward(words: Array, products: Floats, forward: Floats) -> float:
-    """From the first row of `forward`, the others and the piece's log-likelihood."""
-    height, off, on = 0.0, forward[0, 0], forward[0, 1]
+    """Run the forward pass from row 0 of `forward`, and return the piece's log-likelihood."""
+    log_likelihood, off, on = 0.0, forward[0, 0], forward[0, 1]
     for at in range(words.size):
         forward[at, 0], forward[at, 1] = off, on
         a, b, c, d = _get(products, words[at])
         off, on = off * a + on * c, off * b + on * d
         if off + on < _TINY:
-            height += math.log(off + on)
+            log_likelihood += math.log(off + on)
             off, on = off / (off + on), on / (off + on)
-    return height + math.log(off + on)
+    return log_likelihood + math.log(off + on)
 
 
 @inlined
 def _backward(
     words: Array, products: Floats, forward: Floats, slopes: Floats
 ) -> tuple[float, float]:
-    """Adds to `slopes`, and returns the words' chance from either state, to any scale."""
+    """Run the backward pass, and add each word's derivative to `slopes`.
+
+    Return the probability of all the words if the chain starts OFF and if it starts ON, up to a
+    common factor.
+    """
     if_off, if_on = 1.0, 1.0
     for at in range(words.size - 1, -1, -1):
         (a, b, c, d), off, on = _get(products, words[at]), forward[at, 0], forward[at, 1]
@@ -148,7 +167,7 @@ def _backward(
 
 @inlined
 def _pass_back(products: Floats, slopes: Floats) -> None:
-    """The chain rule, from each word to its head and its last slot."""
+    """Use the chain rule to pass each word's derivative to its last slot and its earlier slots."""
     for word in range(len(products) - 1, 3, -1):
         head, last, slope = (word - 1) // 3, (word - 1) % 3 + 1, _get(slopes, word)
         _add(slopes, head, _times(slope, _transposed(_get(products, last))))

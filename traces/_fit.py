@@ -1,4 +1,4 @@
-"""Fitting a two-state Markov chain to a measured channel."""
+"""Fit a two-state Markov chain to a measured channel, and test how well the chain fits."""
 
 import math
 from collections.abc import Sequence
@@ -18,15 +18,24 @@ MODELS = MARKOV, GILBERT_ELLIOTT = "markov", "gilbert-elliott"
 
 _WORDS_IN_CACHE = 16_000
 _Z95 = NormalDist().inv_cdf(0.975)
-# A misfit must pass both: chance, over all lags at once, and a size that matters.
+# A channel is "not Markov" only if the error at some lag is too large to be chance (in standard
+# errors, allowing for the many lags) and is also large enough to matter.
 _MISFIT_ERRORS, _MISFIT_SIZE = 4.0, 0.05
 
 
 @dataclass(frozen=True)
 class HeldOut:
-    """Each model, fitted to a first half, predicts every slot of the second from those before it.
+    """How well the two models predict slots that they were not fitted to.
 
-    The figures are bits of surprise a slot. `better` is None if they are within chance.
+    Both models are fitted to the first half of a sample. Each then predicts every slot of the
+    second half from the slots before it. The surprise of a slot is -log2 of the probability that
+    the model gave to its outcome, so lower is better.
+
+    Attributes:
+        slots: the number of slots that were predicted.
+        markov: the Markov chain's mean surprise, in bits per slot.
+        gilbert_elliott: the Gilbert–Elliott channel's mean surprise, in bits per slot.
+        better: the name of the better model, or None if the difference may be due to chance.
     """
 
     slots: int
@@ -37,25 +46,37 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class ChannelFit:
-    """The maximum-likelihood model of one channel. None marks what the data cannot tell.
+    """The maximum-likelihood model of one channel, as `fit_traces` returns it.
+
+    A value is None if the data cannot determine it. For example, `p01` is None for a channel that
+    is never OFF.
 
     Attributes:
-        name: the user's name, the column's or the file's.
-        source: the file.
-        reading: how the file became ON and OFF slots, in words.
-        slots: the slots measured.
-        on_share: the share of them that is ON.
-        transitions: `transitions[i][j]` counts neighbouring slots in states i and j.
-        p01, p10: the shares of OFF slots followed by ON, and of ON slots followed by OFF.
-        p01_interval, p10_interval: Wilson's 95% intervals, which assume a Markov chain.
-        autocorrelation: as measured, at lags 0 to 50.
-        predicted_autocorrelation: the model's; for a Markov chain, (1 - p01 - p10) ** lag.
-        flags: any of "constant", "one-way", "memoryless", "negatively correlated", "not Markov".
-        warnings: doubts about the reading, such as many rows dropped, each with its mend.
-        model: "markov" or "gilbert-elliott". In the second, p01 and p10 are the hidden chain's,
-            and have no interval narrower than [0, 1].
-        success_on, success_off: the chance of an ON slot in each hidden state.
-        held_out: the two models compared, on the start of the trace.
+        name: the name of the user, or else of the column, or else of the file.
+        source: the path of the file, or a label such as "trace 0" for data in memory.
+        reading: a description of how the data was turned into ON and OFF slots.
+        slots: the number of measured slots. Gaps do not count.
+        on_share: the fraction of the measured slots that are ON.
+        transitions: `transitions[i][j]` is the number of slots in state i that are directly
+            followed by a slot in state j. OFF is 0 and ON is 1.
+        p01: the probability that an OFF slot is followed by an ON slot.
+        p10: the probability that an ON slot is followed by an OFF slot.
+        p01_interval: Wilson's 95% interval for `p01`. It assumes that the channel is Markov.
+        p10_interval: the same interval for `p10`.
+        autocorrelation: the measured autocorrelation at lags 0 to 50.
+        predicted_autocorrelation: the model's autocorrelation at those lags. For a Markov chain it
+            is (1 - p01 - p10) ** lag.
+        flags: what is unusual about the channel: any of "constant", "one-way", "memoryless",
+            "negatively correlated" and "not Markov".
+        warnings: reasons to doubt that the data was read as you meant, such as many dropped rows.
+            Each says what to do about it.
+        model: "markov" or "gilbert-elliott". For a Gilbert–Elliott channel, `p01` and `p10`
+            describe the hidden chain, and both intervals are simply (0, 1).
+        success_on: the probability of an ON slot when the hidden state is ON.
+        success_off: the probability of an ON slot when the hidden state is OFF.
+        held_out: a comparison of the two models on the start of the trace, with the fields
+            `slots`, `markov` and `gilbert_elliott` (bits of surprise per slot) and `better`. It is
+            None if the trace is too short, or changes state too rarely.
     """
 
     name: str
@@ -79,6 +100,7 @@ class ChannelFit:
 
 
 def fit_chain(trace: Trace) -> ChannelFit:
+    """Fit a Markov chain to a trace by counting its transitions."""
     pairs = _count_pairs(trace.states)
     if not pairs[1].any():
         raise InputError(
@@ -114,19 +136,23 @@ def fit_chain(trace: Trace) -> ChannelFit:
 
 
 def is_clearly_negative(fit: ChannelFit) -> bool:
+    """Return whether p01 + p10 exceeds 1 by more than chance can explain."""
     return NEGATIVE in fit.flags and MEMORYLESS not in fit.flags
 
 
 def reading_warnings(fits: Sequence[ChannelFit]) -> list[str]:
-    """Each warning once, with its file."""
+    """Return each different warning of the fits once, with the name of its file in front."""
     return list(dict.fromkeys(f"{fit.source}: {one}" for fit in fits for one in fit.warnings))
 
 
 def usable_chain(fit: ChannelFit) -> tuple[float, float, str | None]:
-    """The Markov chain for a scenario, with a remark if it is not the fit's or restricts it."""
+    """Return the p01 and p10 that a scenario should use, and a remark for the user.
+
+    The remark is None unless the values differ from the fit, or rule out some policies.
+    """
     (stays_off, turns_on), (turns_off, stays_on) = fit.transitions
     if not fit.p01 or not fit.p10:
-        # Jeffreys' estimate: a probability of 0 would make the chain stop for ever.
+        # Jeffreys' estimate: a probability of 0 would keep the chain in one state for ever.
         p01 = (turns_on + 0.5) / (stays_off + turns_on + 1)
         p10 = (turns_off + 0.5) / (turns_off + stays_on + 1)
         remark = f"is {fit.flags[0]}, so half a transition of each kind was added to its fit"
@@ -143,11 +169,11 @@ def usable_chain(fit: ChannelFit) -> tuple[float, float, str | None]:
 
 
 def _count_pairs(states: Array) -> Ints:
-    """Entry [lag, i, j] counts slots in state i that have state j that many slots later."""
+    """Count pairs of slots: entry [lag, i, j] is how often state j comes `lag` slots after i."""
     is_on, is_measured = states == 1, states != MISSING
     if not is_measured.all() or states.size <= MAX_LAG:
         return _count_both(np.stack([_packed(is_measured & ~is_on), _packed(is_on)]))
-    # Without gaps, the pairs that are both ON settle the other three counts.
+    # Without gaps, the other three counts follow from the number of pairs that are both ON.
     on_on = _count_both(_packed(is_on)[None])[:, 0, 0]
     on_off = on_on[0] - np.append(0, np.cumsum(is_on[: -MAX_LAG - 1 : -1])) - on_on
     off_on = on_on[0] - np.append(0, np.cumsum(is_on[:MAX_LAG])) - on_on
@@ -156,7 +182,7 @@ def _count_pairs(states: Array) -> Ints:
 
 
 def _count_both(masks: Array) -> Ints:
-    """Entry [lag, i, j] counts the bits of mask i that mask j has that many bits later."""
+    """Count pairs of set bits: entry [lag, i, j] pairs mask i with mask j, `lag` bits later."""
     pairs = np.zeros((MAX_LAG + 1, len(masks), len(masks)), np.int64)
     n_words = _WORDS_IN_CACHE // len(masks) ** 2
     for start in range(0, masks.shape[1] - 1, n_words):
@@ -169,18 +195,19 @@ def _count_both(masks: Array) -> Ints:
 
 
 def _packed(bits: Bools) -> Array:
-    """64 slots to a word, earliest lowest, and an empty word at the end."""
+    """Pack 64 slots into each word, the earliest in the lowest bit, and append an empty word."""
     packed = np.packbits(bits, bitorder="little")
     return np.append(packed, np.zeros(8 + -packed.size % 8, np.uint8)).view("<u8")
 
 
 def _correlation(off_off: int, off_on: int, on_off: int, on_on: int) -> float | None:
-    """Pearson's coefficient of a two-by-two table."""
+    """Return Pearson's correlation for a 2 × 2 table of counts, or None if it is undefined."""
     margins = (off_off + off_on) * (on_off + on_on) * (off_off + on_off) * (off_on + on_on)
     return (off_off * on_on - off_on * on_off) / math.sqrt(margins) if margins else None
 
 
 def _wilson(successes: int, trials: int) -> tuple[float, float]:
+    """Return Wilson's 95% interval for a probability."""
     if not trials:
         return 0.0, 1.0
     centre = successes + _Z95**2 / 2
@@ -190,6 +217,7 @@ def _wilson(successes: int, trials: int) -> tuple[float, float]:
 
 
 def _flags(p01: float, p10: float, measured: list[float | None], n_pairs: list[int]) -> list[str]:
+    """Return the flags of a channel that changes state in both directions."""
     flags = []
     memory = 1 - p01 - p10
     # Pearson's test of independence between neighbouring slots.
@@ -209,7 +237,13 @@ def misses_autocorrelation(
     memory: float,
     mean: float,
 ) -> bool:
-    # Bartlett's variance at long lags, widened for the skew of a channel that is seldom ON or OFF.
+    """Return whether the predicted autocorrelation is clearly wrong at some lag.
+
+    `n_pairs` has the number of pairs of slots at each lag. `memory` is 1 - p01 - p10, and `mean` is
+    the fraction of ON slots.
+    """
+    # The standard error is Bartlett's for long lags. We widen it for a channel that is seldom ON
+    # or seldom OFF, because its estimates are skewed.
     spread = math.sqrt((1 + memory**2) / max(1 - memory**2, 1e-12))
     for value, expected, count in zip(measured, predicted, n_pairs, strict=True):
         if value is not None:

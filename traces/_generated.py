@@ -1,6 +1,7 @@
-"""Channels that are no Markov chains, generated once and replayed.
+"""Build a scenario's channels from random processes that are not Markov chains.
 
-Beliefs come from a fit to a second sample, which is never played.
+Each channel is generated once, and is then replayed like a measured trace. The policies' beliefs
+come from a fit to a second sample of the same process, which is never played.
 """
 
 from collections.abc import Callable
@@ -25,15 +26,17 @@ MAX_GENERATED_USERS = 1024
 Channels = tuple[Replay, Traces]
 
 _LOWEST_DB, _HIGHEST_DB = -30, 10
-_FITTED, _REPLAYED, _HELD_OUT = range(3)
+_FITTED, _REPLAYED, _HELD_OUT = range(3)  # the independent samples of each process
 _BAUM_WELCH_SLOTS = 2**18
 _RAREST_CHANGE = 1e-4
 
 
 class Sampling(NamedTuple):
-    model: str  # that is fitted
-    held_out: bool  # play a third sample, which no training can have met
-    order_seed: int | None  # of channels that take turns; by default their number
+    """Which sample of a generated process is played, and which model is fitted."""
+
+    model: str  # "markov" or "gilbert-elliott"
+    held_out: bool  # play a third sample, which no agent can have seen in training
+    order_seed: int | None  # shuffles channels that take turns; by default, the number of users
 
     @property
     def played(self) -> int:
@@ -43,13 +46,14 @@ class Sampling(NamedTuple):
 def fading_channels(
     n_users: int, sampling: Sampling, doppler: object, threshold_db: object = 0.0
 ) -> Channels:
+    """Generate a channel with Rayleigh fading for each user."""
     whole_number("n_users with doppler", n_users, 1, MAX_GENERATED_USERS)
     dopplers = per_user("doppler", doppler, n_users)
-    mend = f"give cycles a slot, from {MIN_DOPPLER} to {MAX_DOPPLER}"
-    require_each("doppler", dopplers, (dopplers >= MIN_DOPPLER) & (dopplers <= MAX_DOPPLER), mend)
+    advice = f"give the Doppler shift in cycles per slot, from {MIN_DOPPLER} to {MAX_DOPPLER}"
+    require_each("doppler", dopplers, (dopplers >= MIN_DOPPLER) & (dopplers <= MAX_DOPPLER), advice)
     levels = numbers("threshold_db", threshold_db)
-    mend = f"give decibels above the mean power, from {_LOWEST_DB} to {_HIGHEST_DB}"
-    require_each("threshold_db", levels, (levels >= _LOWEST_DB) & (levels <= _HIGHEST_DB), mend)
+    advice = f"give decibels above the mean power, from {_LOWEST_DB} to {_HIGHEST_DB}"
+    require_each("threshold_db", levels, (levels >= _LOWEST_DB) & (levels <= _HIGHEST_DB), advice)
     per_user("threshold_db", np.abs(levels), n_users)
     levels = np.full(n_users, levels)
     readings = [
@@ -64,9 +68,12 @@ def fading_channels(
 
 
 def heavy_tailed_channels(chains: Network, burst_tail: object, sampling: Sampling) -> Channels:
+    """Generate channels like `chains`, but whose ON bursts have heavy-tailed lengths."""
     readings = _readings(chains, "burst_tail")
     tails = per_user("burst_tail", burst_tail, chains.n_users)
-    require_each("burst_tail", tails, (tails > 1) & (tails <= 100), "give above 1, and up to 100")
+    require_each(
+        "burst_tail", tails, (tails > 1) & (tails <= 100), "give a number above 1 and at most 100"
+    )
 
     def generate(user: int, sample: int) -> Bools:
         return heavy_tailed_channel(chains.p01[user], chains.p10[user], tails[user], (user, sample))
@@ -75,6 +82,7 @@ def heavy_tailed_channels(chains: Network, burst_tail: object, sampling: Samplin
 
 
 def drifting_channels(chains: Network, drift_slots: object, sampling: Sampling) -> Channels:
+    """Generate channels whose statistics drift slowly around those of `chains`."""
     readings = _readings(chains, "drift_slots")
     require_paper_channels(chains, "drift_slots")
     slots = whole_number("drift_slots", drift_slots, 256, PERIOD // 16)
@@ -86,10 +94,14 @@ def drifting_channels(chains: Network, drift_slots: object, sampling: Sampling) 
 
 
 def rotating_channels(n_users: int, rotation: object, sampling: Sampling) -> Channels:
+    """Generate channels that take turns in a fixed order, so that exactly one is ON."""
     whole_number("n_users with rotation", n_users, 2, MAX_GENERATED_USERS)
     chance = positive_number("rotation", rotation)
     if not 0.01 <= chance <= 1:
-        raise InputError(f"rotation is {chance:g}: give the chance to pass on, from 0.01 to 1")
+        raise InputError(
+            f"rotation is {chance:g}: give the probability that the turn passes to the next "
+            "channel in a slot, from 0.01 to 1"
+        )
     order = np.random.default_rng(sampling.order_seed or n_users).permutation(n_users)
     turns = {one: order[whose_turn(n_users, chance, one)] for one in (_FITTED, sampling.played)}
     readings = [f"one of {n_users} is ON, and passes on with chance {chance:g}"] * n_users
@@ -106,6 +118,7 @@ def rotating_channels(n_users: int, rotation: object, sampling: Sampling) -> Cha
 
 
 def _readings(chains: Network, key: str) -> list[str]:
+    """Check that `chains` can be used with the scenario key `key`, and describe each chain."""
     whole_number(f"n_users with {key}", chains.n_users, 1, MAX_GENERATED_USERS)
     for name, values in (("p01", chains.p01), ("p10", chains.p10)):
         require_each(
@@ -119,6 +132,10 @@ def _readings(chains: Network, key: str) -> list[str]:
 def _generated(
     what: str, generate: Callable[[int, int], Bools], readings: list[str], sampling: Sampling
 ) -> Channels:
+    """Fit one sample of each user's channel, and keep another sample to replay.
+
+    `generate(user, sample)` returns the slots. `what` and `readings` describe them in reports.
+    """
     fits, replayed, model = [], [], sampling.model
     with progress.task(f"Generating {what}", len(readings)) as advance:
         for user, reading in enumerate(readings):

@@ -1,4 +1,4 @@
-"""The two models of a channel: fitting either, and finding which predicts better."""
+"""Fit a Markov or a Gilbert–Elliott model to traces, and find which of them predicts better."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,9 +26,9 @@ from markov_downlink.traces._fit import (
 from markov_downlink.traces._sources import read_traces
 from markov_downlink.traces._trace import MISSING, Trace, with_distinct_names
 
-# Slots on which the models are compared, shared among the channels.
+# The models are compared on this many slots in all, which are divided among the channels.
 _COMPARED_SLOTS, _LEAST_COMPARED = 2**17, 200
-_BATCHES, _STUDENT = 20, 2.093
+_BATCHES, _STUDENT = 20, 2.093  # Student's t for a 95% interval from 20 batches
 
 
 def fit_traces(
@@ -43,22 +43,49 @@ def fit_traces(
     transpose: bool = False,
     model: Literal["markov", "gilbert-elliott"] = "markov",
 ) -> list[ChannelFit]:
-    """Fit a model to each channel in the traces. No transition is counted across a gap.
+    r"""Read measured traces, and fit a model to each channel in them.
+
+    A gap is a slot that was not measured. No transition is counted across a gap.
 
     Args:
-        paths: a file, an array or a data frame with a row for each slot, or a list of them.
-            A file holds a 0/1 table, a signal log, a Mahimahi trace or `ping`'s output.
-        columns: the columns to read; by default all but the index, the time and the user.
-        threshold: a slot is ON from this value. Without it a table must hold 0 and 1, and a
-            Mahimahi trace takes its median number of packets.
-        slot_ms: the slot length: 100 for Mahimahi, and a table's usual step, by default.
-            In a table, a value then holds until the next stamp.
-        user_columns: the columns that say whose a row is, if not found by name; or "none".
-        missing: what a skipped stamp or a missing value is: "off", as for a lost packet, or
-            "gap", the default for all but `ping`.
-        below: a slot is ON up to the threshold, as for a delay or an error rate.
-        transpose: each row is a user, and each column a slot.
-        model: a Markov chain, or a hidden one with loss in each state, fitted by Baum–Welch.
+        paths: a file, an array or a data frame with a row for each slot, or a list of them. A file
+            may hold a table of 0 and 1, a log of a signal, a Mahimahi trace, or the output of
+            `ping` or `iperf3`.
+        columns: the names of the columns to read. By default, every column is read except the
+            index, the time and the user.
+        threshold: a slot is ON if its value is at least this. For `iperf3` it is in Mbit/s.
+            Without it, a table must hold only 0 and 1, and a Mahimahi trace uses its median
+            number of packets per slot.
+        slot_ms: the length of a slot in milliseconds. The default is 100 for a Mahimahi trace, and
+            the usual step between time stamps for a table. If you give it for a table, each value
+            holds until the next time stamp.
+        user_columns: the columns that say which user a row belongs to. By default they are found
+            by their names. Give "none" to read all rows as one user's.
+        missing: how to read a skipped time stamp or a missing value. "off" makes it an OFF slot,
+            as for a lost packet, and "gap" leaves it out. The default is "off" for `ping`, and
+            "gap" for everything else.
+        below: if true, a slot is ON if its value is at most `threshold`. Use this for a delay or
+            an error rate.
+        transpose: if true, each row is a user and each column is a slot.
+        model: "markov" fits a Markov chain. "gilbert-elliott" uses Baum–Welch to fit a hidden
+            chain with a loss rate in each state.
+
+    Returns:
+        A `ChannelFit` for each channel, in the order of the files and of the channels in each.
+        Look at its `reading` and `warnings` to check that the data was read as you meant.
+
+    Raises:
+        InputError: if an argument is invalid, or a trace is unreadable, ambiguous, too large or
+            too short to fit. The message names the cause and says what to do.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from markov_downlink import fit_traces
+        >>> rows = ["time,snr", "0,12", "1,14", "2,3", "3,2", "4,11", "5,13", "6,15"]
+        >>> _ = Path("walk.csv").write_text("\n".join(rows))
+        >>> (fit,) = fit_traces("walk.csv", threshold=10)
+        >>> fit.name, fit.slots, fit.p01, fit.p10
+        ('snr', 7, 0.5, 0.25)
     """
     one_of("model", model, MODELS)
     sources: dict[str, object] = {"trace": paths}
@@ -89,6 +116,7 @@ def fit_traces(
 
 
 def fit_channel(trace: Trace, model: str = MARKOV) -> ChannelFit:
+    """Fit `model` to one trace. A constant or one-way channel always gets the Markov fit."""
     fit = fit_chain(trace)
     if model == MARKOV or not fit.p01 or not fit.p10:
         return fit
@@ -115,13 +143,14 @@ def fit_channel(trace: Trace, model: str = MARKOV) -> ChannelFit:
 
 
 def believed_channel(fit: ChannelFit) -> Channel:
-    """What a scenario takes from a fit."""
+    """Return the channel parameters on which a scenario bases its beliefs, given a fit."""
     if fit.p01 and fit.p10 and (fit.success_off, fit.success_on) != (0, 1):
         return Channel(fit.p01, fit.p10, fit.success_off, fit.success_on)
     return Channel(*usable_chain(fit)[:2])
 
 
 def _held_out(trace: Trace, most_slots: int) -> HeldOut | None:
+    """Compare the two models on the first `most_slots` slots. Return None if that is too few."""
     states = trace.states[:most_slots]
     half = states.size // 2
     is_tested = states[half:] != MISSING

@@ -1,19 +1,20 @@
-"""One period of a channel with long memory, with drift, or that takes turns with others."""
+"""Generate `PERIOD` slots of a channel that has long bursts, drifts, or takes turns."""
 
 import numpy as np
 
 from markov_downlink._support.arrays import Bools, Floats, Ints
 from markov_downlink.traces._rayleigh import PERIOD
 
-_HEAVY_TAILED, _DRIFTING, _ROTATING = range(1, 4)  # so that no two share a random stream
-_STEADY_SLOTS = 64  # for which drifting statistics stay the same
+_HEAVY_TAILED, _DRIFTING, _ROTATING = range(1, 4)  # each process has its own random stream
+_STEADY_SLOTS = 64  # drifting statistics change only once in this many slots
 
 
 def heavy_tailed_channel(p01: float, p10: float, tail: float, seed: tuple[int, ...]) -> Bools:
-    """Geometric gaps, and bursts of mean 1 / p10 whose P(length > k) falls as k^-tail.
+    """Return slots whose ON bursts have the mean 1 / p10, and P(length > k) falling as k^-tail.
 
-    Each burst draws its own chance of ending from a beta distribution, and is geometric given
-    that. Gaps with such a tail would give a queue no mean, at any load.
+    Each burst draws its own probability of ending from a beta distribution. Given that probability,
+    its length is geometric. The OFF periods stay geometric, because with heavy-tailed OFF periods a
+    queue would have no finite mean at any load.
     """
     generator = np.random.default_rng([*seed, _HEAVY_TAILED])
     pairs = int(PERIOD / (1 / p01 + 1 / p10)) + 1
@@ -27,10 +28,11 @@ def heavy_tailed_channel(p01: float, p10: float, tail: float, seed: tuple[int, .
 
 
 def drifting_channel(p01: float, p10: float, drift_slots: int, seed: tuple[int, ...]) -> Bools:
-    """The log-odds of π, and the log of p01 + p10, wander about their given values.
+    """Return slots of a Markov chain whose statistics drift around p01 and p10.
 
-    They are Gaussian, with the standard deviations 1 and ½ and the correlation
-    exp(-(lag / drift_slots)²). p01 + p10 stops at 1.
+    Two quantities drift: the log-odds of the ON probability π, and the log of p01 + p10. They are
+    Gaussian processes with the standard deviations 1 and ½, and with the correlation exp(-(lag /
+    drift_slots)²). p01 + p10 is capped at 1.
     """
     generator = np.random.default_rng([*seed, _DRIFTING])
     odds = p01 / p10 * np.exp(_wander(generator, drift_slots))
@@ -43,9 +45,10 @@ def drifting_channel(p01: float, p10: float, drift_slots: int, seed: tuple[int, 
 
 
 def whose_turn(n_users: int, chance: float, sample: int) -> Ints:
-    """A place in the order, for each slot.
+    """Return for each slot the position, in the fixed order, of the channel that is ON.
 
-    The turn passes on in that share of the slots, to the nearest whole lap, so the period closes.
+    The turn passes on in a fraction `chance` of the slots. We round the number of passes to whole
+    laps, so that the end of the period joins its start.
     """
     moves = n_users * min(round(chance * PERIOD / n_users), PERIOD // n_users)
     passes = np.random.default_rng([sample, _ROTATING]).permutation(PERIOD) < moves
@@ -53,7 +56,7 @@ def whose_turn(n_users: int, chance: float, sample: int) -> Ints:
 
 
 def _wander(generator: np.random.Generator, drift_slots: int) -> Floats:
-    """Smoothed round the period, so that a replay has no seam."""
+    """Return a smooth Gaussian process of unit variance, whose end joins its start."""
     noise = np.fft.rfft(generator.standard_normal(PERIOD // _STEADY_SLOTS))
     cycles = np.arange(noise.size) * drift_slots / PERIOD
     smooth = np.fft.irfft(noise * np.exp(-((np.pi * cycles) ** 2) / 2) * (cycles > 0))

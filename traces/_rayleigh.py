@@ -4,21 +4,22 @@ import numpy as np
 
 from markov_downlink._support.arrays import Array, Bools
 
-PERIOD = 2**20
+PERIOD = 2**20  # every generated channel repeats after this many slots
 # Slower fading would put too few fades into one period.
 MIN_DOPPLER, MAX_DOPPLER = 0.001, 0.5
 
 
 def rayleigh_channel(doppler: float, threshold_db: float, seed: tuple[int, ...]) -> Bools:
-    """One period of slots, ON where the power is at least `threshold_db` above its mean."""
+    """Return one period of slots, ON where the power is at least `threshold_db` above its mean."""
     gain = fading_gain(doppler, seed)
     return np.asarray(gain.real**2 + gain.imag**2 >= 10 ** (threshold_db / 10))
 
 
 def fading_gain(doppler: float, seed: tuple[int, ...]) -> Array:
-    """A complex Gaussian process of unit power with autocorrelation J0(2π doppler lag).
+    """Return a complex Gaussian process of unit power with autocorrelation J0(2π doppler lag).
 
-    It is a sum of harmonics of the period, so a replay wraps round without a seam.
+    The process is a sum of harmonics of the period, so its end joins its start smoothly when it is
+    replayed.
     """
     reach = int(doppler * PERIOD + 0.5)
     harmonics = np.arange(-reach, reach + 1)

@@ -1,4 +1,4 @@
-"""Channels that are replayed, with beliefs from a fit to slots that are never replayed."""
+"""Prepare measured traces for a scenario: fit the first part of each, and replay the rest."""
 
 import os
 from dataclasses import dataclass, fields, replace
@@ -23,14 +23,17 @@ _TRACE_KEYS = ("file", *(option.name for option in fields(ReadingOptions)))
 
 @dataclass(frozen=True)
 class Replay:
-    """Where a scenario's replayed channels came from.
+    """A record of where a scenario's replayed channels came from, and of how they were fitted.
+
+    A scenario has one as its `replay` if its channels are measured traces or are generated, as
+    Rayleigh fading is.
 
     Attributes:
-        sources: the names of the trace files; none for generated channels.
-        fit_share: the first share of each trace, fitted and not replayed. None for generated
-            channels, which are fitted on separate samples.
-        fits: each user's fit, on which its beliefs rest.
-        notes: sentences that a report should show beside the results.
+        sources: the names of the trace files. It is empty for generated channels.
+        fit_share: the fraction at the start of each trace that was fitted and is not replayed. It
+            is None for generated channels, which are fitted to separate samples.
+        fits: the `ChannelFit` of each user. The policies' beliefs are based on it.
+        notes: sentences about the channels that a report should show beside its results.
     """
 
     sources: tuple[str, ...]
@@ -42,9 +45,12 @@ class Replay:
 def measured_channels(
     traces: object, fit_share: object = DEFAULT_FIT_SHARE, model: str = MARKOV
 ) -> tuple[Replay, Traces]:
+    """Read the `traces` of a scenario, and return their fits and the slots to replay."""
     share = positive_number("fit_share", fit_share)
     if share >= 1:
-        raise InputError(f"fit_share is {fit_share}: give a share below 1, to leave some to replay")
+        raise InputError(
+            f"fit_share is {fit_share}: give less than 1, so that slots remain to replay"
+        )
     read = [trace for i, entry in enumerate(trace_entries(traces)) for trace in _read(i, entry)]
     fits, replayed = [], []
     for trace in with_distinct_names(read):
@@ -53,7 +59,10 @@ def measured_channels(
         fits.append(fit_channel(first, model))
         replayed.append(replace(trace, states=trace.states[cut:]).measured)
         if not replayed[-1].size:
-            raise InputError(f"fit_share is {share:g}: lower it, to replay some of {trace.name!r}")
+            raise InputError(
+                f"fit_share is {share:g}, which leaves nothing of {trace.name!r} to replay: "
+                "lower it"
+            )
     sources = tuple(dict.fromkeys(fit.source for fit in fits))
     shortest = min(states.size for states in replayed)
     notes = [
@@ -74,13 +83,17 @@ def measured_channels(
 
 
 def remarks(fits: list[ChannelFit]) -> list[str]:
+    """Return sentences that tell the user of adjusted fits, and of doubts about the reading."""
     chains = [f"Channel {remark}." for fit in fits if (remark := usable_chain(fit)[2])]
     return chains + [f"Warning: {warning}." for warning in reading_warnings(fits)]
 
 
 def trace_entries(entries: object) -> list[Any]:
-    """The `traces` setting as a list, with each path in a table of its own."""
-    listed = [entries] if isinstance(entries, dict) or _is_table(entries) else entries
+    """Check the `traces` key of a scenario, and return its entries as a list.
+
+    A bare path or data frame becomes the dictionary `{"file": entry}`.
+    """
+    listed = [entries] if isinstance(entries, dict) or _is_file_or_frame(entries) else entries
     if isinstance(listed, np.ndarray) and listed.ndim:
         listed = list(listed)
     if not isinstance(listed, list | tuple) or not listed:
@@ -89,15 +102,16 @@ def trace_entries(entries: object) -> list[Any]:
         for key in entry if isinstance(entry, dict) else ():
             if key not in _TRACE_KEYS:
                 problem = f"traces[{position}]: {unknown('key', key, _TRACE_KEYS)}"
-                raise InputError(f"{problem}. A scenario's own keys go above [[traces]]")
-    return [{"file": entry} if _is_table(entry) else entry for entry in listed]
+                raise InputError(f"{problem}. Keys of the whole scenario go above [[traces]]")
+    return [{"file": entry} if _is_file_or_frame(entry) else entry for entry in listed]
 
 
-def _is_table(entry: object) -> bool:
+def _is_file_or_frame(entry: object) -> bool:
     return isinstance(entry, str | os.PathLike) or is_frame(entry)
 
 
 def _read(position: int, entry: Any) -> list[Trace]:
+    """Read one entry of `traces`: a file with its options, or a sequence of 0 and 1."""
     where = f"traces[{position}]"
     if not isinstance(entry, dict):
         is_flags = isinstance(entry, np.ndarray) and entry.dtype == np.bool_
@@ -108,6 +122,6 @@ def _read(position: int, entry: Any) -> list[Trace]:
         return [Trace(f"user {position}", where, states.astype(np.int8), "0/1 values")]
     options = dict(entry)
     file = options.pop("file", None)
-    if not _is_table(file) and not isinstance(file, np.ndarray):
+    if not _is_file_or_frame(file) and not isinstance(file, np.ndarray):
         raise InputError(f"{where} has file = {file!r}: give the trace's path")
     return read_traces(file, where, **options)

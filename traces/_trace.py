@@ -1,4 +1,4 @@
-"""A channel as it was read, and the options that say how to read one."""
+"""The result of reading one channel, and the options that say how to read it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,29 +10,34 @@ import numpy as np
 from markov_downlink._support.arrays import Array, Bools, Floats, numbers
 from markov_downlink._support.errors import InputError, flag, one_of, positive_number
 
-MISSING = -1
-MAX_LAG = 50
-MAX_TRACE_SLOTS = 2**30  # of all channels in a file together
+MISSING = -1  # the state of a slot that was not measured
+MAX_LAG = 50  # the longest lag at which the autocorrelation is measured
+MAX_TRACE_SLOTS = 2**30  # summed over all the channels of a file
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One channel. `states` has 1, 0 or MISSING a slot; a gap may be cut to MAX_LAG slots."""
+    """The slots of one channel.
+
+    `states` holds 1 (ON), 0 (OFF) or MISSING for each slot. A long gap may be shortened to MAX_LAG
+    slots, which changes no statistic that we compute.
+    """
 
     name: str
     source: str
     states: Array
-    reading: str  # how the file became states, in words
+    reading: str  # tells the user how the file was turned into states
     warnings: tuple[str, ...] = ()
 
     @property
     def measured(self) -> Bools:
+        """Whether each measured slot is ON, with the gaps left out."""
         return np.asarray(self.states[self.states != MISSING] == 1)
 
 
 @dataclass(frozen=True)
 class ReadingOptions:
-    """The arguments of `fit_traces`, which are also the keys of a `[[traces]]` table."""
+    """How to read a trace. `fit_traces` documents the fields, which `[[traces]]` takes too."""
 
     columns: Sequence[str] = ()
     threshold: float | None = None
@@ -47,15 +52,17 @@ class ReadingOptions:
         return self.missing == "off"
 
     def is_on(self, values: Floats, threshold: float) -> Bools:
-        # A number written with 19 digits may come back one rounding away from itself.
+        # A number written with 19 digits may differ from the same threshold by a rounding error.
         slack = 1e-14 * abs(threshold)
         return values <= threshold + slack if self.below else values >= threshold - slack
 
     def rule(self, threshold: float) -> str:
+        """Describe the threshold for the user."""
         return f"ON {'up to' if self.below else 'from'} {threshold:g}"
 
 
 def checked_options(**given: Any) -> ReadingOptions:
+    """Check the options that a user gave. An option that is None takes its default."""
     checks = {
         "columns": _names,
         "threshold": _one_number,
@@ -75,12 +82,12 @@ def checked_options(**given: Any) -> ReadingOptions:
 
 
 def is_frame(source: object) -> bool:
-    """Whether this is a data frame, without importing a library to ask."""
+    """Return whether `source` is a data frame, without importing pandas or polars."""
     return hasattr(source, "columns") and hasattr(source, "shape")
 
 
 def with_distinct_names(traces: list[Trace]) -> list[Trace]:
-    """A name that several channels share gains the file's name, and then the user's number."""
+    """Rename channels that share a name: add the file's name, and if need be the user's number."""
     for qualify in ("{file} {name}", "{name} ({user})"):
         _, group, sizes = np.unique([t.name for t in traces], False, True, True)
         for user in np.flatnonzero(sizes[group] > 1):
@@ -93,6 +100,7 @@ def with_distinct_names(traces: list[Trace]) -> list[Trace]:
 
 
 def stem_of(source: str) -> str:
+    """Return a file's name without its folder, its suffix and any final .gz."""
     return Path(source.removesuffix(".gz")).stem
 
 

@@ -1,4 +1,4 @@
-"""Measured autocorrelation beside the fitted chain's."""
+"""Plot each channel's measured autocorrelation beside that of its fitted model."""
 
 import textwrap
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ _MODEL_NAMES = {MARKOV: "fitted Markov chain", GILBERT_ELLIOTT: "fitted Gilbertâ
 
 
 def autocorrelation_figure(fits: Sequence[ChannelFit]) -> Figure:
+    """Return a figure with one panel for each channel, up to `MOST_PANELS` channels."""
     shown = fits[:MOST_PANELS]
     n_columns = min(len(shown), 3 if len(shown) < 10 else 4)
     n_rows = -(-len(shown) // n_columns)

@@ -1,4 +1,4 @@
-"""Fits as text and as JSON."""
+"""Present fitted channels as text and as JSON, for `markov-downlink fit`."""
 
 from dataclasses import asdict
 from typing import Any
@@ -26,11 +26,12 @@ _MEANINGS = {
     MEMORYLESS: "neighbouring slots are no more alike, or unlike, than chance would make them",
     NEGATIVE: "p01 + p10 > 1, so the paper's policies and bounds do not apply",
     _WITHIN_CHANCE: "p01 + p10 > 1 by no more than chance, so a scenario takes it as memoryless",
-    NOT_MARKOV: "the chain misses the measured autocorrelation; the intervals may be too narrow",
+    NOT_MARKOV: "the model gets the autocorrelation wrong, so the intervals may be too narrow",
 }
 
 
 def fits_document(fits: list[ChannelFit]) -> dict[str, Any]:
+    """Return the fits as the dictionary that `fit --json` prints."""
     return {
         "format_version": _FORMAT_VERSION,
         "names": [fit.name for fit in fits],
@@ -44,6 +45,7 @@ def fits_document(fits: list[ChannelFit]) -> dict[str, Any]:
 
 
 def fits_text(fits: list[ChannelFit]) -> str:
+    """Return the tables of the fits, how each file was read, and what the flags mean."""
     header = ["channel", "slots", "ON", "p01", "p10", f"lag {_LAG_SHOWN}", "predicted", "flags"]
     title = "Markov fits with 95% intervals, and autocorrelation as measured and as predicted"
     is_lossy = any(fit.model == GILBERT_ELLIOTT for fit in fits)
@@ -58,12 +60,14 @@ def fits_text(fits: list[ChannelFit]) -> str:
 
 
 def _explained_flags(fit: ChannelFit) -> list[str]:
+    """Return the keys of `_MEANINGS` that apply to a fit."""
     if is_clearly_negative(fit):
         return fit.flags
     return [_WITHIN_CHANCE if flag == NEGATIVE else flag for flag in fit.flags]
 
 
 def _comparison(fits: list[ChannelFit]) -> list[str]:
+    """Return the table that compares the two models, or nothing if no trace was long enough."""
     tested = [(fit.name, fit.held_out) for fit in fits if fit.held_out]
     rows = [
         [
@@ -75,7 +79,7 @@ def _comparison(fits: list[ChannelFit]) -> list[str]:
         ]
         for name, one in tested
     ]
-    title = "Bits of surprise at each held-out slot, and the model that predicts clearly better"
+    title = "Prediction of held-out slots, in bits of surprise per slot (lower is better)"
     header = ["channel", "held out", MARKOV, GILBERT_ELLIOTT, "better"]
     return [table_text(Table(title, header, rows))] if rows else []
 

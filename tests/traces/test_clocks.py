@@ -74,7 +74,9 @@ def test_a_packet_counter_is_preferred_to_a_row_index_and_for_losses_to_a_time(r
 def test_holes_in_a_counter_are_pointed_out_beside_a_time(read, name):
     text = f"time,{name},rssi\n" + "".join(f"{t},{n},-70\n" for t, n in enumerate(RECEIVED))
     assert read(text, threshold=-90) == {"rssi": "1" * 19}
-    assert f"{name} has many holes: if they are lost packets, give --missing off" in read.warnings
+    assert (
+        f"{name} skips many numbers: if they are lost packets, give --missing off" in read.warnings
+    )
     assert read(text, threshold=-90, missing="off") == {"rssi": R}
 
 

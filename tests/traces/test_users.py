@@ -162,7 +162,7 @@ def test_a_user_seen_once_or_misspelt_gets_a_warning(read):
     found = read(log("t,user,up", "{slot},p{user},{on}") + "\n18,P1,1")
     assert found == {"user p1": A, "user p2": B}
     assert "left out (user P1)" in read.warnings
-    assert "'user p1' and 'user P1' count as two" in read.warnings
+    assert "'user p1' and 'user P1' are read as two" in read.warnings
 
 
 @pytest.mark.parametrize(

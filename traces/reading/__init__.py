@@ -1,6 +1,8 @@
-"""What a trace means: whose each row is, when it was measured, and whether it is ON.
+"""Turn the content of a trace into ON and OFF slots for each channel.
 
-Offers the channels of a file, an array or a data frame. Importing it loads polars.
+For a table, this means finding the user and the time of each row, and whether its value is ON.
+Mahimahi traces and the output of ping and iperf3 have readers of their own. Importing this package
+loads polars.
 """
 
 from markov_downlink.traces.reading._read import read_source

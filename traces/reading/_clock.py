@@ -1,4 +1,4 @@
-"""A table's clock: what it counts, in which unit, and how it is made to run forwards."""
+"""The clock of a table: the column, a time or a counter, that places each row on a slot."""
 
 from enum import Enum, auto
 from typing import NamedTuple
@@ -8,26 +8,31 @@ import numpy as np
 from markov_downlink._support.arrays import Floats
 from markov_downlink.traces.tables import Cell, Column, seconds_per_unit
 
-MANY_HOLES = 0.02  # of a counter's steps
+MANY_HOLES = 0.02  # we warn if this fraction of a counter's steps skip a number
 
 _DAY = 86_400
+# Counters wrap at a power of 2 or of 10. LTE's count of subframes wraps at 10,240.
 _PERIODS = sorted([*(2**bits for bits in range(4, 33)), *(10**n for n in range(2, 10)), 10_240])
-_MOST_OVERTAKEN = 64  # packets, by one that arrives late
+_MOST_OVERTAKEN = 64  # a packet may arrive up to this many places late
 _EPOCH_RANGE = (1e9, 4e9)  # seconds since 1970, from 2001 to 2096
 
 
 class Ticks(Enum):
+    """What a clock counts."""
+
     TIME = auto()
     SLOTS = auto()
     PACKETS = auto()
     ROWS = auto()
-    UNNAMED = auto()  # whole numbers, of packets or of time
+    UNNAMED = auto()  # whole numbers, which may count packets or time
 
 
 class Clock(NamedTuple):
+    """A column that is a time or a counter."""
+
     column: Column
     ticks: Ticks
-    has_holes: bool = False  # it counts by one, and skips often among the first rows
+    has_holes: bool = False  # it counts in ones, and often skips a number in the first rows
 
     @property
     def may_count_packets(self) -> bool:
@@ -35,7 +40,7 @@ class Clock(NamedTuple):
 
     @property
     def seconds_per_tick(self) -> float | None:
-        """None if neither its name, a row of units nor the size of its stamps says."""
+        """The unit in seconds, from the name, a row of units or the values' size. Else None."""
         column = self.column
         if column.kind == Cell.STAMP:
             return 1.0
@@ -46,7 +51,11 @@ class Clock(NamedTuple):
 
 
 def counter_period(values: Floats, steps: Floats) -> int | None:
-    """Where a counter wraps: the round number above it, if its falls then make small steps."""
+    """Return the number at which a counter wraps round to 0, or None if it does not wrap.
+
+    We try the next round number above the largest value. It is accepted if it turns each large fall
+    of the counter into a small step forwards.
+    """
     if not steps.size or steps.min() >= -1 or values.min() < 0 or np.any(values % 1):
         return None
     period = next((period for period in _PERIODS if period > values.max()), 0)
@@ -59,7 +68,10 @@ def counter_period(values: Floats, steps: Floats) -> int | None:
 
 
 def unwrapped(clock: Clock, times: Floats) -> tuple[Floats, str | None]:
-    """One user's stamps, counted on past midnight or a counter's end, and a note if they were."""
+    """Make one user's clock run on past midnight, or past the point where a counter wraps.
+
+    Return the new values, and a note for the user if any value changed.
+    """
     if np.all(times[1:] >= times[:-1]):
         return times, None
     steps = np.diff(times)
@@ -76,11 +88,11 @@ def unwrapped(clock: Clock, times: Floats) -> tuple[Floats, str | None]:
 
 
 def count_late_packets(clock: Clock, counts: Floats) -> int:
-    """How many arrived out of order, if they are few and not far behind. Else 0."""
+    """Return how many packets arrived out of order, or 0 if that cannot explain the order."""
     if clock.ticks != Ticks.PACKETS:
         return 0
     behind = np.maximum.accumulate(counts) - counts
     n_late = int(np.count_nonzero(behind))
-    # A counter that was reset repeats its numbers, and a late packet fills a hole.
+    # A counter that was reset repeats its numbers, whereas a late packet has a new number.
     n_repeated = np.isin(counts[behind > 0], counts[behind == 0]).sum() if n_late else 0
     return n_late if behind.max() <= _MOST_OVERTAKEN and n_repeated <= counts.size / 50 else 0

@@ -1,4 +1,4 @@
-"""Which columns of a table are channels, which tell users apart, and which is its clock."""
+"""Decide which columns of a table are channels, which name the users, and which is the clock."""
 
 import re
 from collections.abc import Sequence
@@ -30,26 +30,29 @@ from markov_downlink.traces.tables import (
 NO_USERS = "none"
 
 _TIME_OF_DAY = re.compile(r"(?<![\w:])\d\d?:\d\d(:\d\d)?(?![\w:])")
-_FEWEST_COUNTS = 8  # steps, before a column is taken for a counter whatever its name
+_FEWEST_COUNTS = 8  # the steps needed to recognise a counter by its values alone
 
 
 class Roles(NamedTuple):
-    channels: list[Column]  # none if the only measure is that a row is there
+    """What each column of a table is used for."""
+
+    channels: list[Column]  # empty if the table only lists the packets that were received
     users: list[Column]
     clock: Clock | None
-    ignored: list[Column]  # passed over as text
+    ignored: list[Column]  # columns of text
     with_holes: list[Column]  # counters, other than the clock, that show lost packets
     counters: list[Column]  # columns other than the clock that may count packets
 
 
 def choose_columns(table: TraceTable, options: ReadingOptions) -> Roles:
+    """Give each column its role, from the options, its name and its first values."""
     is_signal = options.threshold is not None
     channels = [_named(table, name) for name in options.columns]
     users = _user_columns(table, options, channels)
     taken = {*channels, *users}
     if len(taken) < len(channels) + len(users):
         names = [*options.columns, *options.user_columns]
-        raise InputError(f"{table.source}: columns {names} repeat one: name each once")
+        raise InputError(f"{table.source}: {names} names a column twice: name each once")
     rest = [column for column in table.columns if column not in taken]
     clocks = _clocks(table, rest, users, options, needs_channel=not channels)
     ignored = []
@@ -64,9 +67,9 @@ def choose_columns(table: TraceTable, options: ReadingOptions) -> Roles:
         clock = clock._replace(column=replace(clock.column, kind=Cell.STAMP))
     lists_packets = clock and not is_signal and not any(column.name for column in ignored)
     if not channels and not (lists_packets and options.missing_is_off):
-        mend = "give one of 0/1 or of a signal"
-        mend += ", or --missing off if each row is a packet received" if lists_packets else ""
-        raise InputError(f"{table.source}: no column holds a channel: {mend}")
+        advice = "add a column of 0 and 1, or of a signal"
+        advice += ", or --missing off if each row is a packet received" if lists_packets else ""
+        raise InputError(f"{table.source}: no column holds a channel: {advice}")
     counters = [
         one.column
         for one in clocks.values()
@@ -76,6 +79,7 @@ def choose_columns(table: TraceTable, options: ReadingOptions) -> Roles:
 
 
 def require_clear_choice(table: TraceTable, roles: Roles, options: ReadingOptions) -> None:
+    """Refuse too many channels, or a threshold that could be meant for several columns."""
     channels = roles.channels
     if len(channels) > limits.MAX_USERS:
         raise InputError(f"{table.source} has over {limits.MAX_USERS:,} columns: choose fewer")
@@ -89,6 +93,7 @@ def require_clear_choice(table: TraceTable, roles: Roles, options: ReadingOption
 
 
 def _named(table: TraceTable, name: str) -> Column:
+    """Find a column by its exact name, or else ignoring case, or else punctuation too."""
     for spelling in (str, str.casefold, plain_name):
         found = [c for c in table.columns if spelling(c.name or c.label) == spelling(name)]
         if len(found) == 1:
@@ -103,6 +108,7 @@ def _named(table: TraceTable, name: str) -> Column:
 def _user_columns(
     table: TraceTable, options: ReadingOptions, channels: list[Column]
 ) -> list[Column]:
+    """Return the columns that say which user a row belongs to."""
     if list(options.user_columns) == [NO_USERS]:
         return [column for column in table.columns if column.name == NO_USERS]
     if options.user_columns:
@@ -120,20 +126,23 @@ def _user_columns(
 
 
 def _require_no_channel(table: TraceTable, users: list[Column]) -> None:
-    """In a 0/1 table, users numbered 0 and 1 must take turns, follow each other or share stamps."""
+    """Refuse a user column of 0 and 1 that might be a channel instead.
+
+    It clearly names users only if they take turns, follow each other, or share time stamps.
+    """
     times = [column.sample for column in table.columns if _tells_time(column)]
     if not users or any(len(set(stamps)) < len(stamps) for stamps in times):
         return
     n_changes = np.count_nonzero(np.diff(users[0].values))
     is_binary = all(np.isin(column.values, (0, 1)).all() for column in users)
     if is_binary and 1 < n_changes < users[0].values.size - 1:
-        cause = f"{users[0].label} may be a channel, or say whose a row is"
-        mend = " ".join(f"--user-column {column.label!r}" for column in users)
-        raise InputError(f"{table.source}: {cause}: give --user-column {NO_USERS}, or {mend}")
+        cause = f"{users[0].label} may be a channel, or may say which user a row belongs to"
+        advice = " ".join(f"--user-column {column.label!r}" for column in users)
+        raise InputError(f"{table.source}: {cause}: give --user-column {NO_USERS}, or {advice}")
 
 
 def _could_be_user(column: Column) -> bool:
-    """A column of a wide table may be called `ue` too, and hold its signal."""
+    """Return whether the values could name users. A column called `ue` may also hold a signal."""
     values = column.values[column.kinds == Cell.NUMBER]
     is_whole = np.all((values >= -1) & (values == np.floor(values)))
     is_written = np.any(column.kinds != Cell.MISSING)
@@ -141,7 +150,10 @@ def _could_be_user(column: Column) -> bool:
 
 
 def _is_text(column: Column) -> bool:
-    """Also an empty column, unless a name shows it to be a channel that starts late."""
+    """Return whether a column holds text, or is empty and unnamed.
+
+    A named column that is empty in the first rows may be a channel that starts late.
+    """
     return column.kind == Cell.TEXT and (Cell.TEXT in column.kinds or not column.name)
 
 
@@ -158,7 +170,7 @@ def _clocks(
     options: ReadingOptions,
     needs_channel: bool,
 ) -> dict[Column, Clock]:
-    """Every column that is a time or a counter, and so no channel."""
+    """Return every column of `rest` that is a time or a counter, and therefore not a channel."""
     if len(table.columns) == 1 and not options.missing_is_off:
         rest = [column for column in rest if names_packet_counter(column.name)]
     whose = list(zip(*(column.sample for column in users), strict=False))
@@ -178,7 +190,7 @@ def _clocks(
 
 
 def _steps(column: Column, whose: Sequence[tuple[str, ...]]) -> Floats:
-    """From each of a user's sampled values to the next, across a counter's wrapping."""
+    """Return the steps between each user's sampled values, allowing for a counter that wraps."""
     values, codes = column.values, np.zeros(column.values.size)
     if len(whose) == values.size:
         codes = np.array([whose.index(user) for user in whose])
@@ -190,8 +202,9 @@ def _steps(column: Column, whose: Sequence[tuple[str, ...]]) -> Floats:
 
 
 def _is_clock(column: Column, steps: Floats, is_signal: bool) -> bool:
+    """Return whether the name and the first values of a column show a time or a counter."""
     if column.kind != Cell.NUMBER:
-        # Unreadable times are reported, or gaps would go unseen.
+        # Unreadable times still count, so that they are reported. Otherwise gaps would be missed.
         return _tells_time(column) and any(column.sample)
     values = column.values[~np.isnan(column.values)]
     if np.all((values == 0) | (values == 1)):
@@ -211,7 +224,7 @@ def _is_clock(column: Column, steps: Floats, is_signal: bool) -> bool:
 
 
 def _counts(column: Column, steps: Floats) -> bool:
-    """Whether it always rises, by whole numbers, and often by one."""
+    """Return whether a column always rises, in whole steps that are often 1."""
     if column.kind != Cell.NUMBER or steps.size < _FEWEST_COUNTS or np.any(steps < 1):
         return False
     is_whole = np.all(steps == np.floor(steps))
@@ -219,9 +232,9 @@ def _counts(column: Column, steps: Floats) -> bool:
 
 
 def _skips_with_time(steps: Floats, time_steps: Floats) -> bool:
-    """Return whether a counter has holes, and each hole takes as long as its lost packets would.
+    """Return whether a counter skips numbers, and time passes for each number that it skips.
 
-    A row number may have holes too, where rows were removed, but those holes take no time.
+    A row number also skips where rows were removed, but then no extra time passes.
     """
     if steps.size != time_steps.size or 1 not in steps or steps.max() <= 1:
         return False
@@ -241,6 +254,7 @@ def _clock(column: Column, steps: Floats, steps_of_times: list[Floats]) -> Clock
 
 
 def _ticks(column: Column, steps: Floats) -> Ticks:
+    """Return what a clock column counts."""
     if column.kind != Cell.NUMBER:
         return Ticks.TIME
     if names_packet_counter(column.name):
@@ -253,7 +267,11 @@ def _ticks(column: Column, steps: Floats) -> Ticks:
 
 
 def _merit(clock: Clock, options: ReadingOptions) -> tuple[int, ...]:
-    """A row counter comes last, for it runs on through a gap that the others show."""
+    """Rank a possible clock; the highest is used.
+
+    With --missing off, a packet counter comes first, because it tells a loss from a pause.
+    Otherwise a time comes first. A row number comes last, because it does not show gaps.
+    """
     column, shows_losses = clock.column, clock.ticks == Ticks.PACKETS or clock.has_holes
     return (
         shows_losses and options.missing_is_off and not options.slot_ms,

@@ -1,4 +1,8 @@
-"""Mahimahi traces: a millisecond stamp for each packet that the link could carry, in a loop."""
+"""Read a Mahimahi trace, which lists the times at which a link could carry a packet.
+
+Each line has one time in milliseconds. The emulator plays the trace in a loop, and the last time is
+the length of that loop.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +21,7 @@ _SLOTS_OF_A_SHORT_LOOP = 100
 
 
 def is_mahimahi(table: TraceTable, options: ReadingOptions) -> bool:
+    """Return whether a table is a Mahimahi trace, by its suffix or by its rising numbers."""
     column = table.columns[0]
     if len(table.columns) > 1 or table.is_matrix or options.columns or options.user_columns:
         return False
@@ -28,23 +33,24 @@ def is_mahimahi(table: TraceTable, options: ReadingOptions) -> bool:
     if values.size == 1:
         return not column.name and column.sample[0].isdigit() and values[0] > 0
     steps = np.diff(values[np.isfinite(values)])
-    # A signal may rise for a while too, so under a header it takes longer to convince.
+    # A signal may rise for a while too, so a column with a header needs more evidence.
     fewest_rises = 10 * np.sum(steps < 0) + (100 if column.name else 0)
     return bool(np.any(values > 1) and np.sum(steps > 0) > fewest_rises)
 
 
 def mahimahi_trace(table: TraceTable, options: ReadingOptions) -> Trace:
+    """Return a channel that is ON in the slots in which the link could carry enough packets."""
     slot_ms = options.slot_ms or _DEFAULT_SLOT_MS
     blocks = _stamps(table, slot_ms)
     period = float(blocks[-1][-1])
-    packets = _packets_a_slot(blocks, period, slot_ms)
+    packets = _packets_per_slot(blocks, period, slot_ms)
     threshold, origin = options.threshold, ""
     if threshold is None:
         threshold = max(float(np.median(packets)), 1)
         origin = " (the median)" if threshold > 1 else ""
     is_on = options.is_on(packets.astype(np.float64), threshold)
     if 0 < period % slot_ms < period and is_on.size > 2 and np.ptp(is_on[:-1] * 1) == 0:
-        is_on = is_on[:-1]  # a constant link does not change because the last slot is cut short
+        is_on = is_on[:-1]  # a short last slot must not make a constant link seem to change
     reading = (
         f"slots of {slot_ms:g} ms, {options.rule(threshold)} packets{origin}; "
         f"a Mahimahi trace that loops after {period:,.0f} ms"
@@ -53,24 +59,28 @@ def mahimahi_trace(table: TraceTable, options: ReadingOptions) -> Trace:
 
 
 def _stamps(table: TraceTable, slot_ms: float) -> list[Array]:
+    """Return the checked time stamps, in blocks."""
     column = replace(table.columns[0], name="the stamp", kind=Cell.NUMBER)
     blocks, previous = [], 0
     for rows, (stamps,), _ in table.blocks([column]):
         is_whole = (stamps >= 0) & (stamps.dtype.kind == "i" or stamps == np.floor(stamps))
         table.require(column, rows, is_whole, "a Mahimahi trace has whole milliseconds from 0")
-        mend = "that is before the row above; sort the rows, oldest first"
-        table.require(column, rows, stamps >= np.append(previous, stamps[:-1]), mend)
-        mend = f"that is over {_MOST_SLOTS:,} slots; count from 0, or use longer slots"
-        table.require(column, rows, stamps < slot_ms * _MOST_SLOTS, mend)
+        advice = "that is before the row above; sort the rows, oldest first"
+        table.require(column, rows, stamps >= np.append(previous, stamps[:-1]), advice)
+        advice = f"that is over {_MOST_SLOTS:,} slots; count from 0, or use longer slots"
+        table.require(column, rows, stamps < slot_ms * _MOST_SLOTS, advice)
         blocks.append(stamps)
         previous = stamps[-1]
     if not previous:
-        raise InputError(f"{table.source} ends at 0 ms: the last stamp is the length of its loop")
+        raise InputError(
+            f"{table.source} ends at 0 ms: the last time stamp is the length of the loop, "
+            "so it must be above 0"
+        )
     return blocks
 
 
-def _packets_a_slot(blocks: list[Array], period: float, slot_ms: float) -> Ints:
-    """The last stamp is the period, so its packets come at time 0 of the next loop."""
+def _packets_per_slot(blocks: list[Array], period: float, slot_ms: float) -> Ints:
+    """Count the packets in each slot. Those at the last stamp belong to time 0 of the next loop."""
     if period <= slot_ms:
         stamps = np.concatenate(blocks, dtype=np.float64)
         loops, rest = np.divmod(slot_ms * np.arange(_SLOTS_OF_A_SHORT_LOOP + 1), period)

@@ -1,4 +1,4 @@
-"""Laying rows out on slots by their stamps."""
+"""Place the rows of a table on slots, by their time stamps or their counter."""
 
 import math
 from collections import Counter
@@ -12,28 +12,29 @@ from markov_downlink.traces._trace import MAX_LAG, MAX_TRACE_SLOTS, MISSING, Rea
 from markov_downlink.traces.reading._clock import MANY_HOLES, Clock, Ticks
 from markov_downlink.traces.tables import Cell
 
-MUCH = 0.1  # the share of rows, steps or slots from which a loss gets a warning
+MUCH = 0.1  # we warn if this fraction of the rows, steps or slots is dropped or doubtful
 
 _SAMPLE_STEPS = 10_000
 _ROWS_IN_CACHE = 2**15
-_LONG_HOLD = 50  # usual steps
-_DOUBTFUL_HOLD, _UNLIKELY_HOLD = 10, 500  # slots a row, if the unit of time is assumed
+_LONG_HOLD = 50  # a value that holds for more than this many usual steps may hide an outage
+# If we had to assume the unit of time, we warn and refuse from this many slots per row.
+_DOUBTFUL_HOLD, _UNLIKELY_HOLD = 10, 500
 
 
 @dataclass
 class SlotGrid:
-    """The slots of one table, which its users share, and a tally of what did not fit them."""
+    """The slots that all users of a table share, with counts of the gaps and the dropped rows."""
 
     source: str
     clock: Clock
     options: ReadingOptions
-    step: float  # the usual one between a user's stamps
-    slot: float
+    step: float  # the usual step between one user's time stamps
+    slot: float  # the length of a slot, in the clock's unit
     is_uneven: bool = False
     tally: Counter[str] = field(default_factory=Counter)
 
     def lay_out(self, states: Array, times: Floats, steps: Floats) -> Array:
-        """One user's states, from a column for each row to one for each slot. Uses up `steps`."""
+        """Turn one user's state in each row into its state in each slot. Overwrites `steps`."""
         self.tally.update(rows=times.size, steps=times.size - 1)
         if self.options.slot_ms is None:
             steps /= self.slot
@@ -49,6 +50,7 @@ class SlotGrid:
         return np.repeat(states, lengths.astype(np.int64), axis=1)
 
     def note(self) -> str:
+        """Describe the slots, the gaps and the dropped rows for the user."""
         column, tally, slot_ms = self.clock.column, self.tally, self.options.slot_ms
         if slot_ms is None:
             unit = " s" if column.kind == Cell.STAMP else ""
@@ -68,32 +70,39 @@ class SlotGrid:
         return f"{note} ({counts}, {dropped}: {tally['dropped']:,})"
 
     def warnings(self) -> list[str]:
+        """Return a warning for each sign that the slots are not what the user meant."""
         tally, label, found = self.tally, self.clock.column.label, []
         if tally["dropped"] >= MUCH * tally["rows"]:
             cause = f"{tally['dropped']:,} of {tally['rows']:,} rows share a slot with a later one"
-            found.append(f"{cause} and are dropped: if they are other users', give --user-column")
+            found.append(
+                f"{cause} and are dropped: if they belong to other users, give --user-column"
+            )
         if tally["long_held"] >= MUCH * tally["slots"]:
-            cause = f"{tally['long_held']:,} of {tally['slots']:,} slots hold a value through a "
-            found.append(f"{cause}long silence: if the link was down, give --missing off")
+            cause = f"{tally['long_held']:,} of {tally['slots']:,} slots repeat an old value, "
+            cause += "because the log has a long silence"
+            found.append(f"{cause}: if the link was down then, give --missing off")
         if self.options.slot_ms and not self.clock.seconds_per_tick:
             found += [_unit_doubt(self)] * (self.step > _DOUBTFUL_HOLD * self.slot)
-        # A few outages are ordinary in a log by time, unless they take up much of it.
+        # A few outages are normal in a log with time stamps, unless they take up much of it.
         has_many_gaps = tally["gaps"] >= max(MANY_HOLES * tally["steps"], 1) and (
             self.clock.may_count_packets or tally["skipped"] >= MUCH * tally["slots"]
         )
         if has_many_gaps and self.options.missing is None:
-            mends = ["if they are lost packets, give --missing off"]
+            advice = ["if they are lost packets, give --missing off"]
             if self.clock.ticks in (Ticks.TIME, Ticks.UNNAMED):
-                mends.insert(0, "if a value holds until the next stamp, give --slot-ms")
+                advice.insert(0, "if a value holds until the next stamp, give --slot-ms")
             cause = f"{label} has {tally['gaps']:,} gaps in {tally['steps']:,} steps"
-            found.append(f"{cause}, and no transition is counted across one: {'; '.join(mends)}")
+            found.append(f"{cause}, and no transition is counted across one: {'; '.join(advice)}")
         elif self.is_uneven:
             cause = f"the steps of {label} are too uneven to show a slot's length"
             found.append(f"{cause}, and {self.slot:.4g} is a guess: give --slot-ms")
         return found
 
     def _by_steps(self, states: Array, advances: Floats) -> Array:
-        """The last row of each slot, and MISSING in skipped slots."""
+        """Keep the last row of each slot, and put MISSING in skipped slots.
+
+        `advances` has the number of slots from each row to the next.
+        """
         kept = np.append(advances > 0, True)
         n_dropped, n_gaps = kept.size - np.count_nonzero(kept), np.count_nonzero(advances > 1)
         self.tally.update(dropped=int(n_dropped), gaps=int(n_gaps))
@@ -115,6 +124,7 @@ class SlotGrid:
         return laid_out
 
     def _reserve(self, n_channels: int, n_slots: float) -> int:
+        """Add slots to the count, and refuse the table if it now has too many."""
         if not n_channels * (self.tally["slots"] + n_slots) <= MAX_TRACE_SLOTS:
             cause = f"{self.source} spans over {MAX_TRACE_SLOTS:,} slots"
             raise InputError(f"{cause}: choose fewer columns or longer slots, or split it")
@@ -123,9 +133,9 @@ class SlotGrid:
 
 
 def make_grid(source: str, clock: Clock, steps: Floats, options: ReadingOptions) -> SlotGrid:
-    """`steps` are those above 0, from each of a user's stamps to the next."""
+    """Choose the length of a slot. `steps` are the positive steps between each user's stamps."""
     step = usual_step(steps)
-    # On a poor link, few packets in a row get through.
+    # On a poor link most packets are lost, so the usual step of a counter is more than 1.
     if clock.ticks == Ticks.PACKETS and step <= 16 and steps.min() == 1:
         step = 1.0
     if options.slot_ms is None:
@@ -140,11 +150,11 @@ def make_grid(source: str, clock: Clock, steps: Floats, options: ReadingOptions)
 
 
 def usual_step(steps: Floats) -> float:
-    """The middle of the shortest common steps, which neither gaps nor jitter move."""
+    """Return the median of the shortest common steps. Gaps and jitter hardly affect it."""
     least = float(steps.min())
     if np.count_nonzero(steps == least) > steps.size / 2:
         return least
-    # Steps repeat, and NumPy then sorts them quicker than it selects from them.
+    # When many values are equal, NumPy sorts them faster than it finds a quantile.
     ordered = np.sort(steps)
     short = ordered[math.floor(0.1 * (steps.size - 1))]
     start, stop = np.searchsorted(ordered, [short, 1.5 * short])
@@ -153,5 +163,5 @@ def usual_step(steps: Floats) -> float:
 
 def _unit_doubt(grid: SlotGrid) -> str:
     label, n_slots = grid.clock.column.label, grid.step / grid.slot
-    cause = f"{label} has no unit, and in seconds each row lasts {n_slots:,.0f} slots"
+    cause = f"{label} has no unit, and if it is in seconds, each row lasts {n_slots:,.0f} slots"
     return f"{cause}: name the column time_ms, time_us or time_s"

@@ -1,6 +1,7 @@
-"""Finding the table in a file, an array or a data frame, and reading its cells with polars.
+"""Find the table in a file, an array or a data frame, and read its cells with polars.
 
-Offers a `TraceTable`, whose errors name the line, and what a column's name says of it.
+The result is a `TraceTable`, whose errors name the line at fault. This package also recognises the
+usual names of columns, such as those of times, counters and users.
 """
 
 from markov_downlink.traces.tables._cells import Cell, trimmed

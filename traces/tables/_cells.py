@@ -1,4 +1,4 @@
-"""The meaning of cells: numbers, words such as ON, times, and the marks of a missing value."""
+"""Parse cells: numbers, words such as ON, times, and the marks for a missing value."""
 
 import functools
 import math
@@ -12,13 +12,16 @@ from markov_downlink.traces.tables._stamps import stamp_seconds
 
 
 class Cell(IntEnum):
+    """The kinds of content that a cell can have."""
+
     TEXT = 0
-    NUMBER = 1  # also ON, OFF and their like
+    NUMBER = 1  # also words such as ON and OFF
     STAMP = 2  # a date or a time of day, in seconds
     MISSING = 3
 
 
-# No cell may hold this value, so it marks one that cannot be read. -inf is no signal, in decibels.
+# This value marks a cell that cannot be read, so no cell may hold it. -inf is allowed, because in
+# decibels it means that there is no signal.
 UNREADABLE = math.inf
 
 _MISSING_WORDS = ["", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"]
@@ -32,7 +35,7 @@ _PADDING = ' \t\r\x0b\x0c"'
 
 
 def classify(cells: pl.Series) -> tuple[Array, Floats]:
-    """Each cell's kind, and its value or NaN."""
+    """Return each cell's kind and its value. Text and missing values get the value NaN."""
     values = values_of(cells, Cell.NUMBER).astype(np.float64)
     kinds = np.full(values.size, Cell.STAMP if cells.dtype.is_temporal() else Cell.NUMBER)
     others = np.flatnonzero(values == UNREADABLE)
@@ -44,7 +47,10 @@ def classify(cells: pl.Series) -> tuple[Array, Floats]:
 
 
 def values_of(cells: pl.Series, kind: Cell) -> Array:
-    """Numbers or seconds, with NaN for a missing value and UNREADABLE for anything else."""
+    """Parse cells as numbers, or as times in seconds if `kind` is STAMP.
+
+    A missing value becomes NaN, and any other cell that cannot be parsed becomes UNREADABLE.
+    """
     if cells.dtype == pl.String:
         return _stamps(cells) if kind == Cell.STAMP else _numbers(cells)
     if cells.dtype in (pl.Int8, pl.Int32, pl.Int64) and not cells.null_count():
@@ -59,6 +65,7 @@ def values_of(cells: pl.Series, kind: Cell) -> Array:
 
 
 def trimmed(cells: pl.Series) -> pl.Series:
+    """Return the cells as text, without the spaces and quotes around them."""
     return cells.cast(pl.String).fill_null("").str.strip_chars(_PADDING)
 
 
@@ -69,7 +76,8 @@ def _floats(cells: pl.Series) -> Floats:
 def _numbers(cells: pl.Series) -> Array:
     spellings = tuple(sorted(set(cells.head(256).to_list()) - {None}))
     if 0 < len(spellings) <= _FEW_SPELLINGS:
-        # Comparing with ON and OFF is several times quicker than parsing each.
+        # If there are only a few different cells, such as ON and OFF, we parse each of them once.
+        # Parsing every cell would more than double the time to read such a table.
         which, meanings = np.zeros(len(cells), np.uint8), _meanings(spellings)
         for number, spelling in enumerate(spellings, 1):
             which += cells.eq_missing(spelling).to_numpy() * np.uint8(number)
@@ -91,6 +99,7 @@ def _meanings(spellings: tuple[str, ...]) -> tuple[float, ...]:
 
 
 def _spelled(cells: pl.Series) -> Floats:
+    """Parse the cells that are not plain numbers: padded ones, decimal commas and words."""
     cells = trimmed(cells)
     parsed = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     values, rest = parsed.to_numpy(writable=True), parsed.is_null().arg_true()

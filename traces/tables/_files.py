@@ -1,4 +1,4 @@
-"""Opening a trace file, whatever it is packed in. The content decides, not the name."""
+"""Open and unpack a trace file. Its format is recognised by its content, not by its name."""
 
 import csv
 import gzip
@@ -28,7 +28,10 @@ _ROWS_MEASURED, _BYTES_MEASURED = 2**17, 2**27
 
 
 def open_file(path: Path, wanted: Sequence[str], transpose: bool) -> Text | TraceTable:
-    """A text, in which a table or something else is still to be found, or a typed table."""
+    """Return a table if the file's cells have types, as in Parquet. Otherwise return its text.
+
+    `wanted` has the names of the columns that the user chose.
+    """
     source, data = str(path), read_bytes(path, MAX_TRACE_BYTES)
     if data.startswith(b"\x1f\x8b"):
         with _reading(source, "gzip"):
@@ -55,7 +58,7 @@ def open_file(path: Path, wanted: Sequence[str], transpose: bool) -> Text | Trac
 
 @contextmanager
 def _reading(source: str, kind: str) -> Iterator[None]:
-    """Each library has its own errors for a damaged file, and they come in every class."""
+    """Report any error of a library as a damaged file, since each raises errors of many types."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -81,7 +84,9 @@ def _numpy_array(source: str, data: bytes) -> Any:
     read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
-        raise InputError(f"{source} holds pickled objects, which could run code: save numbers")
+        raise InputError(
+            f"{source} holds pickled objects, which could run code: save an array of numbers"
+        )
     require_small(source, math.prod(shape) * (dtype.itemsize or BYTES_PER_CELL))
     return np.load(io.BytesIO(data), allow_pickle=False)
 
@@ -112,12 +117,12 @@ def _parquet_frame(source: str, data: bytes) -> pl.DataFrame:
 
 
 def _sheet_text(source: str, data: bytes) -> Text:
-    """The one sheet with rows of numbers, as text: people lay sheets out as they do CSV files."""
+    """Return a workbook's one sheet of data as text, because sheets are laid out like CSV files."""
     from openpyxl import load_workbook
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(f"{source} is a zip archive, and no .xlsx workbook: unpack it")
+            raise InputError(f"{source} is a zip archive, but not an .xlsx workbook: unpack it")
         require_small(source, sum(member.file_size for member in archive.infolist()))
     book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     sheets, size = {}, 0
@@ -128,7 +133,10 @@ def _sheet_text(source: str, data: bytes) -> Text:
     with_data = {title: rows for title, rows in filled.items() if _has_numbers(rows)} or filled
     if len(with_data) > 1:
         listed = ", ".join(map(repr, with_data))
-        raise InputError(f"{source} has data in the sheets {listed}: save the one to read alone")
+        raise InputError(
+            f"{source} has data in the sheets {listed}: "
+            "save the sheet that you want as a file of its own"
+        )
     title, rows = next(iter(with_data.items()), ("", [()]))
     width, text = max(2, *map(len, rows)), io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")

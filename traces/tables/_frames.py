@@ -20,6 +20,8 @@ Named = list[tuple[str, pl.Series]]
 
 @dataclass(kw_only=True)
 class FrameTable(TraceTable):
+    """A table whose columns are in memory as polars series."""
+
     series: list[pl.Series]
 
     def place(self, row: int) -> str:
@@ -42,7 +44,7 @@ class FrameTable(TraceTable):
 
 
 def table_in_memory(source: str, data: Any, transpose: bool) -> TraceTable:
-    """From an array, or a data frame of polars or pandas."""
+    """Make a table from an array, or from a data frame of polars or pandas."""
     if isinstance(data, pl.DataFrame | pl.Series):
         series = data.get_columns() if isinstance(data, pl.DataFrame) else [data]
         return frame_table(source, [(one.name, one) for one in series], transpose)
@@ -65,13 +67,17 @@ def table_in_memory(source: str, data: Any, transpose: bool) -> TraceTable:
 
 
 def frame_table(source: str, named: Named, transpose: bool) -> TraceTable:
+    """Make a table from pairs of a column's name and its cells."""
     if not named or not len(named[0][1]):
         raise InputError(f"{source} is empty: give a table with a row for each slot")
     series = [_plainly_typed(one) for _, one in named]
     if transpose:
         names = series.pop(0).to_list() if series[0].dtype == pl.String else None
         if not series or not all(one.dtype.is_numeric() for one in series):
-            raise InputError(f"{source} has more than names and numbers: drop --transpose")
+            raise InputError(
+                f"{source} cannot be transposed, because it has text or dates outside a "
+                "first column of names: drop --transpose"
+            )
         return _matrix_table(
             source, np.column_stack([one.to_numpy() for one in series]), True, names
         )
@@ -87,6 +93,7 @@ def frame_table(source: str, named: Named, transpose: bool) -> TraceTable:
 
 
 def series_from(source: str, values: Array) -> pl.Series:
+    """Convert a NumPy vector to a polars series. Refuse complex numbers and nested arrays."""
     kind = values.dtype.kind
     if values.ndim != 1 or kind not in "biufmMOSU":
         found = f"{values.dtype.name} values" if values.ndim == 1 else "arrays within its cells"
@@ -106,8 +113,8 @@ def _matrix_table(
 ) -> TraceTable:
     columns = array[None] if array.ndim == 1 else array if transpose else array.T
     if len(columns) > limits.MAX_USERS:
-        mend = "drop --transpose" if transpose else "if each row is a user, add --transpose"
-        raise InputError(f"{source} has over {limits.MAX_USERS:,} columns: {mend}")
+        advice = "drop --transpose" if transpose else "if each row is a user, add --transpose"
+        raise InputError(f"{source} has over {limits.MAX_USERS:,} columns: {advice}")
     labels = names or [""] * len(columns)
     named = [
         (name or "", series_from(source, one)) for name, one in zip(labels, columns, strict=True)
@@ -140,8 +147,9 @@ def is_container(kind: pl.DataType) -> bool:
 
 
 def _plainly_typed(cells: pl.Series) -> pl.Series:
+    """Convert a column to numbers, times or text."""
     if cells.dtype == pl.Float32:
-        # Widened directly, 0.9 would fall just short of a threshold of 0.9.
+        # Converted directly to 64 bits, 0.9 would fall just short of a threshold of 0.9.
         return cells.cast(pl.String).cast(pl.Float64)
     if cells.dtype == pl.Boolean:
         return cells.cast(pl.Int8)

@@ -1,4 +1,7 @@
-"""Finding the table in a text: its separator, its header and its first row of data."""
+"""Find the layout of a table in a text: its separator, its header and its first row of data.
+
+The layout is inferred from a sample of the first lines.
+"""
 
 import csv
 import io
@@ -27,7 +30,7 @@ NO_SEPARATOR = "\0"
 _FEWEST_SAMPLE_ROWS, _SAMPLE_BYTES = 12, 2**16
 _LONGEST_LINE = 2**22
 _MOST_COMMENTS = 2000  # beyond these, comments take the place of rows in the sample
-# Commas come late, because beside another separator they are decimal marks.
+# Separators are tried in this order. If a text also has an earlier one, its commas mark decimals.
 _SEPARATORS = "\t;|, "
 _JSON_OBJECT = re.compile(rb'\s*\{\s*".*\}\s*')
 _DAMAGED_NUMBER = re.compile(r"#[A-Z/0]+[!?]|\+?(?i:inf|infinity)|[－．０-９]+|[–—][\d.,]+")
@@ -49,7 +52,7 @@ class _Row(NamedTuple):
 
 
 def find_layout(text: Text, wanted: Sequence[str]) -> Layout:
-    """`wanted` names columns, which tells the header from a row of units."""
+    """Find the layout. `wanted` has the user's column names, which help to find the header."""
     lines = first_lines(text, _LONGEST_LINE)
     separator = find_separator(list(lines.values()), wanted)
     rows = _rows(lines, separator)
@@ -72,12 +75,14 @@ def find_layout(text: Text, wanted: Sequence[str]) -> Layout:
 
 
 def first_lines(text: Text, longest: float) -> dict[int, str]:
-    """The first lines that are neither blank nor JSON, by their rows."""
+    """Return the first lines that are neither blank nor JSON, keyed by their line number from 0."""
     lines: dict[int, str] = {}
     size = n_comments = 0
     for row, line in enumerate(io.BytesIO(text.data)):
         if len(line) > longest:
-            raise text.error(row, "it is too long: give a row for each slot, or --transpose")
+            raise text.error(
+                row, "the line is too long: give a row for each slot, or add --transpose"
+            )
         if line.strip() and not _JSON_OBJECT.fullmatch(line):
             lines[row] = line.decode().rstrip("\n")
             if is_comment(lines[row]) and n_comments < _MOST_COMMENTS:
@@ -95,6 +100,7 @@ def first_lines(text: Text, longest: float) -> dict[int, str]:
 
 
 def find_separator(lines: list[str], wanted: Sequence[str]) -> str:
+    """Return the character that separates the cells, or NO_SEPARATOR for a single column."""
     if declared := re.fullmatch(r'"?sep=([\t;|, ])"?', lines[0]):
         return declared[1]
     if len(wanted) == 1 and any(line.strip().casefold() == wanted[0].casefold() for line in lines):
@@ -118,11 +124,12 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    """Spreadsheet errors such as #N/A are cells."""
+    """Return whether a line is a # comment. A spreadsheet error such as #N/A is a cell instead."""
     return bool(re.match(r"#(?![A-Z])", line))
 
 
 def _rows(lines: dict[int, str], separator: str) -> list[_Row]:
+    """Split the sampled lines into cells, and classify each cell."""
     # NumPy's savetxt writes its header as a comment.
     cells = [
         split(line[is_comment(line) :], separator)[: limits.MAX_USERS + 2]
@@ -139,11 +146,12 @@ def _rows(lines: dict[int, str], separator: str) -> list[_Row]:
 
 
 def _filled(row: _Row) -> int:
+    """Return the number of cells up to the last one that is not blank."""
     return max(index + 1 for index, cell in enumerate(row.cells) if cell)
 
 
 def _without_strays(row: _Row, header: _Row | None) -> _Row:
-    """A row that is too wide by just its blank cells loses them."""
+    """Remove the blank cells of a row if they alone make it wider than the header."""
     if header is None or header.is_comment or not 1 < len(header.cells) < _filled(row):
         return row
     kept = [index for index, cell in enumerate(row.cells) if cell]
@@ -163,13 +171,14 @@ def _holds_units(row: _Row) -> bool:
 
 
 def _first_data_row(text: Text, rows: list[_Row]) -> int:
+    """Return the index of the first row of data, below any title, header and row of units."""
     later = rows[len(rows) // 2 :]
     later = [row for row in later if not row.is_comment] or later
     texts = Counter(i for row in later for i, kind in enumerate(row.kinds) if kind == Cell.TEXT)
     usual = Counter(len(row.cells) for row in later).most_common(1)
 
     def readable_share(row: _Row) -> float:
-        """Columns that hold text in most rows say nothing either way."""
+        """Return the fraction of the cells that look like data, ignoring columns of text."""
         readable = [
             kind != Cell.TEXT or bool(_DAMAGED_NUMBER.fullmatch(row.cells[index]))
             for index, kind in enumerate(row.kinds)
@@ -181,15 +190,16 @@ def _first_data_row(text: Text, rows: list[_Row]) -> int:
     whole = (i for i, row in enumerate(rows) if len(row.cells) == usual[0][0])
     first = next((i for i in whole if readable_share(rows[i]) == 1), None)
     if first is not None:
-        # A damaged row is data, so that it is reported and not passed over as a title.
+        # A damaged row counts as data, so that it is reported rather than skipped as a title.
         above = [i for i in range(first) if not rows[i].is_comment]
         while above and readable_share(rows[above[-1]]) >= 0.5:
-            # Beyond a comment, which may be the header, it must lie under a row as wide.
+            # A comment may be the header. So a row above a comment counts as data only if both it
+            # and the row before it have the usual width.
             widths = [len(rows[i].cells) for i in above[-2:]]
             if above[-1] < first - 1 and widths != [usual[0][0]] * 2:
                 break
             first = above.pop()
-        # Under a time or a counter, a row of dashes can only say that nothing has a unit.
+        # A time or a counter is never missing, so under one a row of dashes is a row of units.
         has_clock = first and any(map(_names_clock, rows[first - 1].cells))
         only_dashes = has_clock and set(rows[first].kinds) == {Cell.MISSING}
         first += bool(only_dashes or _numbers_its_columns(rows[first]))
@@ -204,7 +214,7 @@ def _names_clock(cell: str) -> bool:
 
 
 def _numbers_its_columns(row: _Row) -> bool:
-    """Whether this is a header like `time,11,12`, or `0,1,2` as pandas writes."""
+    """Return whether a row is a header of numbers, like `time,11,12` or pandas' `0,1,2`."""
     first, *rest = row.cells
     if rest and row.kinds[0] == Cell.TEXT:
         return _names_clock(first)
@@ -214,7 +224,7 @@ def _numbers_its_columns(row: _Row) -> bool:
 
 
 def _header(above: list[_Row], wanted: Sequence[str]) -> _Row | None:
-    """Of the rows above the data, the one that best names columns."""
+    """Return the row above the data that looks most like a header, if there is one."""
     sought = set(map(plain_name, wanted))
 
     def merit(row: _Row) -> tuple[int, bool, int, int]:
@@ -230,7 +240,7 @@ def _header(above: list[_Row], wanted: Sequence[str]) -> _Row | None:
 def _names(
     text: Text, separator: str, header: _Row | None, n_filled: int, n_cells: int
 ) -> list[str]:
-    """The columns' names, or none if `header` is only a title."""
+    """Return the names of the columns, or an empty list if `header` is only a title."""
     if header is None or _filled(header) == 1 < n_filled:
         return []
     names = header.cells[: _filled(header)]

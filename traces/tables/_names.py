@@ -1,4 +1,8 @@
-"""What a column's name says of it."""
+"""Recognise what a column holds from its name.
+
+A `names_...` function is true if the name clearly says so. A `hints_at_...` function is also true
+if the name only suggests it.
+"""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +29,8 @@ _UNIT = re.compile(
 )
 
 _END = "(id|node|addr|address|mac|ip)?"
-# The first that a table has is taken: a lasting identity comes before one that a cell hands out.
+# The names of user columns, in order of preference. An entry with two patterns needs both columns.
+# A permanent identity, such as the IMSI, comes before the RNTI, which each cell assigns anew.
 _USERS = (
     ("imsi|supi|imei",),
     ("(ue|user)(id|idx|index|name|no)?",),
@@ -49,7 +54,7 @@ _MEASUREMENT = re.compile(
 
 
 def plain_name(name: str) -> str:
-    """A column's name without the case, spaces and punctuation that people vary."""
+    """Return a column's name in lower case, without spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
@@ -66,7 +71,7 @@ def names_packet_counter(name: str) -> bool:
 
 
 def names_counter(name: str) -> bool:
-    """Of rows or of packets. A column without a name may be one."""
+    """Return whether a name is that of a row or packet counter. An empty name may be one."""
     return bool(_ROW_COUNTER.fullmatch(plain_name(name))) or names_packet_counter(name)
 
 
@@ -80,7 +85,7 @@ def names_unit(cell: str) -> bool:
 
 
 def seconds_per_unit(label: str) -> float | None:
-    """From the last word of a label such as `time_ms`, `Time (s)` or `timeNs`."""
+    """Return the unit, in seconds, that ends a label such as `time_ms`, `Time (s)` or `timeNs`."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).casefold())
     last = words[-1] if words else ""
     found = (
@@ -90,7 +95,7 @@ def seconds_per_unit(label: str) -> float | None:
 
 
 def user_names(names: Sequence[str]) -> list[str]:
-    """Those of `names` that say whose a row is: one, a link's two ends, or none."""
+    """Return the names that identify a row's user: one name, the two ends of a link, or none."""
     plain = {plain_name(name): name for name in reversed(names)}
     for patterns in _USERS:
         matches = [[plain[key] for key in plain if re.fullmatch(one, key)] for one in patterns]
@@ -104,5 +109,8 @@ def hints_at_user(name: str) -> bool:
 
 
 def names_measurement(name: str) -> bool:
-    """Or a place in the radio frame, which cycles as users do."""
+    """Return whether a name is that of a measurement, or of a position in the radio frame.
+
+    Such a column never names users, although a subframe number cycles just as users do.
+    """
     return bool(_MEASUREMENT.search(plain_name(name)))

@@ -1,4 +1,4 @@
-"""Reading chosen columns from the rows of a text."""
+"""Read the chosen columns of a table in a text, a chunk of lines at a time."""
 
 import io
 import re
@@ -19,7 +19,8 @@ from markov_downlink.traces.tables._table import Column, TraceTable
 from markov_downlink.traces.tables._text import Text, only_marks
 from markov_downlink.traces.tables._transposed import transposed
 
-# The first chunk is small, for some checks read no further. A wide table needs larger ones.
+# Sizes in bytes. The first chunk is small, because some checks read only that one. A wide table
+# gets larger chunks, so that each still has many rows.
 _FIRST_CHUNK, _CHUNK, _LARGEST_CHUNK, _BYTES_PER_COLUMN = 2**20, 2**22, 2**26, 2**12
 _COMMENT = re.compile(rb"#(?![A-Z])")
 _PLAIN_NUMBER = re.compile(r"(-?\d+\.?\d*(e[-+]?\d+)?)?")
@@ -28,9 +29,11 @@ _THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 @dataclass(kw_only=True)
 class TextTable(TraceTable):
+    """A table in a text, such as a CSV file."""
+
     text: Text
     separator: str
-    first_row: int
+    first_row: int  # the line, from 0, on which the data starts
 
     def place(self, row: int) -> str:
         return self.text.place(self._line(row))
@@ -154,6 +157,7 @@ class TextTable(TraceTable):
         return cells
 
     def _require_clear_commas(self, column: Column) -> None:
+        """Refuse numbers such as 1,234, in which the comma may mark decimals or thousands."""
         with_comma = [cell for cell in column.sample if "," in cell]
         if with_comma and all(map(_THOUSANDS.fullmatch, with_comma)):
             data, cell = self.text.data, with_comma[0]
@@ -163,6 +167,7 @@ class TextTable(TraceTable):
 
 
 def text_table(text: Text, wanted: Sequence[str], transpose: bool) -> TraceTable:
+    """Find the table in a text. `wanted` has the names of the columns that the user chose."""
     if transpose:
         text = transposed(text)
     layout = find_layout(text, wanted)
@@ -206,6 +211,7 @@ def _escaped(marks: str) -> str:
 
 
 def _split_lines(lines: pl.Series, separator: str) -> pl.Series:
+    """Split each line into a list of cells. A separator within quotes does not split."""
     if not lines.str.contains('"', literal=True).any():
         return lines.str.split(separator)
     mark = _escaped(separator)

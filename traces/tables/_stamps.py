@@ -1,4 +1,4 @@
-"""Dates and times of day as seconds. A date starts with its year."""
+"""Parse dates and times of day into seconds. A date must start with its year."""
 
 import functools
 import re
@@ -32,7 +32,7 @@ _HOURS_AHEAD = {
 
 
 def stamp_seconds(cells: pl.Series) -> Floats:
-    """Seconds since 1970, or since midnight if there is no date. NaN for what is no stamp."""
+    """Return seconds since 1970, or since midnight if there is no date. Other text gives NaN."""
     seconds = _like_the_first(cells)
     rest = np.flatnonzero(np.isnan(seconds))
     if rest.size:
@@ -43,7 +43,11 @@ def stamp_seconds(cells: pl.Series) -> Floats:
 
 
 def _like_the_first(cells: pl.Series) -> Floats:
-    """The quick way: neighbours share all but their seconds, so a minute is parsed once."""
+    """Parse the cells that are written like the first one, and give NaN for the others.
+
+    Neighbouring cells differ only in their seconds, so each minute is parsed once. Without this
+    shortcut, a log with dates takes more than twice as long to read.
+    """
     first = _UP_TO_SECONDS.fullmatch(cells[0])
     if first is None:
         return np.full(len(cells), np.nan)
@@ -68,6 +72,7 @@ def _like_the_first(cells: pl.Series) -> Floats:
 
 @functools.lru_cache
 def _zone_shift(zone: str) -> float:
+    """Return the seconds to add to a time in this zone to get UTC."""
     return float(_in_any_spelling(pl.Series([f"00:00:00{zone}"]))[0]) if zone else 0.0
 
 
@@ -78,6 +83,8 @@ def _in_any_spelling(cells: pl.Series) -> Floats:
 
 @functools.cache
 def _seconds_from_fields() -> pl.Expr:
+    """Return the expression that computes seconds from the groups of `_STAMP`."""
+
     def number(name: str) -> pl.Expr:
         return pl.col(name).str.replace(",", ".", literal=True).cast(pl.Float64).fill_null(0)
 
@@ -86,7 +93,8 @@ def _seconds_from_fields() -> pl.Expr:
     )
     has_date, has_seconds = pl.col("year").is_not_null(), pl.col("second").is_not_null()
     has_colon = pl.col("mark") == ":"
-    # Alone, 12:30 may be hours or minutes, and 10.0.1 is no time at all.
+    # Without a date we need the form 12:30:00, because 12:30 may start with hours or with minutes,
+    # and 10.0.1 is not a time.
     day = (
         pl.when(has_date & (pl.col("hour").is_null() | has_seconds | has_colon))
         .then(date.dt.epoch("d"))

@@ -1,4 +1,4 @@
-"""A table of any origin: its columns, its rows in blocks, and errors that say where."""
+"""The interface that all tables share, whether they come from a text, an array or a frame."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -13,9 +13,9 @@ from markov_downlink._support.errors import InputError
 from markov_downlink._support.text import excerpt
 from markov_downlink.traces.tables._cells import UNREADABLE, Cell, values_of
 
-SAMPLE_ROWS = 200
+SAMPLE_ROWS = 200  # the first rows, from which the role of each column is inferred
 
-_MENDS = (
+_ADVICE = (
     "give a number, ON or OFF, or - for a missing value",
     "write times like 2024-12-31 23:59:59",
 )
@@ -23,7 +23,7 @@ _MENDS = (
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A column, with its first cells as written, as kinds and as values."""
+    """A column, with a sample of its first cells: their text, their kinds and their values."""
 
     position: int
     name: str  # empty without a header
@@ -35,39 +35,51 @@ class Column:
 
     @property
     def label(self) -> str:
+        """The name for messages, such as "column 2" if the column has no header."""
         return " ".join(self.name.split()) or f"column {self.position + 1}"
 
 
 class Block(NamedTuple):
-    rows: Ints  # from 0, without the header, comments and blank lines
+    """Consecutive rows of a table, with the cells of the columns that were asked for."""
+
+    rows: Ints  # counted from 0, skipping the header, comments and blank lines
     values: list[Array]  # integers, or floats with NaN for a missing value
-    labels: list[pl.Series]  # as written, so not yet `trimmed`
+    labels: list[pl.Series]  # text as it was written; `trimmed` removes its padding
 
 
 @dataclass
 class TraceTable(ABC):
+    """A table that is read in blocks of rows, and whose errors name the place at fault."""
+
     source: str
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
     is_matrix: bool = False  # an array, whose columns have no names
-    name: str = ""  # of a MATLAB matrix, and so of all its columns
+    name: str = ""  # a MATLAB matrix has one name for all its columns
 
     @abstractmethod
     def cells(
         self, parsed: Sequence[Column], labels: Sequence[Column]
     ) -> Iterator[tuple[Ints, list[pl.Series]]]:
-        """Blocks of rows, with the cells of both kinds of column. Some may come as numbers."""
+        """Yield the row numbers of each block, and the cells of `parsed` and then of `labels`.
+
+        The cells of `parsed` may be text, or may already be numbers.
+        """
 
     @abstractmethod
-    def count_rows(self, at_most: int) -> int: ...
+    def count_rows(self, at_most: int) -> int:
+        """Count the rows of data, but stop at `at_most`."""
 
     @abstractmethod
-    def place(self, row: int) -> str: ...
+    def place(self, row: int) -> str:
+        """Say where the user finds a row, for example "line 12"."""
 
     @abstractmethod
-    def cell(self, row: int, column: Column) -> str: ...
+    def cell(self, row: int, column: Column) -> str:
+        """Return one cell as it was written, for a message."""
 
     def blocks(self, parsed: Sequence[Column], labels: Sequence[Column] = ()) -> Iterator[Block]:
+        """Yield blocks with `parsed` as numbers and `labels` as text. Refuse an unreadable cell."""
         for rows, cells in self.cells(parsed, labels):
             values = _values(parsed, cells)
             faults = [
@@ -77,22 +89,22 @@ class TraceTable(ABC):
             ]
             if faults:
                 index = min(faults)[1]
-                mend = _MENDS[parsed[index].kind == Cell.STAMP]
-                self.require(parsed[index], rows, values[index] != UNREADABLE, mend)
+                advice = _ADVICE[parsed[index].kind == Cell.STAMP]
+                self.require(parsed[index], rows, values[index] != UNREADABLE, advice)
             yield Block(rows, values, cells[len(parsed) :])
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.source}, {self.place(row)}: {cause}")
 
-    def require(self, column: Column, rows: Ints | range, valid: Bools, mend: str) -> None:
-        """Refuse the first of `rows` that is not valid, quoting its cell."""
+    def require(self, column: Column, rows: Ints | range, valid: Bools, advice: str) -> None:
+        """Raise an error that quotes the first of `rows` whose cell is not `valid`."""
         if not valid.all():
             row = int(rows[int(np.argmin(valid))])
-            raise self.error(row, f"{column.label} is {excerpt(self.cell(row, column))}: {mend}")
+            raise self.error(row, f"{column.label} is {excerpt(self.cell(row, column))}: {advice}")
 
 
 def _values(columns: Sequence[Column], cells: list[pl.Series]) -> list[Array]:
-    """Words are parsed in one go, for there may be thousands of columns."""
+    """Parse the cells of each column. All text is parsed in one call, as columns may be many."""
     pairs = list(zip(columns, cells, strict=False))
     words = {c: one for c, one in pairs if one.dtype == pl.String and c.kind != Cell.STAMP}
     parsed = {}
@@ -103,6 +115,7 @@ def _values(columns: Sequence[Column], cells: list[pl.Series]) -> list[Array]:
 
 
 def usual_kind(kinds: Array) -> Cell:
+    """Return NUMBER or STAMP, whichever more cells are, or TEXT if no cell is either."""
     counts = np.bincount(kinds, minlength=len(Cell))
     kind = max((Cell.NUMBER, Cell.STAMP), key=lambda one: counts[one])
     return kind if counts[kind] else Cell.TEXT

@@ -1,4 +1,4 @@
-"""A trace file's text, tidied so that a line is a row."""
+"""Decode the text of a trace file, and tidy it so that each row is on one line."""
 
 import io
 import re
@@ -19,17 +19,18 @@ _COMMENT_OR_QUOTED = re.compile(
 
 @dataclass(frozen=True)
 class Text:
-    """`data` is UTF-8 and ends with a newline. Its rows count from 0."""
+    """A decoded text. `data` is UTF-8 and ends with a newline. Its rows are counted from 0."""
 
     source: str
     data: bytes
     notes: tuple[str, ...] = ()
-    row_word: str = "line"  # what a row is called where the user will look for it
+    row_word: str = "line"  # messages say "row" for a sheet, and "column" after transposing
 
     def row(self, row: int) -> str:
         return next(islice(io.BytesIO(self.data), row, None)).decode().rstrip("\n")
 
     def place(self, row: int) -> str:
+        """Say where the user finds a row in the original file, for example "line 12"."""
         above = islice(io.BytesIO(self.data), row if BREAK_IN_CELL in self.data else 0)
         return f"{self.row_word} {1 + row + sum(line.count(BREAK_IN_CELL) for line in above)}"
 
@@ -38,9 +39,10 @@ class Text:
 
 
 def decoded(source: str, data: bytes) -> Text:
+    """Decode the bytes of a file, and join the lines of any quoted cell that has line breaks."""
     data, is_legacy = as_utf8(source, data, allow_legacy=True)
     notes = ["not UTF-8, so Windows-1252 is assumed for its labels"] if is_legacy else []
-    # Under an assumed code page, no byte may become part of a number.
+    # If the encoding is only a guess, a character that looks like a minus may be something else.
     data = data if is_legacy else plainly_typed(data)
     data = data if data.endswith(b"\n") else data + b"\n"
     if b'"' in data and b'"' in only_marks(data):  # some line has an odd number of quotes
@@ -51,6 +53,7 @@ def decoded(source: str, data: bytes) -> Text:
 
 
 def plainly_typed(data: bytes) -> bytes:
+    """Replace typographic minus signs and spaces with plain ones, and drop invisible marks."""
     if not data.isascii():
         for fancy, plain in _TYPOGRAPHY.items():
             data = data.replace(fancy.encode(), plain.encode())

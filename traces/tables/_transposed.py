@@ -1,4 +1,4 @@
-"""Texts with a line for each user, rewritten with a line for each slot."""
+"""Rewrite a text that has a line for each user as one that has a line for each slot."""
 
 import math
 from dataclasses import replace
@@ -16,7 +16,7 @@ _SAMPLE_CHARACTERS = 2**16
 
 
 def transposed(text: Text) -> Text:
-    """A short line is padded with missing values, and a title is left out."""
+    """Swap rows and columns. A short line is padded with missing values; a title is left out."""
     if text.data.count(b"\n") > limits.MAX_USERS:
         raise InputError(f"{text.source} has over {limits.MAX_USERS:,} rows: drop --transpose")
     first = first_lines(text, math.inf)
@@ -28,7 +28,8 @@ def transposed(text: Text) -> Text:
         raise text.error(min(first), "no row has several slots: drop --transpose")
     corner, *heads = rows[0]
     if (not corner or user_names([corner])) and len(set(heads)) == len(heads):
-        rows[0][0] = "index"  # the corner is about the users, and the rest of its row about slots
+        # This header numbers the slots, although its first cell labels the column of users.
+        rows[0][0] = "index"
     length = max(index for row in rows for index, cell in enumerate(row) if cell) + 1
     require_small(text.source, length * len(rows) * BYTES_PER_CELL)
     columns = {

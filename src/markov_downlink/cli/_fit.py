@@ -1,4 +1,4 @@
-"""`markov-downlink fit`."""
+"""The command `markov-downlink fit`, which fits models to measured traces."""
 
 import sys
 from pathlib import Path
@@ -16,43 +16,51 @@ def fit(
         list[Path],
         typer.Argument(
             metavar="TRACE...",
-            help="0/1 tables, signal logs, Mahimahi traces or ping's output: "
-            "text, gzip, .npy, .mat, Parquet or .xlsx.",
+            help="Tables of 0 and 1, signal logs, Mahimahi traces, or the output of ping or "
+            "iperf3. A file may be text, gzip, .npy, .mat, Parquet or .xlsx.",
         ),
     ],
     column: Annotated[
         list[str] | None,
-        typer.Option(help="A column to read; all but index, time and user by default. Repeatable."),
+        typer.Option(
+            help="Read this column. Repeat the option for more columns. By default, every column "
+            "is read except the index, the time and the user."
+        ),
     ] = None,
     threshold: Annotated[
         float | None,
         typer.Option(
-            help="ON from this value. A signal log needs it; "
-            "a Mahimahi trace takes its median packets a slot by default."
+            help="A slot is ON if its value is at least this. A signal log needs it, and so does "
+            "iperf3, in Mbit/s. For Mahimahi, the default is the median number of packets per slot."
         ),
     ] = None,
     below: Annotated[
-        bool, typer.Option("--below", help="ON up to the threshold: for delays and error rates.")
+        bool,
+        typer.Option(
+            "--below", help="A slot is ON if its value is at most the threshold, as for a delay."
+        ),
     ] = False,
     slot_ms: Annotated[
         float | None,
         typer.Option(
-            help="Slot length; a table's value holds until its next stamp. "
-            "By default the usual step, or 100 for Mahimahi."
+            help="The length of a slot in milliseconds. With it, each value in a table holds until "
+            "the next time stamp. The default is the usual step between stamps, or 100 for "
+            "Mahimahi."
         ),
     ] = None,
     user_column: Annotated[
         list[str] | None,
         typer.Option(
-            help="The column that says whose a row is, or 'none'. Repeat it for a link's two ends."
+            help="The column that says which user a row belongs to. Repeat the option for the two "
+            "ends of a link, or give 'none' to read all rows as one user's."
         ),
     ] = None,
     missing: Annotated[
         str | None,
         typer.Option(
             metavar="gap|off",
-            help="What a skipped stamp or a missing value is: off for lost packets. "
-            "By default a gap, but off for ping.",
+            help="How to read a skipped time stamp or a missing value: 'off' makes it a lost "
+            "packet, and 'gap' leaves it out. The default is 'gap', except for ping.",
         ),
     ] = None,
     transpose: Annotated[
@@ -62,17 +70,20 @@ def fit(
         str,
         typer.Option(
             metavar="markov|gilbert-elliott",
-            help="A Markov chain, or a hidden one with loss in each state.",
+            help="Fit a Markov chain, or a hidden chain with a loss rate in each state.",
         ),
     ] = "markov",
     out: Annotated[Path | None, typer.Option(help="Write a scenario to this .toml file.")] = None,
     replay: Annotated[
-        bool, typer.Option("--replay", help="That scenario replays the traces, not the chains.")
+        bool,
+        typer.Option("--replay", help="Make the scenario of --out replay the traces themselves."),
     ] = False,
     plot: Annotated[
         Path | None, typer.Option(help="Draw the autocorrelation in this .png file.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace those files.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the files of --out and --plot if they exist.")
+    ] = False,
     json: options.JsonOption = False,
 ) -> None:
     """Fit a model to measured channels, and say which model predicts them better."""
@@ -121,6 +132,7 @@ def fit(
 
 
 def _check_output(option: str, path: Path | None, suffix: str, force: bool) -> None:
+    """Refuse an output path that has the wrong suffix, exists already or cannot be written."""
     if path is None:
         return
     if path.suffix.lower() != suffix or path.is_dir():
