@@ -14,6 +14,7 @@ from markov_downlink._support import sources
         ("if TYPE_CHECKING:\n    from markov_downlink.lower import name", True),
         ("from markov_downlink.middle import name", True),
         ("from markov_downlink.envs import Network", False),
+        ("'''An example:\n>>> from markov_downlink.lower import name\n'''", False),
     ],
 )
 def test_a_change_counts_if_its_layer_is_imported(tmp_path, monkeypatch, statement, is_used):

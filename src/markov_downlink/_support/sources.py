@@ -12,8 +12,9 @@ from pathlib import Path
 
 PACKAGE = "markov_downlink"
 
-# The group is the layer that is imported, and is empty for the top of the package.
-_IMPORT = re.compile(rf"(?:from|import) {PACKAGE}\b\.?(\w*)".encode())
+# Matches an import statement, indented or not. The group is the layer that is imported, and is
+# empty for the top of the package.
+_IMPORT = re.compile(rf"^ *(?:from|import) {PACKAGE}\b\.?(\w*)".encode(), re.MULTILINE)
 
 
 @functools.cache
