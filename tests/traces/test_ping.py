@@ -34,6 +34,7 @@ OUTPUTS = {
     "colours": HEAD + probes() + SUMMARY.replace("10", "\x1b[1;32m10\x1b[0m"),
     "from a spreadsheet": HEAD + probes() + SUMMARY.replace(", ", '";" '),
     "no first line": probes() + SUMMARY,
+    "BSD, no first line": probes(first=0) + SUMMARY.replace("received", "packets received"),
     "BSD with a source": BSD_HEAD.replace("):", ") from 192.0.2.7:") + probes(first=0) + SUMMARY,
     "German": HEAD.replace("bytes of data", "Bytes Daten")
     + probes("64 Bytes von 192.0.2.1: icmp_seq={} ttl=64 Zeit=2,5 ms\n")

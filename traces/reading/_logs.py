@@ -10,10 +10,7 @@ from markov_downlink._support import limits
 from markov_downlink._support.arrays import Array, Floats, Ints
 from markov_downlink._support.errors import InputError
 from markov_downlink.traces._trace import MISSING, ReadingOptions
-from markov_downlink.traces.reading._columns import (
-    NO_USERS,
-    Roles,
-)
+from markov_downlink.traces.reading._columns import NO_USERS, Roles
 from markov_downlink.traces.reading._users import Users
 from markov_downlink.traces.tables import Column, TraceTable, plain_name
 

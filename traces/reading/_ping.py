@@ -23,7 +23,8 @@ _SUMMARY = (
     r"([0-9]{1,10})[^0-9,;\t]*[,;\t].*%"
 )
 _WINDOWS_PROBE = r"Reply from|Request timed out|General failure|PING: transmit|Destination "
-_COUNTS_FROM_0 = r"PING .*\S: [0-9]+ data bytes|PING6\(|packets received"  # BSD, macOS, BusyBox
+# BSD, macOS and BusyBox number their probes from 0. Their first line shows it, or their summary.
+_START_FROM_0, _SUMMARY_FROM_0 = r"PING .*\S: [0-9]+ data bytes|PING6\(", "packets received"
 _PERIOD = 2**16  # the probe's number wraps round here
 _LONGEST_WAIT = 1000  # the most probes that are sent before a late answer arrives
 
@@ -89,7 +90,8 @@ def _probes(lines: pl.Series, is_whole_run: bool) -> tuple[Ints, Ints, bool]:
     steps = np.diff(written)
     turns = (steps < -_PERIOD / 2).astype(np.int64) - (steps > _PERIOD - _LONGEST_WAIT)
     probes = written + _PERIOD * np.append(0, np.cumsum(turns))
-    first = 0 if lines.str.contains(_COUNTS_FROM_0).any() else 1
+    sign_of_0 = _START_FROM_0 if lines.str.contains(_START).any() else _SUMMARY_FROM_0
+    first = 0 if lines.str.contains(sign_of_0).any() else 1
     return rows, probes - (min(first, probes.min()) if is_whole_run else probes.min()), True
 
 

@@ -9,13 +9,7 @@ import polars as pl
 
 from markov_downlink._support.arrays import Array, Bools
 from markov_downlink.traces.reading._columns import NO_USERS
-from markov_downlink.traces.tables import (
-    Block,
-    Column,
-    TraceTable,
-    plain_name,
-    trimmed,
-)
+from markov_downlink.traces.tables import Block, Column, TraceTable, plain_name, trimmed
 
 # What logs write where they do not know the user: a word, -1, or the largest value of a field.
 _PLACEHOLDER = re.compile(
@@ -43,7 +37,7 @@ class Users:
         seen = written.head(1) if is_one_user else written.unique(maintain_order=True)
         names = list(zip(*(trimmed(one).to_list() for one in seen), strict=True))
         if not all(map(all, names)):
-            advice = f"give every row its user, or --user-column {NO_USERS}"
+            advice = f"give every row its user, or add --user-column {NO_USERS}"
             for column, cells in zip(self._columns, labels, strict=True):
                 self._table.require(column, block.rows, (trimmed(cells) != "").to_numpy(), advice)
         numbers = [self._numbers.setdefault(name, len(self._numbers)) for name in names]

@@ -194,7 +194,8 @@ def _is_filled(cells: pl.Series) -> bool:
 
 
 def _lines(chunk: bytes) -> pl.Series:
-    return pl.Series([chunk[:-1].decode()]).str.split("\n")[0]
+    lines: pl.Series = pl.Series([chunk[:-1].decode()]).str.split("\n")[0]
+    return lines
 
 
 def _single_spaced(chunk: bytes) -> bytes:
@@ -202,7 +203,8 @@ def _single_spaced(chunk: bytes) -> bytes:
     data = np.frombuffer(b"\n" + chunk, np.uint8)
     is_space, is_end = data == ord(" "), data == ord("\n")
     is_surplus = is_space[1:] & (is_space | is_end)[:-1]
-    return data[1:][~is_surplus].tobytes().replace(b" \n", b"\n")
+    kept: bytes = data[1:][~is_surplus].tobytes()
+    return kept.replace(b" \n", b"\n")
 
 
 def _escaped(marks: str) -> str:
