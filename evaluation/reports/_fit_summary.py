@@ -79,7 +79,7 @@ def _comparison(fits: list[ChannelFit]) -> list[str]:
         ]
         for name, one in tested
     ]
-    title = "Prediction of held-out slots, in bits of surprise per slot (lower is better)"
+    title = "Mean surprise in bits per held-out slot, and the model that predicts clearly better"
     header = ["channel", "held out", MARKOV, GILBERT_ELLIOTT, "better"]
     return [table_text(Table(title, header, rows))] if rows else []
 
