@@ -1,6 +1,6 @@
-"""The long jobs that write a folder: benchmark, reproduce, score, sweep and train.
+"""The long-running commands that write a folder: benchmark, reproduce, score, sweep and train.
 
-`jobs/` is the one way to run their work, on this machine or on a Dask cluster.
+`jobs/` runs their work in parallel, on this machine or on a Dask cluster.
 """
 
 from typing import TYPE_CHECKING

@@ -1,6 +1,7 @@
-"""Makes the suite's references, and every baseline's score: `python benchmarks/suite/freeze.py`.
+"""Computes the suite's references and every baseline's score.
 
-References that exist are only compared, and never rewritten. After a kill it resumes.
+Run it as `python benchmarks/suite/freeze.py`. If `references.json` exists, the new references are
+only compared with it, and the file is never rewritten. An interrupted run resumes.
 """
 
 from dataclasses import asdict
@@ -18,23 +19,27 @@ from markov_downlink.envs import DrawnNetwork
 from markov_downlink.evaluation import POLICY_NAMES, portable
 from markov_downlink.evaluation._policies import runnable
 from markov_downlink.evaluation.rollouts import start_runs
-from markov_downlink.experiments.suite._aggregate import merit
-from markov_downlink.experiments.suite._kept import Kept
+from markov_downlink.experiments.suite._aggregate import task_merit
+from markov_downlink.experiments.suite._finished_tasks import FinishedTasks
 from markov_downlink.experiments.suite._playing import (
     GROUPS,
     TaskJob,
     TaskRuns,
     channels_digest,
-    play,
+    measure_task,
     scenario_of_task,
 )
-from markov_downlink.experiments.suite._references import REFERENCES, Reference, references
+from markov_downlink.experiments.suite._references import REFERENCES, TaskReference, references
 from markov_downlink.experiments.suite._results import json_by_task, score_of
 from markov_downlink.experiments.suite._rivals import SCORES
 from markov_downlink.scenarios import scenario_of
 
 CLASSICAL = [name for name in BASELINES if name not in ("genie", "optimal")]
-EVEN, THREADS, KEPT = np.full(GROUPS, 1 / GROUPS), count_jobs(None), Kept(Path("out/freeze"))
+EVEN, THREADS, FINISHED = (
+    np.full(GROUPS, 1 / GROUPS),
+    count_jobs(None),
+    FinishedTasks(Path("out/freeze")),
+)
 
 
 @index_of_user
@@ -43,28 +48,32 @@ def _weight_times_success(user: User) -> float:
 
 
 class WeightedGenie(Genie):
-    """Saturated, no policy earns more than one that sees the states and serves the best."""
+    """Sees the channel states, and serves the users with the highest expected weighted reward.
+
+    On a saturated network no policy earns more.
+    """
 
     def score(self) -> object:
         return _weight_times_success
 
 
-def played(task: str, policy: str) -> TaskRuns:
+def runs_of(task: str, policy: str) -> TaskRuns:
+    """Return the runs of a policy on a task, and play them only if they are not stored yet."""
     job = TaskJob(task, portable(policy))
-    if (outcome := KEPT.get(job)) is None:
-        KEPT.put(job, outcome := job.run(THREADS, lambda share: None))
+    if (outcome := FINISHED.get(job)) is None:
+        FINISHED.put(job, outcome := job.run(THREADS, lambda share: None))
     return outcome
 
 
 def ceiling(task: Task, results: dict[str, TaskRuns]) -> tuple[float, str]:
-    """The most merit that any policy can have, and why."""
+    """Return an upper bound on the merit of any policy, and the name of that kind of bound."""
     network = scenario_of_task(task.name).network
     if network.traces is None and not results["optimal"].refusal:
-        return float(merit(task, results["optimal"], EVEN)), "optimum"
+        return float(task_merit(task, results["optimal"], EVEN)), "optimum"
     if network.traces is not None and network.traces.rotation:
-        return measured(task, "optimal", network), "optimum"  # which is told the order
+        return measured(task, "optimal", network), "optimum"  # It is told the order of the turns.
     if not task.saturated:
-        # No policy empties a queue sooner than a server of its own would, on any path.
+        # In any run, no policy empties a queue sooner than a server for that user alone would.
         return measured(task, "random", network.replace(servers=network.n_users)), "own servers"
     bounds = [(measured(task, WeightedGenie, network), "seeing")]
     if network.traces is None:
@@ -73,22 +82,25 @@ def ceiling(task: Task, results: dict[str, TaskRuns]) -> tuple[float, str]:
 
 
 def measured(task: Task, policy: object, network: Network) -> float:
-    figures = play(
+    """Return a policy's merit on `network`, with the task's seed and lengths."""
+    figures = measure_task(
         runnable(policy, scenario_of(network)), network, task, GROUPS, THREADS, lambda share: None
     )
-    return float(merit(task, TaskRuns(*figures), EVEN))
+    return float(task_merit(task, TaskRuns(*figures), EVEN))
 
 
 def networks_of(task: Task) -> list:
+    """Return the task's network, or that of each run if the channels are drawn for each run."""
     network = scenario_of_task(task.name).network
     if not isinstance(network, DrawnNetwork):
         return [network]
     return start_runs(network, task.seed, range(task.runs)).networks
 
 
-def reference(task: Task, results: dict[str, TaskRuns]) -> Reference:
+def reference(task: Task, results: dict[str, TaskRuns]) -> TaskReference:
+    """Build a task's reference from the runs of all policies, which `results` has by name."""
     merits = {
-        name: float(merit(task, results[name], EVEN))
+        name: float(task_merit(task, results[name], EVEN))
         for name in CLASSICAL
         if not results[name].refusal
     }
@@ -98,7 +110,7 @@ def reference(task: Task, results: dict[str, TaskRuns]) -> Reference:
     if task.track == "queues":
         boundary = best_known_boundary(scenario.network, scenario.direction)
         load = round(scenario.network.arrival_rates.sum() / boundary, 2)
-    return Reference(
+    return TaskReference(
         channels=channels_digest(scenario.network),
         best_policy=best,
         best=results[best],
@@ -112,16 +124,16 @@ def reference(task: Task, results: dict[str, TaskRuns]) -> Reference:
 if __name__ == "__main__":
     results, frozen = {}, {}
     for name, task in TASKS.items():
-        results[name] = {policy: played(name, policy) for policy in POLICY_NAMES}
+        results[name] = {policy: runs_of(name, policy) for policy in POLICY_NAMES}
         frozen[name] = asdict(reference(task, results[name]))
         print(name, *map(frozen[name].get, ("best_policy", "ceiling", "ceiling_kind")), flush=True)
     if not REFERENCES.exists():
         REFERENCES.write_text(json_by_task({"format_version": 1, "suite": SUITE, "tasks": frozen}))
     changed = [name for name in TASKS if asdict(references()[name]) != frozen[name]]
-    print("Unlike the frozen references:", changed or "none")
+    print("Tasks that differ from the frozen references:", changed or "none")
     for policy in POLICY_NAMES:
         by_task = {name: [results[name][policy]] for name in TASKS}
         scored = score_of(policy, [portable(policy).fingerprint], by_task, quick=False)
         scored.save(SCORES / f"{policy}.json")
         print(scored)
-    KEPT.remove([TaskJob(task, read) for read in map(portable, POLICY_NAMES) for task in TASKS])
+    FINISHED.remove([TaskJob(task, read) for read in map(portable, POLICY_NAMES) for task in TASKS])

@@ -1,4 +1,4 @@
-"""The leaderboard's page: `python benchmarks/suite/leaderboard.py > docs/leaderboard.md`."""
+"""Prints the leaderboard: `python benchmarks/suite/leaderboard.py > docs/leaderboard.md`."""
 
 import re
 import sys
@@ -17,20 +17,27 @@ LEAST_STEP = 0.02
 
 PAGE = """# Leaderboard
 
-Scores on [{suite}](suite.md), with 95% intervals. On each task the best classical policy
-scores 1, and `random` 0. A task that a policy cannot play counts 0.
-[Contributing](../CONTRIBUTING.md#a-leaderboard-row) says how to add a row;
+These are the scores on [{suite}](suite.md), each with its 95% interval below it. On each task the
+best classical policy scores 1, and `random` scores 0. A task that a policy cannot play counts 0.
+[Contributing](../CONTRIBUTING.md#a-leaderboard-row) says how to add a row.
 `benchmarks/suite/leaderboard.py` writes this page from the shipped score files.
 
 {standings}
 ## The tasks, and why each is there
 
-A task separates policies if some baseline's interval lies between 0.05 and 0.95. "Levels" counts
-the classical policies, from the best down, whose interval lies at least {step} below that of the
-last one counted. The figures are weighted throughputs, or with queues backlogs. "Load" is the share
-of the best known boundary: the true one for up to four users, and else the most that `maxweight`,
-`queue-whittle` or `overdue` carried in long runs. [The suite](suite.md#ceilings) explains the
-ceilings.
+A task is useful if it separates good policies from weaker ones. We say that it does if the whole
+interval of some baseline's score lies between 0.05 and 0.95. The table's columns are:
+
+- **load**: the arrival rates as a share of the best known boundary. For up to four users this is
+  the boundary of the capacity region. For more users it is the most traffic that `maxweight`,
+  `queue-whittle` or `overdue` carried in long runs.
+- **best classical** and **random**: the weighted throughput of these policies, or with queues
+  their mean backlog.
+- **levels**: the number of clearly different scores among the classical policies. The best policy
+  is the first level. Going down the ranking, a policy starts a new level if its interval lies at
+  least {step} below that of the policy that started the previous level.
+- **next level**: the policy that starts the second level, and its score.
+- **ceiling**: an upper bound on the score, and [its kind](suite.md#ceilings).
 
 {tasks}"""
 

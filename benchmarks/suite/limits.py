@@ -1,4 +1,4 @@
-"""What theory and long runs say of a task: the most it can earn, and the most it can carry."""
+"""Computes the limits of a task: its highest throughput, and the most traffic it can carry."""
 
 import functools
 
@@ -18,11 +18,15 @@ _LONG_RUN, _HALVINGS, _LEAST_GROWTH = 2_000_000, 7, 1e-3
 
 
 def relaxed_reward(network: Network) -> float:
-    """Whittle's bound on the weighted throughput. At any price for a slot of service, no policy
-    earns more than K times that price, plus what each channel can gain by itself."""
+    """Return Whittle's upper bound on the weighted throughput.
+
+    Suppose that serving a user for one slot has a price. With K servers, no policy earns more than
+    K times that price, plus the profit that each channel could make by itself. This holds at every
+    price, so we take the price that gives the lowest bound.
+    """
     prices = _PRICES * network.weights.max()
     columns = (network.p01, network.p10, network.success_on, network.success_off, network.weights)
-    # A gain is convex in the price, so a chord between two known ones lies above it.
+    # The profit is convex in the price, so linear interpolation still gives an upper bound.
     gains = [
         weight * np.interp(prices / weight, _PRICES, _gains(*channel))
         for *channel, weight in zip(*columns, strict=True)
@@ -32,7 +36,11 @@ def relaxed_reward(network: Network) -> float:
 
 @functools.cache
 def _gains(p01: float, p10: float, on: float, off: float) -> Floats:
-    """At each price, the most that its rate can exceed the cost of its airtime, from above."""
+    """Return an upper bound on one channel's profit at each price in `_PRICES`.
+
+    The profit is the channel's throughput, minus the price times the share of the slots in which it
+    is served.
+    """
     channel = Network([p01], [p10], success_on=on, success_off=off)
     rates = np.linspace(0, mean_success(channel)[0], _RATES + 1)
     if is_lossy(channel):
@@ -43,7 +51,11 @@ def _gains(p01: float, p10: float, on: float, off: float) -> Floats:
 
 
 def best_known_boundary(network: Network, direction: Floats) -> float:
-    """As a sum of rates: the true one if it can be solved, else the most that a policy carries."""
+    """Return the largest sum of arrival rates along `direction` that is known to be stable.
+
+    It is the boundary of the capacity region if that can be solved. Otherwise it is the most that
+    one of `_RIVALS` carries in long runs, which is found by bisection.
+    """
     if network.n_users <= _MOST_SOLVED:
         return ExactRegion(network, width=_WIDTH).bracket(direction).lower
     low, high = (region(network).boundary(direction).sum() for region in (InnerBound, RelaxedBound))
@@ -57,6 +69,7 @@ def best_known_boundary(network: Network, direction: Floats) -> float:
 
 
 def _carries(policy: str, network: Network) -> bool:
+    """Return whether the backlog under this policy hardly grows in long runs."""
     plan = RolloutPlan(_LONG_RUN, _LONG_RUN // 2, runs=2, seed=0)
     queues = roll_out(make_policy(policy, network), network, plan, 2, lambda slots: None).queues
     return bool((queues[:, -1] - queues[:, 0]).sum(axis=1).mean() < _LEAST_GROWTH * _LONG_RUN)

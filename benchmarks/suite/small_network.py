@@ -1,4 +1,4 @@
-"""A torch policy to time `score` with: `--policy benchmarks/suite/small_network.py:Small`."""
+"""A torch policy for timing `score`. Use `--policy benchmarks/suite/small_network.py:Small`."""
 
 import numpy as np
 import torch
@@ -9,7 +9,7 @@ from markov_downlink import Network, policy_factory
 
 @policy_factory
 class Small:
-    """Two hidden layers of 64, untrained, from the observation to a score for each user."""
+    """An untrained network with two hidden layers of 64 units, which gives each user a score."""
 
     def __init__(self, network: Network) -> None:
         n_users = network.n_users

@@ -1,4 +1,4 @@
-"""Every policy that applies to one scenario, with a report. Offers `benchmark` and its results."""
+"""Runs every policy that applies to one scenario, and writes a report that compares them."""
 
 from markov_downlink.experiments.benchmark._results import Benchmark
 from markov_downlink.experiments.benchmark._run import benchmark, folder_for

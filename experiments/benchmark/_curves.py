@@ -1,4 +1,8 @@
-"""Follows each policy along the load, with its slots spent where they change a conclusion."""
+"""Finds each policy's largest stable load, and measures its backlog at the loads below it.
+
+Long runs are used only where short ones cannot decide whether the queues are stable. Work is
+counted in trials: a trial is `RUNS` runs of the benchmark's number of slots, at one load.
+"""
 
 from typing import Any
 
@@ -13,15 +17,17 @@ from markov_downlink.scenarios import Scenario
 
 RUNS = 2
 _LOADS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1, 1.2, 1.3, 1.4, 1.5)
-# For a policy's limit, in trials of the first length. A slow one gets as many as fit in the work.
+# The budget, in trials, of the search for a policy's largest stable load. A policy gets `_WORK`
+# divided by its `cost_of`, within these limits, so a slow policy gets fewer trials.
 _MOST_TRIALS, _FEWEST_TRIALS, _WORK = 32, 4, 128
-# A light load settles in a fraction of the slots. They are given in full once one does not.
+# Queues settle quickly at a light load, so a curve starts with runs that are this many times
+# shorter. It uses the full length from the first load at which they do not settle.
 _SHORTER = 4
-_CURVE_TRIALS = 4  # about what a curve then takes
+_CURVE_TRIALS = 4  # roughly the work of one curve, in trials
 
 
 def work_of(policy: CompiledPolicy) -> float:
-    """For `follow_loads`, in slots of each run at `cost_of` 1."""
+    """Estimate the work of `follow_loads` for one policy, as its trials times its `cost_of`."""
     return (_trials(policy) + _CURVE_TRIALS) * cost_of(policy, policy.network)
 
 
@@ -32,9 +38,13 @@ def follow_loads(
     plan: RolloutPlan,
     jobs: int | None,
 ) -> None:
+    """Add the largest stable load and the backlog curve of each chosen policy to `results`.
+
+    A policy that cannot be measured here is added to `results.left_out`, with the reason.
+    """
     left_out = results.left_out.setdefault("loads", {})
     left_out["optimal"] = "it would have to be solved again at every load"
-    # The curves are about the steady state, whatever backlog the scenario starts with.
+    # The curves describe the steady state, so remove any backlog that the scenario starts with.
     scenario = scenario.with_rates(None).at_load(0.5)
     candidates = {label: policy for label, policy in chosen.items() if label != "optimal"}
     compiled = {}
@@ -56,13 +66,17 @@ def follow_loads(
 
 
 def _trials(policy: CompiledPolicy) -> int:
+    """Return the number of trials that the search for this policy's largest stable load may use."""
     fitting = int(_WORK / cost_of(policy, policy.network))
     return min(max(fitting, _FEWEST_TRIALS), _MOST_TRIALS)
 
 
 def _curve(response: LoadResponse, limit: StableLoad, slots: int) -> list[LoadPoint]:
-    """Up to the largest stable load. If the limit is undecided it goes on, until two loads in a
-    row have not settled."""
+    """Measure the mean backlog at increasing loads, up to the largest stable load.
+
+    If that load is undecided, the curve goes further, until the queues have not settled at two
+    loads in a row.
+    """
     last = limit.stable if limit.decided else max(limit.stable, min(limit.unstable or 1, 1))
     length, points = min(max(slots // _SHORTER, FEWEST_SLOTS), slots), list[LoadPoint]()
     for load in sorted({*(load for load in _LOADS if load < last), limit.stable, last} - {0}):

@@ -1,4 +1,4 @@
-"""Which policies a benchmark runs, and why it leaves out the others."""
+"""Chooses the policies that a benchmark runs, and records why it leaves out the others."""
 
 import os
 from typing import Any
@@ -23,15 +23,20 @@ _ALWAYS = ("random", "whittle", "maxweight", "burst", "genie", "optimal", "pretr
 
 
 def built_in(network: Network, asked: Any, left_out: dict[str, str]) -> dict[str, Any]:
-    """By label. One that was `asked` for by name is never left out here."""
+    """Return the built-in policies to run, by label, and add the others to `left_out`.
+
+    A policy that the user has `asked` for by name is never left out here.
+    """
     if network.known_statistics:
         reasons = dict.fromkeys(
-            _FOR_HIDDEN_STATISTICS, "the statistics are known; --policy adds any"
+            _FOR_HIDDEN_STATISTICS, "the statistics are known; add any of them with --policy"
         )
     else:
         unwanted = (name for name in POLICY_NAMES if name not in _ALWAYS + _FOR_HIDDEN_STATISTICS)
-        reasons = dict.fromkeys(unwanted, "the statistics are hidden; --policy adds any")
-    reasons["pretrained-v1"] = "pretrained has replaced it; --policy adds it"
+        reasons = dict.fromkeys(
+            unwanted, "the statistics are hidden; add any of them with --policy"
+        )
+    reasons["pretrained-v1"] = "pretrained has replaced it; add it with --policy"
     if _is_slow_to_solve(network):
         reasons["optimal"] = (
             "three queues take about half a minute to solve; ask for it with --policy optimal"
@@ -41,7 +46,10 @@ def built_in(network: Network, asked: Any, left_out: dict[str, str]) -> dict[str
 
 
 def own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
-    """By label, checked before any work. Files are read now, as they may soon move or change."""
+    """Check the user's own policies before any work starts, and return them by label.
+
+    Their files are read now, because they may move or change while the benchmark runs.
+    """
     if not listed(policies):
         return {}
     own: dict[str, Any] = {}
@@ -58,11 +66,12 @@ def own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
 def that_apply(
     chosen: dict[str, Any], scenario: Scenario, left_out: dict[str, str]
 ) -> dict[str, Any]:
+    """Return the chosen policies that can play this scenario, and add the others to `left_out`."""
     ready, traces = {}, scenario.network.traces
     for label, policy in chosen.items():
         try:
             if policy == "optimal" and traces is not None and not traces.rotation:
-                raise InputError("it is optimal for the Markov model, which a trace is not")
+                raise InputError("it is optimal only for Markov channels, and these are traces")
             built = runnable(policy, scenario)
             ready[label] = built if isinstance(built, CompiledPolicy) else policy
         except PolicyError:

@@ -1,4 +1,4 @@
-"""The benchmark's folder: JSON, CSV, pictures and the report."""
+"""Writes the folder of a benchmark: its JSON and CSV files, its plots and its HTML report."""
 
 from pathlib import Path
 
@@ -36,22 +36,24 @@ OUTPUTS = (
     *("agent-saturated", "agent-arrivals"),
 )
 _CAPTIONS = {
-    "regions": "The capacity regions, with each policy's saturated throughput and the bracket that "
-    "holds its largest stable load. For more than two users, a slice along the direction.",
-    "backlog": "Mean backlog against load, up to each policy's largest stable load, and a little "
-    "past it if that is undecided. A hollow point had not settled.",
+    "regions": "The capacity regions, with each policy's saturated throughput and the range in "
+    "which its largest stable load lies. For more than two users, the plot shows a slice of the "
+    "regions along the scenario's direction.",
+    "backlog": "Mean backlog against load. Each curve ends at the policy's largest stable load, "
+    "or a little past it if that load is undecided. At a hollow point the backlog had not settled.",
     "regret": "Cumulative regret against the policy that is told the statistics, with 95% "
     "intervals. The scale is linear up to 100, and logarithmic beyond.",
-    "learning": "PPO during training, beside baselines on the same validation run, which the "
-    "tables do not use.",
+    "learning": "PPO's result on the validation run during training, beside the baselines' results "
+    "on the same run. The tables do not use this run.",
 }
-_KEY = (
-    "All policies meet the same channel and arrival paths; ± and [ ] are 95% intervals over "
-    "independent runs, after any warm-up. = marks a tie: the paired difference from the best of "
-    "that place has 0 in its interval. ÷ inner and ÷ outer divide the throughput by that bound's "
-    "boundary in the same direction. Jain is the fairness of the users' throughputs. Regret is the "
-    "loss against the optimal policy. Backlog is in packets and delay in slots; “so far” marks one "
-    "that had not settled, and is no steady state."
+_HOW_TO_READ = (
+    "All policies get the same channel states and arrivals. The signs ± and [ ] give 95% intervals "
+    "over independent runs, measured after any warm-up. The sign = marks a tie: the interval of "
+    "the paired difference from the best policy in that place includes 0. The columns ÷ inner and "
+    "÷ outer divide the throughput by that bound's boundary in the same direction. Jain is Jain's "
+    "fairness index of the users' throughputs. Regret is the loss against the optimal policy. "
+    "Backlog is in packets, and delay is in slots. A value marked “so far” had not settled, so it "
+    "is not a steady-state value."
 )
 
 
@@ -78,6 +80,7 @@ def write_benchmark(results: Benchmark, scenario: Scenario, folder: Path) -> Non
 
 
 def _pictures(results: Benchmark, scenario: Scenario) -> dict[str, Picture]:
+    """Draw the plots for which the results have data, and return them by name."""
     from markov_downlink.evaluation.reports import png_bytes, region_figure
     from markov_downlink.experiments.benchmark._plots import (
         backlog_figure,
@@ -110,13 +113,15 @@ def _pictures(results: Benchmark, scenario: Scenario) -> dict[str, Picture]:
 
 
 def _report(results: Benchmark, scenario: Scenario, pictures: dict[str, Picture]) -> str:
+    """Return the text of `report.html`. A section that would be empty is left out."""
+
     def picture(name: str) -> list[Picture]:
         return [pictures[name]] if name in pictures else []
 
     evaluations = results.evaluations.values()
     sections = [
         Section("", [headline(results), *results.notes]),
-        Section("Policies", [*map(summary_table, reversed(evaluations)), _KEY]),
+        Section("Policies", [*map(summary_table, reversed(evaluations)), _HOW_TO_READ]),
         Section("Regret", picture("regret")),
         Section("Capacity", [*picture("regions"), *bounds_tables(results)]),
         Section("Load", [*picture("backlog"), *load_tables(results)]),

@@ -1,4 +1,4 @@
-"""The three sentences that open a report: who won, by how much, and how far from the limit."""
+"""Writes the three sentences that open a report: who won, by how much, and how near the limit."""
 
 from markov_downlink._support.tables import figure, listing
 from markov_downlink.envs.objectives import objective_of
@@ -10,7 +10,11 @@ _SOLVED = "optimal"
 
 
 def headline(results: Benchmark) -> str:
-    """About the scenario's own traffic. References and the solved policy are limits, not rivals."""
+    """Return the opening sentences of a report, which are about the scenario's own traffic.
+
+    The reference policies and `optimal` cannot win. They serve as limits to compare the winner
+    with.
+    """
     evaluation = results.evaluations.get("arrivals") or results.evaluations["saturated"]
     rivals = [
         result
@@ -18,18 +22,19 @@ def headline(results: Benchmark) -> str:
         if not result.is_reference and result.policy != _SOLVED and result.stable is not False
     ]
     if not rivals:
-        return _nobody_won(results, evaluation)
+        return _all_unstable_sentences(results, evaluation)
     winners, *rest = ranked(evaluation, rivals)
     return " ".join(
         [
-            _who(evaluation, winners),
-            _margin(evaluation, winners[0], rest[0][0] if rest else None),
-            _distance(results, evaluation, winners[0]),
+            _winner_sentence(evaluation, winners),
+            _runner_up_sentence(evaluation, winners[0], rest[0][0] if rest else None),
+            _limit_sentence(results, evaluation, winners[0]),
         ]
     )
 
 
-def _who(evaluation: Evaluation, winners: list[Result]) -> str:
+def _winner_sentence(evaluation: Evaluation, winners: list[Result]) -> str:
+    """Say which policies came first, and with what value."""
     best, objective, (key, label) = (
         winners[0],
         objective_of(evaluation),
@@ -47,23 +52,28 @@ def _who(evaluation: Evaluation, winners: list[Result]) -> str:
 
 
 def _is_steady(evaluation: Evaluation, result: Result) -> bool:
+    """Return whether the result has settled, or its objective does not need it to settle."""
     return bool(result.stable) or not objective_of(evaluation).must_settle
 
 
-def _margin(evaluation: Evaluation, best: Result, second: Result | None) -> str:
+def _runner_up_sentence(evaluation: Evaluation, best: Result, second: Result | None) -> str:
+    """Say which policy came next, and how far it is behind the best."""
     if second is None:
         return "No other policy is stable." if best.stable else "No other policy is behind it."
     caveat = "" if _is_steady(evaluation, second) else " so far, and has not settled"
     if second.starved:
         names = [evaluation.network["names"][user] for user in second.starved]
         caveat = f" so far, but which starves {listing(names)}"
-    return f"The next is {second.policy}, whose {_against(evaluation, second, best)}{caveat}."
+    return f"The next is {second.policy}, whose {_comparison(evaluation, second, best)}{caveat}."
 
 
-def _distance(results: Benchmark, evaluation: Evaluation, best: Result) -> str:
+def _limit_sentence(results: Benchmark, evaluation: Evaluation, best: Result) -> str:
+    """Compare the best policy with the optimum, or else with a bound or a reference policy."""
     solved = next((result for result in evaluation.results if result.policy == _SOLVED), None)
     if evaluation.optimum is not None and solved and solved.stable is not False:
-        return f"Against the optimal policy, {best.policy}'s {_against(evaluation, best, solved)}."
+        return (
+            f"Against the optimal policy, {best.policy}'s {_comparison(evaluation, best, solved)}."
+        )
     unsolved = "The optimum is not solved here"
     found, limit = load_brackets(results).get(best.policy), capacity_load(results)
     is_hidden = "known_statistics" in evaluation.network
@@ -75,16 +85,16 @@ def _distance(results: Benchmark, evaluation: Evaluation, best: Result) -> str:
     references = [one for one in evaluation.results if one.is_reference and one.stable is not False]
     if not references:
         return f"{unsolved}."
-    # The best that is told the statistics, or else the genie.
+    # Prefer the best policy that is told the statistics to one that sees the channel states.
     nearest = min(
         references, key=lambda one: (one.sees_state, merit(objective_of(evaluation), one))
     )
-    against = _against(evaluation, best, nearest)
+    against = _comparison(evaluation, best, nearest)
     return f"{unsolved}: against {nearest.label}, {best.policy}'s {against}."
 
 
-def _against(evaluation: Evaluation, result: Result, baseline: Result) -> str:
-    """Such as: mean backlog is (4.2 ± 0.3)% higher."""
+def _comparison(evaluation: Evaluation, result: Result, baseline: Result) -> str:
+    """Compare `result` with `baseline`, in words such as "mean backlog is (4.2 ± 0.3)% higher"."""
     key, label = deciding_figure(evaluation)
     value, interval = gap(evaluation, key, result, baseline)
     if not value:
@@ -97,7 +107,8 @@ def _against(evaluation: Evaluation, result: Result, baseline: Result) -> str:
     return f"{label} is {amount} {'higher' if value > 0 else 'lower'}"
 
 
-def _nobody_won(results: Benchmark, evaluation: Evaluation) -> str:
+def _all_unstable_sentences(results: Benchmark, evaluation: Evaluation) -> str:
+    """Return the opening sentences for a benchmark in which every policy is unstable."""
     slowest = ranked(evaluation)[0][0]
     offered, limit = sum(evaluation.network["arrival_rates"] or ()), capacity_load(results)
     most = (

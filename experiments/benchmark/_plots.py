@@ -1,4 +1,4 @@
-"""The benchmark's backlog and learning curves."""
+"""Draws the benchmark's plots of backlog against load, of regret, and of learning."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -7,7 +7,7 @@ from markov_downlink.envs.objectives import objective_of
 from markov_downlink.evaluation.reports import new_figure, plain, policy_styles, tidy
 from markov_downlink.experiments.benchmark._results import Benchmark, label_of
 
-_SHOWN = ("best-fixed", "optimal")  # of the references, beside the learners
+_REFERENCES_SHOWN = ("best-fixed", "optimal")  # in the plot of regret
 
 
 def backlog_figure(results: Benchmark) -> Figure:
@@ -35,12 +35,20 @@ def backlog_figure(results: Benchmark) -> Figure:
 
 
 def regret_figure(results: Benchmark) -> Figure:
-    """Policies that never learn would flatten the others, so the scale turns logarithmic."""
+    """Plot the cumulative regret of each policy, with a panel for each kind of traffic.
+
+    The scale is logarithmic above 100. Otherwise the large regret of a policy that never learns
+    would make the other curves look flat.
+    """
     figure = Figure((6.2 * len(results.evaluations), 4.8), layout="constrained")
     panels = figure.subplots(1, len(results.evaluations), squeeze=False)[0]
     for axes, (mode, evaluation) in zip(panels, results.evaluations.items(), strict=True):
         slots = [0, *(evaluation.regret_slots or ())]
-        shown = [one for one in evaluation.results if not one.is_reference or one.policy in _SHOWN]
+        shown = [
+            one
+            for one in evaluation.results
+            if not one.is_reference or one.policy in _REFERENCES_SHOWN
+        ]
         styles = policy_styles(result.label for result in shown)
         for result in shown:
             style, curve = styles[result.label], [0, *(result.cumulative_regret or ())]
@@ -66,10 +74,10 @@ def learning_figure(results: Benchmark) -> Figure:
     for axes, (mode, curve) in zip(panels, results.learning_curves.items(), strict=True):
         steps, figures = np.transpose(curve.points)
         tidy(axes).plot(steps / 1000, figures, "k.-", label="ppo", zorder=3)
-        landmarks = curve.baselines
-        for name, style in policy_styles(landmarks).items():
+        baselines = curve.baselines
+        for name, style in policy_styles(baselines).items():
             axes.axhline(
-                landmarks[name], color=style["color"], linestyle="--", linewidth=1, label=name
+                baselines[name], color=style["color"], linestyle="--", linewidth=1, label=name
             )
         axes.set(title=mode, xlabel="training steps (thousands)")
         objective = objective_of(results.evaluations[mode])

@@ -1,4 +1,4 @@
-"""What `benchmark` returns, and its JSON form."""
+"""The result of `benchmark`, with its JSON form, its tables and its notes."""
 
 import math
 import os
@@ -23,20 +23,29 @@ _STAGES = {
 
 
 if TYPE_CHECKING:
-    # Callers know which regions were computed. The reader of stored files must check.
+    # Callers know which regions were computed, so mypy need not make them test for None. At run
+    # time the exact type is needed, because stored files are checked against it.
     Boundaries = dict[str, Any]
 else:
     Boundaries = dict[str, float | None]
 
 
 class LoadPoint(NamedTuple):
+    """A policy's mean backlog at one load. `stable` is None if the run was too short to tell."""
+
     load: float
     mean_backlog: float
     stable: bool | None
 
 
 class LearningCurve(NamedTuple):
-    """`figure` on the validation run: by training steps, and for some baselines."""
+    """An agent's results on the validation run during its training.
+
+    Attributes:
+        figure: the name of the quantity that was measured, such as the backlog.
+        points: pairs of a number of training steps and the value at that step.
+        baselines: the values of some baselines on the same validation run, by name.
+    """
 
     figure: str
     points: list[list[float]]
@@ -45,13 +54,28 @@ class LearningCurve(NamedTuple):
 
 @dataclass(kw_only=True, repr=False)
 class Benchmark:
-    """What `benchmark` returns.
+    """The results of `benchmark`. Printing it shows the tables and the notes.
 
-    `evaluations`, `learning_curves` and `left_out` are keyed by "saturated" and "arrivals".
+    A benchmark has up to two modes. In "saturated" every user always has a packet to send. In
+    "arrivals" the scenario has its own arrival rates. A saturated scenario has only the first mode.
 
-    `bounds` holds sum throughputs along `direction`. `stable_loads` holds, by policy, the
-    largest load found stable and the least found unstable. A load of 1 is the sum throughput
-    `full_load`, on the boundary of `load_region`; in version 1, that is `bounds["inner"]`.
+    Attributes:
+        scenario: the name of the scenario.
+        direction: the proportions of the users' rates, along which bounds and loads are measured.
+        bounds: the sum throughput at the boundary of each region along `direction`, by the region's
+            name, such as "inner". It is None for a region that was not computed.
+        evaluations: the `Evaluation` of all policies in each mode.
+        stable_loads: for each policy, the largest load that was found stable and the smallest that
+            was found unstable. The second is None if no load was found unstable.
+        load_curves: for each policy, a list of points with `load`, `mean_backlog` and `stable`.
+        learning_curves: PPO's learning curve in each mode, if it was trained.
+        left_out: what was left out of each stage, as a dict from its name to the reason. The stages
+            are the modes, "bounds" and "loads".
+        notes: remarks that help to read the results.
+        format_version: the version of the file format.
+        full_load: the sum throughput at load 1, which lies on the boundary of `load_region`. Files
+            of version 1 do not have it, and there load 1 is `bounds["inner"]`.
+        load_region: the name of the region whose boundary is load 1.
     """
 
     scenario: str
@@ -68,7 +92,7 @@ class Benchmark:
     load_region: str = "inner bound"
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of `results.json`."""
+        """Return the results as plain dicts and lists, which are the content of `results.json`."""
         later = ("full_load", "load_region") if self.format_version == 1 else ()
         return {
             "format_version": self.format_version,
@@ -83,7 +107,17 @@ class Benchmark:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Benchmark":
-        """Read a `results.json`."""
+        """Read the results of an earlier benchmark.
+
+        Args:
+            path: its `results.json`.
+
+        Returns:
+            The stored results.
+
+        Raises:
+            InputError: if the file cannot be read, is not a benchmark, or has a newer format.
+        """
         return read_document(cls, path, FORMAT_VERSION, "a benchmark")
 
     def __repr__(self) -> str:
@@ -92,17 +126,18 @@ class Benchmark:
 
 
 def label_of(results: Benchmark, policy: str) -> str:
+    """Return a policy's label in tables, which also says if the policy has extra information."""
     every = (result for one in results.evaluations.values() for result in one.results)
     return next((result.label for result in every if result.policy == policy), policy)
 
 
 def bounds_tables(results: Benchmark) -> list[Table]:
-    title = "Where the direction leaves each region"
+    title = "The boundary of each region along the direction"
     return [boundary_table(title, results.bounds)] if results.bounds else []
 
 
 def capacity_load(results: Benchmark) -> float | None:
-    """The tightest outer bound, as a load. None where the bounds do not hold."""
+    """Return the tightest upper bound on any policy's stable load, or None if no bound holds."""
     is_replayed = any(one.network["replays_traces"] for one in results.evaluations.values())
     if is_replayed or not results.full_load:
         return None
@@ -111,18 +146,21 @@ def capacity_load(results: Benchmark) -> float | None:
 
 
 def load_brackets(results: Benchmark) -> dict[str, Bracket]:
+    """Return, for each policy, the two loads between which its largest stable load lies."""
     return {
         policy: Bracket(ends[0] or 0.0, ends[1]) for policy, ends in results.stable_loads.items()
     }
 
 
 def load_tables(results: Benchmark) -> list[Table]:
+    """Return the table that ranks policies by their largest stable load, if there are any."""
     brackets = load_brackets(results)
     order = sorted(brackets, key=lambda policy: -brackets[policy].stable)
     every = (result for one in results.evaluations.values() for result in one.results)
     references = {result.policy for result in every if result.is_reference}
     rivals = {policy: brackets[policy] for policy in order if policy not in references}
-    # An undecided policy may lie anywhere below its unstable end, and so above those that do.
+    # An undecided policy's limit may be anywhere below its unstable load. A policy whose bracket
+    # ends below that load may therefore be better or worse, and gets no place.
     doubt = max((one.unstable or math.inf for one in rivals.values() if not one.decided), default=0)
     placed = [
         policy for policy, one in rivals.items() if one.decided and (one.unstable or 0) >= doubt
@@ -144,7 +182,7 @@ def load_tables(results: Benchmark) -> list[Table]:
 
 
 def remarks(results: Benchmark) -> list[str]:
-    """The notes, then what was left out and why."""
+    """Return the notes on the results, and then sentences on what was left out and why."""
     notes = [
         *results.notes,
         *(note for one in results.evaluations.values() for note in remarks_on(one)),
@@ -158,7 +196,7 @@ def remarks(results: Benchmark) -> list[str]:
 
 
 def _omissions(left_out: dict[str, dict[str, str]]) -> list[str]:
-    """A sentence for each reason, however many policies and stages share it."""
+    """Return one sentence for each reason, which names all policies and stages that share it."""
     stages: dict[tuple[str, str], list[str]] = {}
     for stage, reasons in left_out.items():
         for name, reason in reasons.items():

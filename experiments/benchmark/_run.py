@@ -1,4 +1,4 @@
-"""The main job: every policy that applies, saturated and with arrivals, against the bounds."""
+"""The function `benchmark`, which compares all policies on one scenario with the bounds."""
 
 import contextlib
 import os
@@ -42,10 +42,19 @@ from markov_downlink.training import (
     measure_objective,
 )
 
-_LANDMARKS = ("qrr", "rr", "myopic", "maxweight", "burst", "pretrained", "optimal", "adaptive")
-# Past this the exact region takes a minute, and is left to `bounds --exact`.
+_BASELINES_BESIDE_PPO = (
+    "qrr",
+    "rr",
+    "myopic",
+    "maxweight",
+    "burst",
+    "pretrained",
+    "optimal",
+    "adaptive",
+)
+# With more users the exact region takes a minute to solve, so only `bounds --exact` solves it.
 _MOST_USERS_SOLVED = 3
-# About what a training step and the report take, in slots at `cost_of` 1.
+# The rough time of one training step and of the report, in slots of a policy whose `cost_of` is 1.
 _TRAINING_STEP, _REPORT = 3_000, 200_000_000
 
 
@@ -62,13 +71,43 @@ def benchmark(
     jobs: int | None = None,
     progress: bool = False,
 ) -> Benchmark:
-    """Run all that applies to a scenario, and write JSON, CSV, pictures and `report.html`.
+    """Run every policy that applies to a scenario, and write a report that compares them.
+
+    The policies are evaluated with saturated users, and also with the scenario's arrivals if it has
+    any. Where bounds apply, the benchmark computes them and finds each policy's largest stable
+    load. It writes `report.html`, `results.json`, CSV files and plots.
 
     Args:
-        scenario: as for `evaluate`, as are `slots`, `runs`, `seed`, `jobs` and `progress`.
-        out: the folder, out/<scenario> by default. Earlier results move to its `previous`.
-        policies: your own, run beside the built-in ones.
-        train: train PPO too, once saturated and once with arrivals, for `steps` slots each.
+        scenario: a built-in name, a scenario file, a `Scenario` or a `Network`.
+        out: the folder to write, by default `out/<name of the scenario>`. Earlier results in it
+            move to its subfolder `previous`.
+        policies: your own policies, in any form that `evaluate` accepts. They run beside the
+            built-in ones. Naming a built-in policy adds it if it is left out by default.
+        train: whether to train and evaluate PPO too, once saturated and once with arrivals. This
+            needs the extra `rl`.
+        steps: the number of slots for which each PPO agent is trained.
+        slots: the number of slots that are measured in each run, after the warm-up.
+        runs: the number of independent runs of each policy.
+        seed: the seed of the channels, the arrivals, the policies' random choices and the training.
+        jobs: the number of threads, by default one for each core.
+        progress: whether to show a progress bar on standard error.
+
+    Returns:
+        A `Benchmark` with everything that `results.json` holds.
+
+    Raises:
+        InputError: if the scenario, a policy or another argument is invalid.
+        PolicyError: if the code of one of your own policies fails.
+
+    Example:
+        >>> from markov_downlink import Network, benchmark
+        >>> network = Network(p01=0.2, p10=0.2, n_users=2)
+        >>> results = benchmark(network, "out", slots=1_000, runs=2)  # short runs, to be quick
+        >>> round(results.bounds["inner"], 3)
+        0.615
+        >>> saturated = results.evaluations["saturated"]
+        >>> saturated["myopic"].sum_throughput > saturated["random"].sum_throughput
+        True
     """
     scenario = load_scenario(scenario)
     folder = folder_for(scenario, out).absolute()  # A policy may call os.chdir.
@@ -114,14 +153,23 @@ def benchmark(
 
 
 def folder_for(scenario: Scenario, out: str | os.PathLike[str] | None) -> Path:
+    """Return the folder that a benchmark writes: `out`, or by default out/<scenario name>."""
     return Path("out", scenario.name) if out is None else Path(out)
 
 
 def _learning_curve(
     training: Training, ready: dict[str, Any], evaluation: Evaluation, network: Network
 ) -> LearningCurve:
-    """Baselines play the validation run too, or its luck would pass for a gap."""
-    names = [name for name in _LANDMARKS if name in ready and evaluation[name].stable is not False]
+    """Return PPO's learning curve, with the results of some baselines on the same run.
+
+    The baselines play the validation run too. Otherwise a lucky or unlucky run would look like a
+    difference between them and the agent.
+    """
+    names = [
+        name
+        for name in _BASELINES_BESIDE_PPO
+        if name in ready and evaluation[name].stable is not False
+    ]
     baselines = {
         name: measure_objective(ready[name], network, VALIDATION_SLOTS, VALIDATION_SEED)
         for name in names
@@ -132,6 +180,7 @@ def _learning_curve(
 def _entrants(
     scenario: Scenario, asked: Any, own: dict[str, Any], results: Benchmark, mode: str
 ) -> dict[str, Any]:
+    """Return the policies to run in one mode, and record in `results` which are left out."""
     left_out = results.left_out.setdefault(mode, {})
     return that_apply(built_in(scenario.network, asked, left_out) | own, scenario, left_out)
 
@@ -139,7 +188,7 @@ def _entrants(
 def _work(
     scenario: Scenario, entrants: dict[str, dict[str, Any]], plan: RolloutPlan, training_steps: int
 ) -> dict[str, float]:
-    """Each stage's share of the bar, in slots at `cost_of` 1."""
+    """Estimate the time of each stage for the progress bar, in slots at a `cost_of` of 1."""
     network, work = scenario.network, {"report": float(_REPORT), "loads": 0.0}
     for mode, ready in entrants.items():
         work[f"train {mode}"] = _TRAINING_STEP * training_steps
@@ -152,11 +201,16 @@ def _work(
 
 
 def _find_bounds(results: Benchmark, scenario: Scenario) -> bool:
-    """Returns whether there is a load to follow."""
+    """Add the bounds and the meaning of load 1 to `results`, or a note on why there are none.
+
+    Return whether a load is defined, so that load curves can be measured.
+    """
     network = scenario.network
     try:
         if network.n_users > MAX_USERS_PLACED:
-            raise InputError(f"they take too long past {MAX_USERS_PLACED} users; run `bounds`")
+            raise InputError(
+                f"they take too long for over {MAX_USERS_PLACED} users; use the command `bounds`"
+            )
         exact = network.n_users <= _MOST_USERS_SOLVED and can_be_placed(network)
         results.bounds = boundary_sums(network, scenario.direction, exact)
     except InputError as reason:

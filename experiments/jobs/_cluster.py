@@ -8,7 +8,7 @@ from markov_downlink._support.errors import require_extra
 from markov_downlink._support.work import Backend
 
 _SILENT = logging.CRITICAL + 1
-# These loggers print a traceback for each fault that we already report in one line.
+# These loggers print a traceback for errors that we already report in one line.
 _NOISY_LOGGERS = ("distributed", "distributed.client")
 
 

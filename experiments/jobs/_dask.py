@@ -1,4 +1,4 @@
-"""Runs jobs on a Dask cluster. Jobs and outcomes travel over Dask's connections."""
+"""Runs jobs on a Dask cluster. Dask sends the jobs and their outcomes, so no disk is shared."""
 
 import asyncio
 import concurrent.futures
@@ -24,13 +24,14 @@ Fetch = concurrent.futures.Future[Any]
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_TO_CLOSE = 0.5
-# The scheduler holds every job that it has been given, with its traces.
+# The scheduler keeps every submitted job in memory, with its traces, so we limit what is submitted.
 _MOST_JOBS_SUBMITTED = 4_096
 _MOST_BYTES_SUBMITTED = 2**29
 
 
 @contextmanager
 def dask_backend(address: str, most_jobs: int | None) -> Iterator[Backend]:
+    """Connect to the scheduler, and yield a backend that submits up to `most_jobs` at a time."""
     client = _connect(address)
     try:
         if not client.nthreads():
@@ -42,21 +43,24 @@ def dask_backend(address: str, most_jobs: int | None) -> Iterator[Backend]:
 
 
 def _connect(address: str) -> Client:
-    mend = "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
+    advice = "give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
     host, _, port = address.rpartition("://")[2].rpartition(":")
     if not host or not port.isdecimal() or len(port) > 5 or not 0 < int(port) < 2**16:
-        raise InputError(f"--scheduler is {address!r}: {mend}")
+        raise InputError(f"--scheduler is {address!r}: {advice}")
     try:
         return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except OSError:
-        raise InputError(f"no Dask scheduler answers at {address}: start one, or {mend}") from None
+        raise InputError(
+            f"no Dask scheduler answers at {address}: start one, or {advice}"
+        ) from None
     except Exception as error:
-        raise InputError(f"cannot use the scheduler {address} ({error}): {mend}") from None
+        raise InputError(f"cannot use the scheduler {address} ({error}): {advice}") from None
 
 
 def _run(
     client: Client, address: str, most_jobs: int, jobs: Sequence[Work], advance: Advance
 ) -> Iterator[tuple[Work, Any]]:
+    """Submit jobs while the limits allow it, and yield each job with its outcome when it ends."""
     waiting, held_bytes = deque(jobs), 0
     loop = client.loop.asyncio_loop  # type: ignore[union-attr]
     submitted: dict[Fetch, tuple[Work, Future[Any], int]] = {}
@@ -93,9 +97,11 @@ def _run(
 
 
 async def _fetch(client: Client, future: Future[Any]) -> Any:
-    """On Dask's own loop and without a timeout, which would start a slow transfer over.
+    """Wait for a job's outcome, and download it.
 
-    If a worker dies holding the outcome, this waits while Dask runs the job again.
+    This runs on Dask's own event loop, and has no timeout, because a timeout would restart a slow
+    transfer. If a worker dies while it holds the outcome, this waits until Dask has run the job
+    again.
     """
     return await client.gather(future, asynchronous=True)
 
@@ -108,13 +114,14 @@ def _require_scheduler(client: Client, address: str) -> None:
 
 
 def _run_on_worker(packed: bytes, release: str) -> Any:
+    """Unpack a job and run it, provided that this worker has the same release as the caller."""
     if release != __version__:
         return Failure(f"its worker has markov-downlink {__version__}: install {release} there")
     worker = get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 
     def stop_if_cancelled(share: float) -> None:
-        """Dask cannot interrupt a task. It only marks those that nobody waits for any more."""
+        """Stop the job if nobody waits for it. Dask marks such a task, but cannot interrupt it."""
         if task.state == "cancelled":
             raise InterruptedError
 

@@ -1,7 +1,8 @@
-"""Runs pieces of work in processes on this machine.
+"""Runs jobs in worker processes on this machine.
 
-loky, unlike the standard pool, can kill a running job and never imports the caller's script. Each
-worker has a pool to itself, because one dead process fails every job of its pool.
+We use loky because, unlike the standard library's pool, it can kill a running job and never imports
+the caller's script. Each worker has a pool of its own, because a process that dies makes every job
+of its pool fail.
 """
 
 import multiprocessing
@@ -24,7 +25,7 @@ from markov_downlink._support.worker import report_progress, start_worker
 
 _WORKER_SETTINGS = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # loky would take the import of torch for a leak, and replace the worker.
+    # Otherwise loky mistakes the import of torch for a memory leak, and restarts the worker.
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
 }
 _SAFE_PATH = "PYTHONSAFEPATH"
@@ -32,6 +33,7 @@ _SAFE_PATH = "PYTHONSAFEPATH"
 
 @contextmanager
 def in_processes(cores: int) -> Iterator[Backend]:
+    """Yield a backend with `cores` worker processes, and kill them afterwards."""
     scratch = tempfile.TemporaryDirectory(prefix="sweep-", ignore_cleanup_errors=True)
     with scratch as folder, _safe_path():
         workers = [_Worker(folder) for _ in range(cores)]
@@ -45,6 +47,7 @@ def in_processes(cores: int) -> Iterator[Backend]:
 def _run(
     workers: list["_Worker"], jobs: Sequence[Work], advance: Advance
 ) -> Iterator[tuple[Work, Any]]:
+    """Give each idle worker a job, and yield each job with its outcome when it ends."""
     threads = max(1, len(workers) // max(len(jobs), 1))
     waiting, idle = deque(jobs), workers[::-1]
     running: dict[Future[Any], tuple[_Worker, Work]] = {}
@@ -61,7 +64,7 @@ def _run(
 
 
 class _Worker:
-    """Its process starts with its first job, and again after it has died."""
+    """One worker process. It starts with its first job, and starts again if it has died."""
 
     def __init__(self, scratch: str) -> None:
         self._scratch = scratch
@@ -86,7 +89,7 @@ class _Worker:
         return future
 
     def progress(self, has_ended: bool) -> float:
-        """The share of its job that it has done since the last call."""
+        """Return the share of its job that the worker has done since the last call."""
         before = self._share_left
         while self._reports.poll():
             self._share_left -= self._reports.recv()
@@ -100,18 +103,22 @@ class _Worker:
 
 
 def _outcome(future: Future[Any]) -> Any:
+    """Return what the job returned, or a `Failure` if its process died."""
     try:
         return future.result()
     except BrokenExecutor as error:
-        # loky gives the exit code in words only, such as {SIGKILL(-9)}, and not on Windows.
+        # loky gives the exit code only in its message, as in {SIGKILL(-9)}, and not on Windows.
         code = re.search(r"\((-?)(\d+)\)}", str(error))
         cause = f" ({'signal' if code[1] else 'exit code'} {code[2]})" if code else ""
-        return Failure(f"its worker process died{cause}; check that memory suffices")
+        return Failure(f"its worker process died{cause}; check that there is enough memory")
 
 
 @contextmanager
 def _safe_path() -> Iterator[None]:
-    """So that a user's file such as random.py hides no module from the processes that we start."""
+    """Keep the current folder off the import path of the processes that we start.
+
+    Otherwise a user's file such as random.py would hide the module of that name.
+    """
     before = os.environ.get(_SAFE_PATH)
     os.environ[_SAFE_PATH] = "1"
     try:

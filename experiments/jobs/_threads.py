@@ -1,4 +1,4 @@
-"""Runs pieces of work in threads of this process."""
+"""Runs jobs in threads of this process."""
 
 import threading
 from collections.abc import Iterator, Sequence

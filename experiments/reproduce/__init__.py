@@ -1,4 +1,4 @@
-"""The paper's claims and figures, checked and redrawn. Offers `reproduce`."""
+"""Checks the numeric claims of Li and Neely's paper and of some others, and redraws figures."""
 
 from markov_downlink.experiments.reproduce._claims import Simulation
 from markov_downlink.experiments.reproduce._run import claims_document, claims_table, reproduce

@@ -1,4 +1,9 @@
-"""The paper's numeric claims, each beside what is computed or simulated here."""
+"""Checks each numeric claim of Li and Neely's paper against a computed or simulated value.
+
+The statements use the paper's notation. Λ is the capacity region. RR(M) is round robin over M
+users, c_M is its sum throughput on identical channels, and c_∞ is the limit of c_M. For a direction
+v, d(v) is the whole part of Σv / max v. x is p01 + p10.
+"""
 
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
@@ -12,17 +17,21 @@ from markov_downlink.bounds import closed_forms as paper
 from markov_downlink.envs import Network
 from markov_downlink.evaluation import Interval, Result, evaluate
 
-EXAMPLE = Network(0.2, 0.2, n_users=2)
-LOSS_USERS = 8
+EXAMPLE = Network(0.2, 0.2, n_users=2)  # the paper's example
+LOSS_USERS = 8  # the number of users in `losses`
 
 _RUNS = 16
 _ROUNDING = 1e-9
-# Half of the last digit that the paper prints.
+# The tolerances for the paper's rounded numbers: half a unit of the last digit that it prints.
 _THREE_DIGITS, _WHOLE_PERCENT = 0.0005, 0.5
 
 
 class Claim(NamedTuple):
-    """`found`, give or take `tolerance`, must stand in `relation` to `stated`."""
+    """A statement from a paper, with the paper's value and the value that we find.
+
+    It holds if `found` is equal to, at most or at least `stated`, as `relation` says, to within
+    `tolerance`. `simulated` says whether `found` comes from a simulation or from a computation.
+    """
 
     statement: str
     relation: Literal["=", "≤", "≥"]
@@ -38,6 +47,8 @@ class Claim(NamedTuple):
 
 
 class Simulation(NamedTuple):
+    """The settings of the simulations that check the claims, as `evaluate` takes them."""
+
     slots: int
     seed: int
     jobs: int | None
@@ -47,11 +58,21 @@ class Simulation(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """By direction, from one user alone to equal rates."""
+    """How far the inner bound is from the outer bound, with an entry for each direction v.
 
-    balance: Floats  # Σv / max v, whose whole part is d(v)
+    The directions range from one user alone to equal rates for all users.
+
+    Attributes:
+        balance: Σv / max v, whose whole part is d(v).
+        inner: the sum throughput on the boundary of the inner bound.
+        guaranteed: c_d(v), the sum throughput that Lemma 9 guarantees.
+        loss: the outer bound's sum throughput minus that of the inner bound.
+        loss_bound: the upper bound of Lemma 10 on that loss.
+    """
+
+    balance: Floats
     inner: Floats
-    guaranteed: Floats  # c_d(v)
+    guaranteed: Floats
     loss: Floats
     loss_bound: Floats
 
@@ -66,6 +87,7 @@ def paper_claims(simulation: Simulation) -> list[Claim]:
 
 
 def losses() -> Losses:
+    """Compute the `Losses` of identical users along the directions v = (1, t, ..., t)."""
     network, rows = _copies(LOSS_USERS), []
     for balance in np.linspace(1, LOSS_USERS, 20 * (LOSS_USERS - 1) + 1):
         direction = np.append(1, np.full(LOSS_USERS - 1, (balance - 1) / (LOSS_USERS - 1)))
@@ -107,9 +129,10 @@ def _two_users(simulation: Simulation) -> Iterator[Claim]:
     rates = 0.95 * bounds.InnerBound(EXAMPLE).boundary([2, 1])
     carried = simulation.run(EXAMPLE.replace(arrival_rates=rates), "qrr")
     yield measured_sum("Theorem 3: QRR carries 0.95 of the inner bound", rates.sum(), carried)
-    # MaxWeight carries all of this, so only a policy made of the paper's rounds passes.
+    # MaxWeight could deliver all of this traffic, but a policy that only plays the paper's rounds
+    # cannot. So this claim checks that our QRR is really such a policy.
     overloaded = simulation.run(EXAMPLE.replace(arrival_rates=0.32), "qrr")
-    statement = "QRR is made of rounds: offered 0.64, inside Λ, it stays within c_2"
+    statement = "QRR delivers at most c_2, even if 0.64 arrives, which is inside Λ"
     yield measured_sum(statement, _c(2), overloaded)._replace(relation="≤")
 
 
@@ -133,7 +156,7 @@ def _round_robin(simulation: Simulation) -> Iterator[Claim]:
     stated = paper.round_throughput(unequal, np.ones(3, np.bool_))
     yield from _measured_users("Lemma 4, unequal channels", stated, simulation.run(unequal, "rr"))
     many, limit = _copies(32), float(paper.throughput_limit(EXAMPLE)[0])
-    yield measured_sum("RR(32) has all but reached c_∞", limit, simulation.run(many, "rr"))
+    yield measured_sum("RR(32) has almost reached c_∞", limit, simulation.run(many, "rr"))
     best = measured_sum("Lemma 5: myopic stays below c_∞", limit, simulation.run(many, "myopic"))
     yield best._replace(relation="≤")
 
@@ -161,25 +184,35 @@ def _inequalities() -> Iterator[Claim]:
 
 
 def _copies(n_users: int) -> Network:
+    """Return a network of `n_users` users who all have the channel of the paper's example."""
     return Network(EXAMPLE.p01[0], EXAMPLE.p10[0], n_users=n_users)
 
 
 def _c(round_size: int) -> float:
+    """Return c_M, the sum throughput of round robin over M = `round_size` such users."""
     return float(paper.symmetric_throughput(EXAMPLE, round_size)[0])
 
 
 def noise_of(interval: Interval) -> float:
-    """Twice the 95% interval's reach, which chance exceeds less than once in a thousand."""
+    """Return the tolerance for a simulated value: twice the half-width of its 95% interval.
+
+    Chance alone exceeds it less than once in a thousand times.
+    """
     assert interval is not None
     return interval[1] - interval[0]
 
 
 def measured_sum(statement: str, stated: float, result: Result, digits: float = 0) -> Claim:
+    """Return the claim that a simulated sum throughput equals `stated`.
+
+    `digits` is added to the tolerance, to allow for the rounding of `stated`.
+    """
     tolerance = digits + noise_of(result.sum_throughput_interval)
     return Claim(statement, "=", float(stated), result.sum_throughput, tolerance, True)
 
 
 def _measured_users(statement: str, stated: Floats, result: Result) -> Iterator[Claim]:
+    """Yield, for each user, the claim that its simulated throughput equals the stated one."""
     assert result.throughput_interval is not None
     for user, interval in enumerate(result.throughput_interval):
         found, about = result.throughput[user], f"{statement}, user {user}"

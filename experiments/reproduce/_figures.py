@@ -1,4 +1,4 @@
-"""The paper's quantitative figures, for its example channel P01 = P10 = 0.2."""
+"""Redraws the quantitative figures of the paper, for its example channel P01 = P10 = 0.2."""
 
 from collections.abc import Callable
 
@@ -14,6 +14,7 @@ _STEPS = np.arange(1, 13)
 
 
 def _k_step() -> Figure:
+    """Plot the probability that a channel is ON, k slots after it was seen ON or OFF."""
     figure, axes = new_figure(6.5, 4.2)
     axes.plot(
         _STEPS, paper.on_after_on(EXAMPLE, _STEPS[:, None])[:, 0], "o-", label="$P_{11}^{(k)}$"
@@ -28,6 +29,7 @@ def _k_step() -> Figure:
 
 
 def _regions(*names: str) -> Figure:
+    """Plot the named regions of two users, with the paper's points A to D."""
     regions = {
         **{name: region(EXAMPLE) for name, region in REGIONS.items()},
         "heuristic": bounds.HeuristicRegion(EXAMPLE),
@@ -57,6 +59,7 @@ def _regions(*names: str) -> Figure:
 
 
 def _diversity_gain() -> Figure:
+    """Plot the sum throughput of round robin against its number of users."""
     figure, axes = new_figure(6.5, 4.2)
     limit, fading = paper.throughput_limit(EXAMPLE)[0], 1 - EXAMPLE.p01[0] - EXAMPLE.p10[0]
     axes.axhline(limit, color="gray", linestyle="--", label=r"$c_\infty$")
@@ -70,6 +73,7 @@ def _diversity_gain() -> Figure:
 
 
 def _loss() -> Figure:
+    """Plot the distance between the inner and the outer bound, beside the bound of Lemma 10."""
     figure, axes = new_figure(6.5, 4.2)
     found = losses()
     axes.plot(found.balance, found.loss_bound, "--", label="the bound of Lemma 10")
@@ -79,7 +83,7 @@ def _loss() -> Figure:
     return figure
 
 
-# By file name: the caption, and how to draw it.
+# The caption of each figure and the function that draws it, by the name of its file.
 FIGURES: dict[str, tuple[str, Callable[[], Figure]]] = {
     "k-step": ("The k-step transition probabilities approach π (Lemma 1).", _k_step),
     "regions": (
@@ -92,7 +96,8 @@ FIGURES: dict[str, tuple[str, Callable[[], Figure]]] = {
     ),
     "diversity": ("c_M approaches c_∞ geometrically.", _diversity_gain),
     "loss": (
-        f"What the inner bound may lose, for {LOSS_USERS} users along v = (1, t, ..., t).",
+        "The sum throughput that the inner bound may lose against the outer bound, for "
+        f"{LOSS_USERS} users in the direction v = (1, t, ..., t).",
         _loss,
     ),
 }

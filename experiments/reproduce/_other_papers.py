@@ -1,4 +1,4 @@
-"""Instances from other papers, and what those found on them."""
+"""Checks results that other papers report, on the networks that those papers use."""
 
 import functools
 from collections.abc import Iterator
@@ -34,7 +34,11 @@ def other_claims(simulation: Simulation) -> list[Claim]:
 def best_and_myopic(
     p01: float, p11: float, beliefs: tuple[float, ...], slots: int
 ) -> tuple[float, float]:
-    """The packets expected in so many slots from identical channels, by trying every choice."""
+    """Return the expected number of packets that the optimal and the myopic policy deliver.
+
+    The channels are identical, and start with these `beliefs`. The optimum over `slots` slots is
+    found by trying every choice.
+    """
 
     @functools.cache
     def value(beliefs: tuple[float, ...], left: int, is_myopic: bool) -> float:
@@ -76,7 +80,7 @@ def _jung_and_tewari(simulation: Simulation) -> Iterator[Claim]:
     ]
     evaluation = evaluate(scenario, policies, slots=2_000, runs=200, seed=seed, jobs=jobs)
     learning, fixed_ones = (result.cumulative_regret or [] for result in evaluation.results)
-    statement = f"{source}: Thompson's regret in 2,000 slots, beside"
+    statement = f"{source}: Thompson's regret in 2,000 slots is at most"
     yield Claim(f"{statement} best-fixed's", "≤", fixed_ones[-1], learning[-1], 0, True)
     halfway = learning[len(learning) // 2 - 1]
     yield Claim(f"{statement} twice that in 1,000", "≤", 2 * halfway, learning[-1], 0, True)
@@ -85,7 +89,7 @@ def _jung_and_tewari(simulation: Simulation) -> Iterator[Claim]:
 def _ahmad_and_others() -> Claim:
     best, myopic = best_and_myopic(0.9, 0.1, (0.97, 0.97, 0.98, 0.99), 4)
     statement = "After Ahmad, Liu, Javidi, Zhao and Krishnamachari (2009): the optimum beats myopic"
-    # Strictly, so by more than any rounding.
+    # The optimum must be strictly better, so require a margin that is larger than rounding errors.
     return Claim(statement, "≥", myopic + 1e-6, best, 0)
 
 

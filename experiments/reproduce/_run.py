@@ -1,5 +1,8 @@
-"""Reproduces C.-P. Li and M. J. Neely, "Exploiting Channel Memory for Multi-User Wireless
-Scheduling without Channel Measurement: Capacity Regions and Algorithms"."""
+"""Runs the command `reproduce`, and writes its table of claims and its figures.
+
+The paper is C.-P. Li and M. J. Neely, "Exploiting Channel Memory for Multi-User Wireless Scheduling
+without Channel Measurement: Capacity Regions and Algorithms".
+"""
 
 from pathlib import Path
 from typing import Any
@@ -14,12 +17,12 @@ from markov_downlink.experiments.reproduce._figures import FIGURES
 from markov_downlink.experiments.reproduce._other_papers import other_claims
 
 FORMAT_VERSION = 1
-# For the bar: about what the claims take, with a figure as 1.
+# For the progress bar: the rough time of each set of claims, where drawing one figure takes 1.
 _PAPER, _OTHERS = 8, 8
 
 
 def reproduce(folder: Path, simulation: Simulation) -> list[Claim]:
-    """Check the claims, and write them, the figures and a page with both into `folder`."""
+    """Check the claims and return them. Write them, the figures and a report into `folder`."""
     require_writable(folder)
     with task("reproduce", _PAPER + _OTHERS + len(FIGURES)) as advance:
         checked, pictures = paper_claims(simulation), []
@@ -37,6 +40,7 @@ def reproduce(folder: Path, simulation: Simulation) -> list[Claim]:
 
 
 def claims_document(checked: list[Claim], simulation: Simulation) -> dict[str, Any]:
+    """Return the content of `claims.json`."""
     return {
         "format_version": FORMAT_VERSION,
         "slots": simulation.slots,

@@ -1,4 +1,4 @@
-"""The frozen suite. Offers `score`, its results, and the check of a published score."""
+"""Scores a policy on the suite, a fixed set of tasks, and verifies published scores."""
 
 from markov_downlink.experiments.suite._files import folder_for
 from markov_downlink.experiments.suite._results import Score, TaskScore, refusals

@@ -1,8 +1,10 @@
-"""From runs to scores, and their interquartile mean with a stratified bootstrap interval.
+"""Turns measured runs into scores, and scores into an interquartile mean with an interval.
 
-The method is that of Agarwal, Schwarzer, Castro, Courville and Bellemare (2021), and of their
-library rliable. Within each task it resamples the groups of runs too, so that a policy with one
-training seed, or none, has an interval.
+The interval is a stratified bootstrap interval, as in Agarwal, Schwarzer, Castro, Courville and
+Bellemare (2021) and their library rliable. They resample the training seeds of each task. We also
+resample its groups of runs, so that a policy with one training seed, or none, has an interval.
+
+In the arrays of this module, row 0 holds the measured value and the other rows hold resamples.
 """
 
 import functools
@@ -15,60 +17,76 @@ from markov_downlink._support.arrays import Floats, Ints
 from markov_downlink._support.tasks import Task
 from markov_downlink.envs.objectives import objective_of
 from markov_downlink.experiments.suite._playing import TaskRuns
-from markov_downlink.experiments.suite._references import Reference
+from markov_downlink.experiments.suite._references import TaskReference
 
 _RESAMPLES = 2_000
 _ENDS = (2.5, 97.5)
 
 
 def resampled_scores(
-    task: Task, reference: Reference, seeds: Sequence[TaskRuns], groups: int
+    task: Task, reference: TaskReference, seeds: Sequence[TaskRuns], groups: int
 ) -> Floats:
-    """A column for each training seed. Row 0 is what was measured; the others are resamples."""
+    """Return the scores on one task, with a column for each training seed.
+
+    Row 0 holds the measured scores, and each other row is a bootstrap resample. `random` scores 0
+    and the best classical policy scores 1. A seed that could not play the task scores 0.
+    """
     shares, picks = _resamples(task.seed, groups, len(seeds))
     floor, best = (
-        merit(task, one.first(groups), shares) for one in (reference.random, reference.best)
+        task_merit(task, one.first(groups), shares) for one in (reference.random, reference.best)
     )
     scores = np.zeros((len(shares), len(seeds)))
-    for column, played in enumerate(seeds):
-        if played.refusal is None:
-            scores[:, column] = (merit(task, played, shares) - floor) / (best - floor)
-    # Resamples of n groups have (n - 1) / n of the variance of their mean.
+    for column, runs in enumerate(seeds):
+        if runs.refusal is None:
+            scores[:, column] = (task_merit(task, runs, shares) - floor) / (best - floor)
+    # The bootstrap of n groups gives only (n - 1) / n of the variance of the mean. Correct that.
     scores = scores[0] + (scores - scores[0]) * np.sqrt(groups / (groups - 1))
-    # Playing badly must not be worse than refusing to play.
+    # A refused task scores 0, and a policy that plays it badly must not score less than that.
     scores = np.maximum(scores, 0)
     return np.take_along_axis(scores, picks, axis=1)
 
 
-def merit(task: Task, played: TaskRuns, shares: Floats) -> Floats:
-    """More is better. Each row of `shares` weighs the groups."""
-    figures = shares @ np.array(played.figures)
-    served = 1 - shares @ np.array(played.starved)
-    return np.asarray(figures if objective_of(task).higher_is_better else served / figures)
+def task_merit(task: Task, runs: TaskRuns, shares: Floats) -> Floats:
+    """Return a policy's merit on a task: the number, higher is better, behind its score.
+
+    On a saturated task it is the mean weighted throughput. With queues it is the share of the runs
+    that were not abandoned, divided by the mean backlog. Each row of `shares` gives a weight to
+    each group of runs, and yields one merit.
+    """
+    figures = shares @ np.array(runs.figures)
+    not_abandoned = 1 - shares @ np.array(runs.abandoned)
+    return np.asarray(figures if objective_of(task).higher_is_better else not_abandoned / figures)
 
 
 def interquartile_mean(scores: Floats) -> Floats:
-    """Of each row: the mean without its lowest and its highest quarter."""
+    """Return the mean of each row, without its lowest and its highest quarter."""
     cut = scores.shape[1] // 4
     means: Floats = np.sort(scores, axis=1)[:, cut : scores.shape[1] - cut].mean(axis=1)
     return means
 
 
 def widened(scores: Floats, groups: int) -> Floats:
-    """One task's resamples, as Student's t is wider than the normal. Many tasks together have
-    groups enough."""
+    """Spread one task's resamples further apart, so that they give a Student's t interval.
+
+    One task has few groups of runs, so its percentile interval would be too narrow. A mean over
+    many tasks rests on enough groups, and needs no such correction.
+    """
     factor = stdtrit(groups - 1, _ENDS[1] / 100) / ndtri(_ENDS[1] / 100)
     return np.asarray(np.maximum(scores[0] + (scores - scores[0]) * factor, 0))
 
 
 def with_interval(resampled: Floats) -> tuple[float, list[float]]:
-    """The measured value, which comes first, and the 95% percentile interval of the others."""
+    """Return the measured value (entry 0) and the 95% percentile interval of the resamples."""
     return float(resampled[0]), np.percentile(resampled[1:], _ENDS).tolist()
 
 
 @functools.lru_cache(maxsize=128)
 def _resamples(seed: int, groups: int, n_seeds: int) -> tuple[Floats, Ints]:
-    """The same for every policy, and whichever other tasks are scored."""
+    """Return each resample's weights for the groups of runs, and its choice of training seeds.
+
+    They depend only on the arguments. So every policy gets the same resamples on a task, whichever
+    other tasks are scored with it.
+    """
     generator = np.random.default_rng(seed)
     shares = generator.multinomial(groups, np.full(groups, 1 / groups), 1 + _RESAMPLES) / groups
     picks = generator.integers(n_seeds, size=(1 + _RESAMPLES, n_seeds))

@@ -1,4 +1,4 @@
-"""What is to be scored: one policy or its training seeds, and the tasks."""
+"""Reads and checks the arguments of `score`: the policy or its training seeds, and the tasks."""
 
 import os
 from collections.abc import Sequence
@@ -10,46 +10,49 @@ from markov_downlink._support.errors import InputError, one_of
 from markov_downlink._support.tasks import TASKS, TRACKS
 from markov_downlink.evaluation import Portable, portable
 from markov_downlink.evaluation.user_code import Factory, is_policy
-from markov_downlink.experiments.suite._seeds import Seed, require_distinct
+from markov_downlink.experiments.suite._seeds import TrainingSeed, require_distinct
 
 Names = str | Sequence[str] | None
 _EACH_TASK = "{task}"
 
 
 def chosen_tasks(track: Names, task: Names) -> list[str]:
+    """Return the named tasks and those of the named tracks, or all tasks if none is named."""
     tracks = [one_of("track", name, TRACKS) for name in _listed(track)]
     tasks = [one_of("task", name, TASKS) for name in _listed(task)]
     chosen = [name for name, one in TASKS.items() if name in tasks or one.track in tracks]
     return chosen or list(TASKS)
 
 
-def seeds_of(policy: Any, tasks: list[str], allow_pickle: bool) -> list[Seed]:
-    """Read and checked before any work."""
+def seeds_of(policy: Any, tasks: list[str], allow_pickle: bool) -> list[TrainingSeed]:
+    """Load and check each training seed now, so that a mistake shows before any task is played."""
     seeds = [_seed(one, tasks, allow_pickle) for one in _listed(policy)]
     if not seeds:
-        raise InputError("no policy to score: name one")
+        raise InputError("there is no policy to score: give at least one")
     require_distinct(seeds)
     return seeds
 
 
-def label_of(seeds: list[Seed], label: str | None) -> str:
+def label_of(seeds: list[TrainingSeed], label: str | None) -> str:
+    """Return the name of the policy in tables. Several training seeds need an explicit label."""
     if label is None and len(seeds) > 1:
         raise InputError(
-            "several policies are pooled as the training seeds of one method: name it with "
-            "--label, or score each by itself"
+            "several policies are scored together, as the training seeds of one method: name "
+            "that method with --label, or score each policy separately"
         )
     if label is not None and not (isinstance(label, str) and label.strip()):
         raise InputError(f"label is {label!r}: give some text")
     return label or seeds[0].label
 
 
-def _seed(policy: Any, tasks: list[str], allow_pickle: bool) -> Seed:
+def _seed(policy: Any, tasks: list[str], allow_pickle: bool) -> TrainingSeed:
+    """Load one training seed. A path that contains "{task}" gives a policy for each task."""
     if not isinstance(policy, str | os.PathLike):
         return _in_memory(policy, tasks)
     name = os.fspath(policy)
     if _EACH_TASK not in name:
         read = portable(name, allow_pickle=allow_pickle)
-        return Seed(name, dict.fromkeys(tasks, read), read.fingerprint)
+        return TrainingSeed(name, dict.fromkeys(tasks, read), read.fingerprint)
     paths = {task: name.replace(_EACH_TASK, task) for task in tasks}
     by_task: dict[str, Portable] = {
         task: portable(path, allow_pickle=allow_pickle)
@@ -57,22 +60,29 @@ def _seed(policy: Any, tasks: list[str], allow_pickle: bool) -> Seed:
         if Path(path).exists()
     }
     if not by_task:
-        raise InputError(f"{name} is no file or folder for any task, such as {paths[tasks[0]]}")
-    return Seed(name, by_task, digest({task: one.fingerprint for task, one in by_task.items()}))
+        raise InputError(
+            f"{name} matches no file or folder for any task. For example, {paths[tasks[0]]} does "
+            "not exist"
+        )
+    return TrainingSeed(
+        name, by_task, digest({task: one.fingerprint for task, one in by_task.items()})
+    )
 
 
-def _in_memory(policy: Any, tasks: list[str]) -> Seed:
+def _in_memory(policy: Any, tasks: list[str]) -> TrainingSeed:
+    """Return the training seed for a policy that was given as an object, and not by name."""
     if not is_policy(policy):
         raise InputError(
-            f"{policy!r:.60} is no policy: give a name, an object with predict(), or a function"
+            f"{policy!r:.60} is not a policy: give a name, an object with predict(), or a function"
         )
     named = getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
     if not isinstance(policy, Factory):
-        # What a factory makes is guarded: reading a hidden key is a refusal, and not a KeyError.
+        # Wrap the policy in a factory, because a factory's policies are guarded. If one reads a
+        # key of the observation that the task hides, the task is refused instead of a KeyError.
         factory = Factory(lambda network: policy)
         factory.name = str(named)
-        return Seed(str(named), dict.fromkeys(tasks, factory), None, policy)
-    return Seed(str(named), dict.fromkeys(tasks, policy), None, policy)
+        return TrainingSeed(str(named), dict.fromkeys(tasks, factory), None, policy)
+    return TrainingSeed(str(named), dict.fromkeys(tasks, policy), None, policy)
 
 
 def _listed(given: Any) -> list[Any]:

@@ -1,4 +1,4 @@
-"""A score's folder: JSON, the matrix, tables and the report."""
+"""Writes the folder of a score: its JSON file, its matrix, its tables and its HTML report."""
 
 import re
 from pathlib import Path
@@ -12,23 +12,27 @@ from markov_downlink.experiments.suite._tables import latex, markdown, standings
 
 _OUTPUTS = ("score.json", "matrix.csv", "table.md", "table.tex", "report.html")
 _LONGEST_NAME = 60
-_KEY = (
+_HOW_TO_READ = (
     "On each task the best classical policy scores 1, and random 0. A track's score, and the "
     "overall one, is the interquartile mean over its tasks and the training seeds, with a 95% "
-    "stratified bootstrap interval. A task that a policy cannot play counts 0."
+    "stratified bootstrap interval. A task that a policy cannot play counts 0. A run counts as "
+    "abandoned if the policy gave up on one of its queues, and such runs lower the score."
 )
 _CAPTION = (
-    "Each task's score, with its 95% interval. A cross is a task that was not played, and an arrow "
-    "a ceiling beyond the edge. Only an optimum is a ceiling that some policy reaches."
+    "The score on each task, with its 95% interval. A cross marks a task that was not played. The "
+    "ceiling is an upper bound on the score, and an arrow marks one beyond the edge of the plot. "
+    "Only a ceiling of the kind “optimum” is known to be reachable."
 )
 
 
 def folder_for(label: str) -> Path:
+    """Return the default output folder for the policy with this label."""
     name = re.sub(r"\W+", "-", label, flags=re.ASCII)[-_LONGEST_NAME:].strip("-")
     return Path("out", f"score-{name or 'policy'}")
 
 
 def write_score(scored: Score, folder: Path) -> None:
+    """Write all the files of a score into `folder`. Earlier results move to `previous/`."""
     from markov_downlink.evaluation.reports import png_bytes
     from markov_downlink.experiments.suite._plots import task_figure
 
@@ -39,7 +43,7 @@ def write_score(scored: Score, folder: Path) -> None:
     table = standings(ranked([scored, *rivals]))
     picture = Picture(png_bytes(task_figure(scored, rivals)), _CAPTION)
     sections = [
-        Section("", [f"{headline(scored)}.", *refusals(scored)[:1], _KEY]),
+        Section("", [f"{headline(scored)}.", *refusals(scored)[:1], _HOW_TO_READ]),
         Section("Tracks", [table]),
         Section("Tasks", [picture, task_table(scored), *refusals(scored)[1:]]),
     ]

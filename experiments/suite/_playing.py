@@ -1,4 +1,4 @@
-"""One policy on one task."""
+"""Plays one policy on one task of the suite, and measures its runs."""
 
 import functools
 import pickle
@@ -21,16 +21,20 @@ from markov_downlink.evaluation import is_for_another, runnable, standing_of
 from markov_downlink.evaluation.rollouts import Measurements, RolloutPlan, roll_out
 from markov_downlink.scenarios import Scenario, scoring_scenario
 
-# A task's runs are kept, and resampled, in so many groups. A quick score plays the first few.
+# A task's runs are split into this many equal groups. We store and resample the mean of each group.
+# A quick score plays only the first few groups.
 GROUPS, QUICK_GROUPS = 16, 4
-_LONG_WAIT = 0.25  # of the horizon
-_DIGITS = 7
+_LONG_WAIT = 0.25  # as a share of the length of a run
+_DIGITS = 7  # significant digits of a stored mean
 _SCENARIOS_SOURCE = fingerprint(scoring_scenario.__module__)
 
 
 @functools.lru_cache(maxsize=2)
 def scenario_of_task(task: str) -> Scenario:
-    """Generated channels are kept on disk, as they take longer to make than to play."""
+    """Return the scenario on which a task is scored.
+
+    Generated channel traces are cached on disk, because they take longer to generate than to play.
+    """
     entry = f"tasks/{digest([TASKS[task], _SCENARIOS_SOURCE, np.__version__])}"
     if stored := read_entry(entry):
         scenario: Scenario = pickle.loads(zlib.decompress(stored))
@@ -43,12 +47,17 @@ def scenario_of_task(task: str) -> Scenario:
 
 @dataclass(frozen=True)
 class TaskRuns:
-    """One policy's runs of one task, by group. The lists are empty if it cannot play.
+    """The measurements of one policy on one task, with one entry for each group of runs.
+
+    Both lists are empty if the policy cannot play the task.
 
     Attributes:
-        figures: the mean weighted throughput, or with queues the mean backlog.
-        starved: the share of the runs in which it starved a queue.
-        refusal: why it cannot play.
+        figures: the mean weighted throughput of each group, or with queues its mean backlog.
+        starved: the share of each group's runs that are abandoned, which means that the policy gave
+            up on a queue. The field has this name because it is the key in stored score files. It
+            is not the same test as `Result.starved`: see docs/suite.md.
+        refusal: the reason why the policy cannot play the task, or None if it can.
+        sees_state: whether the policy saw the true channel states.
     """
 
     figures: list[float]
@@ -56,24 +65,40 @@ class TaskRuns:
     refusal: str | None = None
     sees_state: bool = False
 
+    @property
+    def abandoned(self) -> list[float]:
+        """The share of abandoned runs in each group, which the field `starved` holds."""
+        return self.starved
+
     def first(self, groups: int) -> "TaskRuns":
+        """Return the measurements of the first `groups` groups only."""
         return TaskRuns(self.figures[:groups], self.starved[:groups], self.refusal, self.sees_state)
 
 
 @dataclass(frozen=True, eq=False)
 class TaskJob:
+    """The job of playing one policy on one task. It can run here or on a cluster's worker.
+
+    Attributes:
+        task: the name of the task.
+        policy: anything that `evaluate` accepts as a policy.
+        groups: the number of groups of runs to play.
+        channels: the `channels_digest` that the task's network must have, or None for no check.
+    """
+
     task: str
     policy: Any
     groups: int = GROUPS
-    channels: str | None = None  # the digest that they must have
+    channels: str | None = None
 
     def run(self, threads: int, advance: Advance) -> TaskRuns:
+        """Play the task. If the policy does not apply to it, return the reason as a refusal."""
         scenario = scenario_of_task(self.task)
         network = scenario.network
         if self.channels not in (None, channels_digest(network)):
             raise InputError(
-                f"NumPy {np.__version__} draws other channels for {self.task} than {SUITE} has: "
-                "install the version in the project's constraints.txt"
+                f"NumPy {np.__version__} draws other channels for {self.task} than those of "
+                f"{SUITE}: install the NumPy version that the project's constraints.txt names"
             )
         try:
             policy = runnable(self.policy, scenario)
@@ -82,43 +107,51 @@ class TaskJob:
                 raise InputError("it needs the statistics, which are hidden")
             if is_for_another(policy, network):
                 raise InputError("it was built for another network: give its name or a factory")
-            played = play(policy, network, TASKS[self.task], self.groups, threads, advance)
+            figures, abandoned = measure_task(
+                policy, network, TASKS[self.task], self.groups, threads, advance
+            )
         except PolicyError:
             raise
         except InputError as refusal:
             return TaskRuns([], [], str(refusal))
-        return TaskRuns(*played, sees_state=sees_state)
+        return TaskRuns(figures, abandoned, sees_state=sees_state)
 
 
-def play(
+def measure_task(
     policy: Any, network: Network, task: Task, groups: int, threads: int, advance: Advance
 ) -> tuple[list[float], list[float]]:
-    """The figures and the starved shares."""
+    """Play the runs, and return each group's mean figure and its share of abandoned runs."""
     plan = RolloutPlan(task.slots, 0, task.runs // GROUPS * groups, task.seed)
     total = plan.runs * plan.slots
     measured = roll_out(
         policy, network, plan, threads, lambda slots: advance(slots / total), in_windows=False
     )
     values = objective_of(task).value(measured.means(task.slots), network.weights)
-    starved = _starved(measured, task.slots)
-    return _by_group(values, groups), _by_group(starved, groups)
+    abandoned = _abandoned_runs(measured, task.slots)
+    return _by_group(values, groups), _by_group(abandoned, groups)
 
 
-def _starved(measured: Measurements, slots: int) -> Array:
-    """Whether some user got under half of its packets, and is left with one that waited long.
+def _abandoned_runs(measured: Measurements, slots: int) -> Array:
+    """Return, for each run, whether the policy abandoned one of its queues.
 
-    The total backlog alone would forgive giving up on a light user.
+    A queue is abandoned if under half of its packets were delivered, and one of them waited for
+    over a quarter of the run. The total backlog alone would hardly punish a policy that gives up on
+    a user with little traffic. This rule is frozen with suite-v1.
     """
     got_few = measured.delivered < measured.queues[:, -1]
     return np.asarray(np.any(got_few & (measured.longest_wait > _LONG_WAIT * slots), axis=1))
 
 
 def _by_group(values: Array, groups: int) -> list[float]:
+    """Return the mean of the values in each group of runs, rounded for storing."""
     return [float(f"{mean:.{_DIGITS}g}") for mean in values.reshape(groups, -1).mean(axis=1)]
 
 
 def channels_digest(network: Network) -> str:
-    """Of all that comes from NumPy's generators, whose streams a later NumPy may change."""
+    """Return a digest of the parts of a network that NumPy's random generators have drawn.
+
+    A later NumPy may draw different numbers from the same seed, and the digest detects that.
+    """
     drawn = [network(0).p01, network(0).p10] if isinstance(network, DrawnNetwork) else []
     arrays: list[Array] = [*drawn, *(np.packbits(trace) for trace in network.traces or ())]
     return digest([*map(array_digest, arrays)])[:16]

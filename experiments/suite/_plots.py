@@ -1,4 +1,4 @@
-"""A score's picture."""
+"""Draws the plot in the report of a score."""
 
 from matplotlib.figure import Figure
 
@@ -10,6 +10,7 @@ _LEAST_RIGHT_EDGE = 1.3
 
 
 def task_figure(scored: Score, rivals: list[Score]) -> Figure:
+    """Plot the score on each task, beside the scores of the `rivals` and the task's ceiling."""
     names = [task.name for task in scored.tasks]
     figure, axes = new_figure(9, 1.3 + 0.25 * len(names))
     edge = max(_LEAST_RIGHT_EDGE, *(1.05 * task.score_interval[1] for task in scored.tasks))

@@ -1,4 +1,7 @@
-"""What each task's scores are measured against. `benchmarks/suite/freeze.py` made them."""
+"""Reads the frozen results that set the scale of each task's score.
+
+`benchmarks/suite/freeze.py` wrote them to `references.json`.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -11,16 +14,30 @@ REFERENCES = Path(__file__).with_name("references.json")
 
 
 @dataclass(frozen=True)
-class Reference:
-    channels: str  # their digest
+class TaskReference:
+    """The frozen results against which the scores on one task are measured.
+
+    Attributes:
+        channels: the `channels_digest` of the task's network.
+        best_policy: the name of the best classical policy on this task.
+        best: the runs of that policy, which score 1.
+        random: the runs of the policy `random`, which score 0.
+        ceiling: an upper bound on the score.
+        ceiling_kind: where that bound comes from. docs/suite.md lists the kinds.
+        load: the arrival rates as a share of the best known boundary of the capacity region. It is
+            None outside the track "queues".
+    """
+
+    channels: str
     best_policy: str
-    best: TaskRuns  # scores 1
-    random: TaskRuns  # scores 0
-    ceiling: float  # as a score
+    best: TaskRuns
+    random: TaskRuns
+    ceiling: float
     ceiling_kind: str
-    load: float | None = None  # in the queues track: the share of the best known boundary
+    load: float | None = None
 
 
 @functools.cache
-def references() -> dict[str, Reference]:
-    return build(dict[str, Reference], read_json(REFERENCES)["tasks"], REFERENCES, "references")
+def references() -> dict[str, TaskReference]:
+    """Return the reference of each task, by the task's name."""
+    return build(dict[str, TaskReference], read_json(REFERENCES)["tasks"], REFERENCES, "references")

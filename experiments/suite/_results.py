@@ -1,4 +1,4 @@
-"""A score, and its JSON."""
+"""The result of `score`: how it is computed from the runs, stored, checked and printed."""
 
 import json
 import os
@@ -34,12 +34,19 @@ _DECIMALS = 6
 
 @dataclass(frozen=True)
 class TaskScore:
-    """A policy's score on one task.
+    """A policy's score on one task of the suite.
 
     Attributes:
-        score: the mean of `scores`. The best classical policy has 1, and `random` 0.
-        scores: one for each training seed.
-        played: the measurements behind each of them, or why it cannot play the task.
+        name: the name of the task, such as "queues-8".
+        track: the track to which the task belongs.
+        score: the mean of `scores`. The best classical policy scores 1, and `random` scores 0.
+        score_interval: the lower and upper end of the 95% bootstrap interval of `score`.
+        scores: the score of each training seed.
+        played: the measurements of each training seed. In each, `figures` lists the mean weighted
+            throughput, or with queues the mean backlog, of each group of runs. `starved` lists the
+            share of abandoned runs in each group: runs in which the policy gave up on a queue. It
+            has that name because it is the key in score files. `refusal` says why the policy cannot
+            play the task, or is None. `sees_state` says whether it saw the true channel states.
     """
 
     name: str
@@ -52,15 +59,27 @@ class TaskScore:
 
 @dataclass(frozen=True, repr=False)
 class Score:
-    """What `score` returns. Intervals are 95% stratified bootstrap intervals.
+    """A policy's score on the suite, as `score` returns it.
+
+    On each task the best classical policy scores 1, and `random` scores 0. All intervals are 95%
+    stratified bootstrap intervals. `result["queues-8"]` gives the `TaskScore` of one task.
 
     Attributes:
-        policy: its label.
-        fingerprints: for each training seed, a digest of its source or weights if it has one.
-        comparable: false for a quick score, and for a policy that sees the channels' state.
-        whole_suite: whether every task was asked for. If not, `score` is of those that were.
-        score: the interquartile mean over tasks and training seeds.
-        tracks: the same for each track, or None unless all of its tasks were asked for.
+        suite: the name of the suite, such as "suite-v1".
+        policy: the label of the policy.
+        fingerprints: what identifies each training seed: a baseline's name, or a digest of the
+            source or the weights. It is None for a policy that was given as an object.
+        quick: whether only the first quarter of the runs was played.
+        comparable: whether the score may be compared with published ones. It is False for a quick
+            score, and for a policy that sees the true channel states.
+        whole_suite: whether every task was asked for. If not, `score` covers only those that were.
+        score: the interquartile mean over the tasks and the training seeds.
+        score_interval: the lower and upper end of the interval of `score`.
+        tracks: the interquartile mean of each track, or None unless all its tasks were asked for.
+        track_intervals: the interval of each track's score, or None likewise.
+        tasks: the `TaskScore` of each task that was asked for.
+        release: the version of markov-downlink that computed the score.
+        format_version: the version of the file format.
     """
 
     suite: str
@@ -79,7 +98,7 @@ class Score:
 
     @property
     def matrix(self) -> Floats:
-        """As rliable takes it: a row for each training seed, and a column for each task."""
+        """The scores for rliable, with a row for each training seed and a column for each task."""
         return np.transpose([task.scores for task in self.tasks])
 
     def __getitem__(self, task: str) -> TaskScore:
@@ -89,16 +108,30 @@ class Score:
         return by_name[task]
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of `score.json`."""
+        """Return the score as plain dicts and lists, which are the content of `score.json`."""
         return asdict(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `score.json`."""
+        """Write the score to a JSON file, in the format of `score.json`.
+
+        Args:
+            path: the file to write. An existing file is replaced.
+        """
         write_atomically(Path(path), json_by_task(self.to_dict()))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Score":
-        """Read what `save` or the command wrote."""
+        """Read a score from a file that `save` or the command `score` wrote.
+
+        Args:
+            path: the JSON file.
+
+        Returns:
+            The stored score. Loading does not verify it: `markov-downlink score --verify` does.
+
+        Raises:
+            InputError: if the file cannot be read, is not a score, or has a newer format.
+        """
         return read_document(cls, path, FORMAT_VERSION, "a score")
 
     def __repr__(self) -> str:
@@ -108,14 +141,14 @@ class Score:
 def score_of(
     label: str,
     fingerprints: list[str | None],
-    played: Mapping[str, Sequence[TaskRuns]],
+    runs_by_task: Mapping[str, Sequence[TaskRuns]],
     quick: bool,
 ) -> Score:
-    """From the measurements of each task, one for each training seed."""
+    """Compute a `Score` from measurements. Each task has one `TaskRuns` for each training seed."""
     groups = groups_of(quick)
     resampled = {
         name: resampled_scores(TASKS[name], references()[name], seeds, groups)
-        for name, seeds in played.items()
+        for name, seeds in runs_by_task.items()
     }
 
     def pooled(names: Sequence[str]) -> tuple[float, list[float]]:
@@ -123,17 +156,18 @@ def score_of(
 
     by_track = {track: [name for name in TASKS if TASKS[name].track == track] for track in TRACKS}
     tracks = {
-        track: pooled(names) if set(names) <= set(played) else (None, None)
+        track: pooled(names) if set(names) <= set(runs_by_task) else (None, None)
         for track, names in by_track.items()
     }
-    overall, interval = pooled(list(played))
+    overall, interval = pooled(list(runs_by_task))
     return Score(
         suite=SUITE,
         policy=label,
         fingerprints=fingerprints,
         quick=quick,
-        comparable=not quick and not any(one.sees_state for row in played.values() for one in row),
-        whole_suite=len(played) == len(TASKS),
+        comparable=not quick
+        and not any(one.sees_state for row in runs_by_task.values() for one in row),
+        whole_suite=len(runs_by_task) == len(TASKS),
         score=overall,
         score_interval=interval,
         tracks={track: value for track, (value, _) in tracks.items()},
@@ -144,62 +178,75 @@ def score_of(
                 TASKS[name].track,
                 *_rounded(widened(scores.mean(axis=1), groups)),
                 scores[0].round(_DECIMALS).tolist(),
-                list(played[name]),
+                list(runs_by_task[name]),
             )
             for name, scores in resampled.items()
         ],
     )
 
 
-def require_playable_here(scored: Score, source: object) -> None:
-    """Refuse a file whose measurements are not of this suite's shape."""
+def require_valid_score(scored: Score, source: object) -> None:
+    """Refuse a loaded score whose tasks, tracks or measurements do not fit this suite.
+
+    `source` names the file in the error message.
+    """
     if scored.suite != SUITE:
-        raise InputError(f"{source} is of {scored.suite!r}, and this release has {SUITE}")
+        raise InputError(f"{source} is a score on {scored.suite!r}, but this release has {SUITE}")
     names = [task.name for task in scored.tasks]
     if not names or len(set(names)) < len(names) or not set(names) <= set(TASKS):
-        raise InputError(f"{source} does not list tasks of {SUITE}, each once: score again")
+        raise InputError(
+            f"{source} does not list tasks of {SUITE}, or lists one twice: score the policy again"
+        )
     if not scored.tracks.keys() == scored.track_intervals.keys() == set(TRACKS):
-        raise InputError(f"{source} does not list the tracks of {SUITE}: score again")
+        raise InputError(f"{source} does not list the tracks of {SUITE}: score the policy again")
     for task in scored.tasks:
         seeds = len(scored.fingerprints)
         is_whole = 0 < len(task.played) == len(task.scores) == seeds and all(
-            len(one.figures) == len(one.starved) == (not one.refusal) * groups_of(scored.quick)
+            len(one.figures) == len(one.abandoned) == (not one.refusal) * groups_of(scored.quick)
             and one.refusal != ""
-            and all(0 <= share <= 1 for share in one.starved)
+            and all(0 <= share <= 1 for share in one.abandoned)
             and (objective_of(TASKS[task.name]).higher_is_better or min(one.figures, default=1) > 0)
             for one in task.played
         )
         if not is_whole:
-            raise InputError(f"{source}: the measurements of {task.name} are damaged: score again")
+            raise InputError(
+                f"{source}: the measurements of {task.name} are damaged: score the policy again"
+            )
 
 
 def groups_of(quick: bool) -> int:
+    """Return the number of groups of runs that a quick or a full score plays on each task."""
     return QUICK_GROUPS if quick else GROUPS
 
 
 def sees_state(scored: Score) -> bool:
+    """Return whether the policy saw the true channel states on any task."""
     return any(one.sees_state for task in scored.tasks for one in task.played)
 
 
 def scope_of(scored: Score) -> str:
+    """Return the words for what a score covers, such as "3 of the 32 tasks of suite-v1"."""
     count = len(scored.tasks)
     part = f"{count} of the {len(TASKS)} tasks of " * (not scored.whole_suite)
     return f"{part}{scored.suite}{' (quick: not comparable)' * scored.quick}"
 
 
 def headline(scored: Score) -> str:
-    """Return one line with the overall score and the score of each whole track."""
+    """Return one line with the overall score, and that of each track that was scored in full."""
     tracks = "".join(
         f", {track} {figure(value, decimals=3)}"
         for track, value in scored.tracks.items()
         if value is not None
     )
-    overall = f"{scored.policy} scores {with_ends(scored.score, scored.score_interval)}"
+    overall = f"{scored.policy} scores {interval_text(scored.score, scored.score_interval)}"
     return f"{overall} on {scope_of(scored)}{tracks}"
 
 
 def refusals(scored: Score) -> list[str]:
-    """Return a sentence that counts the refused tasks, and one for each reason. Or return none."""
+    """Return a sentence that counts the refused tasks, and then one for each reason.
+
+    A task is refused if the policy cannot play it. The list is empty if no task was refused.
+    """
     by_reason: dict[str, list[str]] = {}
     for task in scored.tasks:
         for reason, seeds in Counter(one.refusal for one in task.played if one.refusal).items():
@@ -214,12 +261,12 @@ def refusals(scored: Score) -> list[str]:
     ]
 
 
-def with_ends(value: float, ends: Sequence[float]) -> str:
+def interval_text(value: float, ends: Sequence[float]) -> str:
     return f"{value:.3f} [{ends[0]:.3f}, {ends[1]:.3f}]"
 
 
 def json_by_task(document: dict[str, Any]) -> str:
-    """A line for each task, so that it is short and a change to it can be read."""
+    """Return a document as JSON with one line for each task, so that its diffs are readable."""
     tasks = document["tasks"]
     ends = "{}" if isinstance(tasks, dict) else "[]"
     rows = (

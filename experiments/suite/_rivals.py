@@ -1,4 +1,7 @@
-"""The shipped scores: every baseline's, and any that were sent in for the leaderboard."""
+"""Loads the scores that come with the package, to show them beside a new score.
+
+They are the rows of the leaderboard: every baseline, and any policy that was contributed.
+"""
 
 import functools
 from pathlib import Path
@@ -14,24 +17,28 @@ def shipped_scores() -> list[Score]:
 
 
 def ranked(scores: list[Score]) -> list[Score]:
-    """Best first, and last those that see the state."""
+    """Sort scores with the best first. Policies that see the true channel states come last."""
     return sorted(scores, key=lambda one: (sees_state(one), -one.score))
 
 
 def rivals_of(scored: Score) -> list[Score]:
-    """On its tasks and its runs alone. Left out are itself, and those that play none of them."""
+    """Return the shipped scores, computed again on only the tasks and runs that `scored` covers.
+
+    They are ranked. The scored policy itself is left out, and so is any policy that can play none
+    of these tasks.
+    """
     rivals = []
     for rival in shipped_scores():
-        played = {
+        runs_by_task = {
             task.name: [one.first(groups_of(scored.quick)) for one in rival[task.name].played]
             for task in scored.tasks
         }
-        plays_any = any(one.figures for seeds in played.values() for one in seeds)
+        plays_any = any(one.figures for seeds in runs_by_task.values() for one in seeds)
         if plays_any and rival.fingerprints != scored.fingerprints:
             is_same_scope = scored.whole_suite and not scored.quick
             rivals.append(
                 rival
                 if is_same_scope
-                else score_of(rival.policy, rival.fingerprints, played, scored.quick)
+                else score_of(rival.policy, rival.fingerprints, runs_by_task, scored.quick)
             )
     return ranked(rivals)

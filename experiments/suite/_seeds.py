@@ -12,19 +12,26 @@ from markov_downlink.evaluation import Portable, Zip
 from markov_downlink.evaluation.user_code import OwnCode
 from markov_downlink.experiments.suite._playing import TaskRuns
 
-_ADVICE = "give each once, and train each with a seed of its own"
+_ADVICE = "give each agent only once, and train each with a different seed"
 
 
-class Seed(NamedTuple):
-    """One training seed's policy for each task. A path with {task} may lack some."""
+class TrainingSeed(NamedTuple):
+    """One of the policies that are scored together, such as the agent from one training run.
+
+    Attributes:
+        label: its name in messages and tables.
+        by_task: the policy for each task. A path with "{task}" may have no file for some tasks.
+        fingerprint: what identifies its source or weights, or None if it was given as an object.
+        in_memory: the object that the caller gave, or None if it was given by a name or a path.
+    """
 
     label: str
     by_task: dict[str, Any]
     fingerprint: str | None
-    in_memory: Any = None  # the object that the caller gave, if it was not a name
+    in_memory: Any = None
 
 
-def require_distinct(seeds: Sequence[Seed]) -> None:
+def require_distinct(seeds: Sequence[TrainingSeed]) -> None:
     """Refuse seeds that have the same object, baseline or weights on any task."""
     if len(seeds) < 2:
         return
@@ -36,14 +43,19 @@ def require_distinct(seeds: Sequence[Seed]) -> None:
                 raise InputError(f"{pair} are the same policy on {task}: {_ADVICE}")
 
 
-def check_played_apart(seeds: Sequence[Seed], played: Mapping[str, Sequence[TaskRuns]]) -> None:
-    """Refuse copies of one source that gave the same results, and warn if other seeds did.
+def check_results_differ(
+    seeds: Sequence[TrainingSeed], runs_by_task: Mapping[str, Sequence[TaskRuns]]
+) -> None:
+    """Refuse seeds with the same source and results. Warn if only their results are the same.
 
-    Copies of a source file may load different weights, so only their results can tell. And
-    different agents may well learn the same rule for a small task, so they are not refused.
+    Copies of a source file may load different weights, so only their results show whether they are
+    the same policy. Other seeds get only a warning, because different agents may well learn the
+    same rule for a small task.
     """
     for first, second in combinations(range(len(seeds)), 2):
-        results = [[row[number].figures for row in played.values()] for number in (first, second)]
+        results = [
+            [row[number].figures for row in runs_by_task.values()] for number in (first, second)
+        ]
         if results[0] != results[1] or not any(results[0]):
             continue
         pair, fingerprint = _pair(seeds, first, second), seeds[first].fingerprint
@@ -56,12 +68,13 @@ def check_played_apart(seeds: Sequence[Seed], played: Mapping[str, Sequence[Task
         )
 
 
-def _pair(seeds: Sequence[Seed], first: int, second: int) -> str:
+def _pair(seeds: Sequence[TrainingSeed], first: int, second: int) -> str:
     labels = f"{seeds[first].label} and {seeds[second].label}"
     return f"training seeds {first + 1} and {second + 1} ({labels})"
 
 
-def _identities(seed: Seed) -> dict[str, object]:
+def _identities(seed: TrainingSeed) -> dict[str, object]:
+    """Return the `_identity` of the seed's policy on each task."""
     if seed.in_memory is not None:
         return dict.fromkeys(seed.by_task, _identity(seed.in_memory))
     by_policy = {policy: _identity(policy) for policy in set(seed.by_task.values())}
@@ -69,7 +82,7 @@ def _identities(seed: Seed) -> dict[str, object]:
 
 
 def _identity(policy: Any) -> object:
-    """Return a value that two policies share only if they are the same, wherever they are kept."""
+    """Return a value that is equal for two policies only if they are the same, at any path."""
     if isinstance(policy, Portable):
         if not isinstance(policy.source, OwnCode | Zip):
             return policy.fingerprint
@@ -78,6 +91,6 @@ def _identity(policy: Any) -> object:
     sb3 = sys.modules.get("stable_baselines3.common.base_class")
     if sb3 and isinstance(policy, sb3.BaseAlgorithm):
         return [array_digest(one.cpu().numpy()) for one in policy.policy.state_dict().values()]
-    # Each mention of `agent.act` makes a new object, but these objects are equal. Any other policy
-    # is held beside its id, so that the id is not reused.
+    # Python makes a new object for each use of a method such as `agent.act`, so compare methods
+    # by equality. Compare other policies by id, and keep the object so that its id is not reused.
     return policy if inspect.ismethod(policy) else (id(policy), policy)

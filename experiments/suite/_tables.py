@@ -1,4 +1,4 @@
-"""A score beside its rivals: for the terminal, in Markdown and in LaTeX."""
+"""Builds the tables of a score, and formats them for the terminal, Markdown and LaTeX."""
 
 import re
 
@@ -11,9 +11,9 @@ from markov_downlink.experiments.suite._references import references
 from markov_downlink.experiments.suite._results import (
     Score,
     groups_of,
+    interval_text,
     scope_of,
     sees_state,
-    with_ends,
 )
 from markov_downlink.experiments.suite._rivals import ranked, rivals_of
 
@@ -40,7 +40,10 @@ _LATEX = {
 
 
 def standings(scores: list[Score]) -> Table:
-    """All are of the same tasks. Its columns are the whole tracks, and any other tasks."""
+    """Return a table with a row for each score. All scores must cover the same tasks.
+
+    It has a column for each track that was scored in full, and one for each remaining task.
+    """
     columns = [list(_columns(one).values()) for one in scores]
     rows = [[_label(one), *cells] for one, cells in zip(scores, columns, strict=True)]
     title = f"Scores on {scope_of(scores[0])}, with 95% intervals"
@@ -48,34 +51,36 @@ def standings(scores: list[Score]) -> Table:
 
 
 def task_table(scored: Score) -> Table:
+    """Return a table of one policy's score and measurements, with a row for each task."""
     rows = []
     for task in scored.tasks:
         reference = references()[task.name]
         figures = [value for one in task.played for value in one.figures]
-        starved = np.mean([value for one in task.played for value in one.starved] or 0)
+        abandoned = np.mean([value for one in task.played for value in one.abandoned] or 0)
         unit = objective_of(TASKS[task.name]).name
         best = np.mean(reference.best.figures[: groups_of(scored.quick)])
         rows.append(
             [
                 task.name,
-                with_ends(task.score, task.score_interval) if figures else "not played",
+                interval_text(task.score, task.score_interval) if figures else "not played",
                 f"{unit} {np.mean(figures):.4g}" if figures else "-",
-                f"{starved:.0%}" if starved else "-",
+                f"{abandoned:.0%}" if abandoned else "-",
                 f"{reference.best_policy} {best:.4g}",
                 f"{figure(reference.ceiling, decimals=2)} {reference.ceiling_kind}",
             ]
         )
-    header = ["task", "score", "measured", "runs starved", "best classical", "ceiling"]
+    header = ["task", "score", "measured", "runs abandoned", "best classical", "ceiling"]
     return Table(f"{_label(scored)} on each task", header, rows)
 
 
 def score_text(scored: Score) -> str:
+    """Return what the command prints: the tasks, the policy beside its best rivals, a summary."""
     nearby = standings(ranked([scored, *rivals_of(scored)[:_RIVALS_IN_TERMINAL]]))
     return "\n".join([table_text(task_table(scored)), table_text(nearby), f"{scored!r}\n"])
 
 
 def markdown(table: Table) -> str:
-    """The first column is text. The others are ours."""
+    """Return a table as Markdown. Only the first column, which holds users' labels, is escaped."""
     rule = ["---", *["--:"] * (len(table.header) - 1)]
     rows = ([_markdown_text(label), *cells] for label, *cells in table.rows)
     lines = (f"| {' | '.join(row)} |" for row in [table.header, rule, *rows])
@@ -83,7 +88,7 @@ def markdown(table: Table) -> str:
 
 
 def latex(table: Table) -> str:
-    """It needs no package."""
+    """Return a table as a LaTeX `tabular` that needs no extra package."""
     lines = [
         f"% {_one_line(table.title)}",
         rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
@@ -98,19 +103,21 @@ def latex(table: Table) -> str:
 
 
 def latex_row(scored: Score) -> str:
+    """Return the score as one row of a LaTeX table, after a comment that names the columns."""
     table = standings([scored])
     return f"% {' & '.join(table.header)}\n{_latex_line(table.rows[0])}"
 
 
 def _columns(scored: Score) -> dict[str, str]:
-    cells = (
-        {"overall": with_ends(scored.score, scored.score_interval)} if scored.whole_suite else {}
-    )
+    """Return the cells of a score's row in `standings`, by the heading of their column."""
+    cells = {}
+    if scored.whole_suite:
+        cells["overall"] = interval_text(scored.score, scored.score_interval)
     for track, value in scored.tracks.items():
         if value is not None and (ends := scored.track_intervals[track]):
-            cells[track] = with_ends(value, ends)
+            cells[track] = interval_text(value, ends)
     loose = [task for task in scored.tasks if scored.tracks[task.track] is None]
-    cells |= {task.name: with_ends(task.score, task.score_interval) for task in loose}
+    cells |= {task.name: interval_text(task.score, task.score_interval) for task in loose}
     n_played = sum(not any(one.refusal for one in task.played) for task in scored.tasks)
     return cells | {"tasks played": f"{n_played}/{len(scored.tasks)}"}
 
@@ -129,7 +136,11 @@ def _markdown_text(text: str) -> str:
 
 
 def _latex_line(row: list[str]) -> str:
-    """Braces keep a label's first character from being read as part of the line break before."""
+    """Return one row of a LaTeX table.
+
+    The label is put in braces. Otherwise LaTeX would read a leading [ or * as part of the line
+    break that ends the row before.
+    """
     label = re.sub(r"([-',])(?=\1)", r"\1{}", "".join(_LATEX.get(one, one) for one in row[0]))
     cells = (re.sub(r"\[.*\]", r"{\\scriptsize \g<0>}", cell) for cell in row[1:])
     return " & ".join([f"{{{label}}}", *cells]) + r" \\"

@@ -1,8 +1,11 @@
 """Measures how far a claimed score is from its replay, in units of the tolerance.
 
-Another processor may round a near tie the other way, and the run then takes another course. So an
-honest claim may differ a little from its replay. Every tolerance comes from replays alone, so that
-no edit of a file can widen it. A gap is a difference divided by its tolerance: above 1 is too much.
+The claim is the score in a file, and the replay is the score that we get by playing the policy
+again. Another processor may round a near tie the other way, and the run then takes another course.
+So an honest claim may differ a little from its replay. Every tolerance is computed from replays
+alone, so that no edit of the file can widen it.
+
+A gap is a difference divided by its tolerance. A gap above 1 is too large to be noise.
 """
 
 import math
@@ -25,11 +28,12 @@ ROUNDING = 1e-5  # A file holds scores to six decimals.
 _ERRORS_OF_A_TASK, _ERRORS_OF_A_SUMMARY = 4, 2
 # The tolerance of the measurements of a task, in standard deviations of its groups of runs.
 _GROUP_DEVIATIONS = 1.5
-# A policy that plays exactly as a reference does has no paired error, yet rounding can move it.
+# A policy that plays exactly like a reference policy has a paired standard error of 0, yet rounding
+# can change its score. So we use at least this share of the error that it has without pairing.
 _SHARE_OF_UNPAIRED_ERROR = 0.2
 
 
-class Figure(NamedTuple):
+class ScoreWithInterval(NamedTuple):
     """A score, with the ends of its interval."""
 
     value: float
@@ -37,27 +41,28 @@ class Figure(NamedTuple):
     high: float
 
 
-def summaries_of(scored: Score) -> dict[str, Figure]:
-    """Return the score of each whole track and the overall score, by name."""
+def summaries_of(scored: Score) -> dict[str, ScoreWithInterval]:
+    """Return the summaries by name: the score of each complete track, and the overall score."""
     tracks = {
-        track: Figure(value, *ends)
+        track: ScoreWithInterval(value, *ends)
         for track, value in scored.tracks.items()
         if value is not None and (ends := scored.track_intervals[track])
     }
-    return tracks | {OVERALL: Figure(scored.score, *scored.score_interval)}
+    return tracks | {OVERALL: ScoreWithInterval(scored.score, *scored.score_interval)}
 
 
 class Tolerance:
-    """The differences from a replay that count as noise.
+    """Decides which differences between a claim and its replay count as noise.
 
-    `again` is a second replay, or else the first one once more. The two differ only if the policy
-    draws random numbers that we cannot seed, and the tolerance then allows for that difference.
+    `again` is a second replay. If there is none, pass `replayed` again. Two replays differ only if
+    the policy draws random numbers that we cannot seed, and the tolerance then grows to cover that
+    difference.
     """
 
     def __init__(self, replayed: Score, again: Score) -> None:
         self._replayed, self._again = replayed, again
         self._groups = groups_of(replayed.quick)
-        # A spread is estimated half as precisely from the quarter of the runs in a quick score.
+        # A quick score has a quarter of the runs, so it estimates a spread half as precisely.
         self._slack = math.sqrt(GROUPS / self._groups)
         self._student = float(stdtrit(self._groups - 1, ndtr(_ERRORS_OF_A_TASK)))
         paired, second = _resamples(replayed), _resamples(again)
@@ -69,7 +74,7 @@ class Tolerance:
             noise = error * (_ERRORS_OF_A_TASK if name in TASKS else _ERRORS_OF_A_SUMMARY)
             unseeded = self._student * _error(scores - second[name])
             self._of_scores[name] = np.maximum(noise, unseeded) + ROUNDING
-            # With the whole tolerance of its score, a claim could shrink an interval to nothing.
+            # A width gets less tolerance than its score, or a claim could shrink an interval to 0.
             self._of_widths[name] = np.maximum(noise * self._slack / 2, unseeded) + ROUNDING
 
     def score_gaps(self, claimed: Score, task: str) -> Floats:
@@ -80,20 +85,22 @@ class Tolerance:
     def task_gap(self, claimed: Score, task: str) -> float:
         """Return the largest gap of a task's scores, its interval and its measurements."""
         both = claimed[task], self._replayed[task]
-        figures = (Figure(one.score, *one.score_interval) for one in both)
-        plays = zip(*(one.played for one in (*both, self._again[task])), strict=True)
+        figures = (ScoreWithInterval(one.score, *one.score_interval) for one in both)
+        by_seed = zip(*(one.played for one in (*both, self._again[task])), strict=True)
         return max(
-            self._figure_gap(task, *figures),
+            self._score_gap(task, *figures),
             float(np.abs(self.score_gaps(claimed, task)).max()),
-            *(self._measurements_gap(task, *three) for three in plays),
+            *(self._measurements_gap(task, *three) for three in by_seed),
         )
 
     def summary_gap(self, claimed: Score, name: str) -> float:
         """Return the gap of a track's score or of the overall score, with its interval."""
         both = summaries_of(claimed)[name], summaries_of(self._replayed)[name]
-        return self._figure_gap(name, *both)
+        return self._score_gap(name, *both)
 
-    def _figure_gap(self, name: str, claimed: Figure, replayed: Figure) -> float:
+    def _score_gap(
+        self, name: str, claimed: ScoreWithInterval, replayed: ScoreWithInterval
+    ) -> float:
         widening = (claimed.high - claimed.low) - (replayed.high - replayed.low)
         return max(
             abs(claimed.value - replayed.value) / float(self._of_scores[name].max()),
@@ -103,7 +110,11 @@ class Tolerance:
     def _measurements_gap(
         self, task: str, claimed: TaskRuns, replayed: TaskRuns, again: TaskRuns
     ) -> float:
-        """Compare group by group, as a score hides scatter and all that is worse than `random`."""
+        """Return the largest gap of the measurements, compared group by group.
+
+        The score alone would not show added scatter, or a change among results that are worse than
+        those of `random`.
+        """
         is_refused_alike = bool(claimed.refusal) == bool(replayed.refusal)
         if not is_refused_alike or claimed.sees_state != replayed.sees_state:
             return np.inf
@@ -113,23 +124,30 @@ class Tolerance:
         share_of_one_run = GROUPS / TASKS[task].runs
         return max(
             self._groups_gap(claimed.figures, replayed.figures, again.figures, ROUNDING),
-            self._groups_gap(claimed.starved, replayed.starved, again.starved, share_of_one_run),
+            self._groups_gap(
+                claimed.abandoned, replayed.abandoned, again.abandoned, share_of_one_run
+            ),
         )
 
     def _groups_gap(
         self, claimed: list[float], replayed: list[float], again: list[float], least: float
     ) -> float:
-        """Groups may differ about as much as those of two independent runs would."""
+        """Return the gap between the claimed and the replayed values of the groups.
+
+        They may differ by about as much as two independent sets of runs would. The tolerance is
+        never below `least`.
+        """
         spread = _GROUP_DEVIATIONS * self._slack * float(np.std(replayed, ddof=1))
         unseeded = self._student * _distance(again, replayed)
         return _distance(claimed, replayed) / max(spread, unseeded, least)
 
 
 def _resamples(scored: Score, paired: bool = True) -> dict[str, Floats]:
-    """Return the bootstrap resamples of each task, each whole track and the overall score.
+    """Return the bootstrap resamples of each task, each complete track and the overall score.
 
     A task has a column for each training seed. Only the runs are resampled, because the spread
-    between training seeds is the same in every replay. Unless `paired`, the references stay fixed.
+    between training seeds is the same in every replay. If `paired` is false, the reference policies
+    keep their mean values instead of being resampled together with the policy.
     """
     groups, by_task = groups_of(scored.quick), {}
     for task in scored.tasks:
@@ -147,13 +165,16 @@ def _resamples(scored: Score, paired: bool = True) -> dict[str, Floats]:
     return by_task | summaries
 
 
-def _averaged(played: TaskRuns, groups: int) -> TaskRuns:
-    first = played.first(groups)
-    return TaskRuns([sum(first.figures) / groups] * groups, [sum(first.starved) / groups] * groups)
+def _averaged(runs: TaskRuns, groups: int) -> TaskRuns:
+    """Return runs in which every group has the mean value, so that resampling changes nothing."""
+    first = runs.first(groups)
+    return TaskRuns(
+        [sum(first.figures) / groups] * groups, [sum(first.abandoned) / groups] * groups
+    )
 
 
 def _error(resamples: Floats) -> Floats:
-    """Return the standard error of each column. Row 0 is the measured value, and no resample."""
+    """Return the standard error of each column, leaving out row 0, which is not a resample."""
     return np.asarray(resamples[1:].std(axis=0))
 
 

@@ -1,4 +1,4 @@
-"""Replays a published score, and says whether it holds."""
+"""Verifies a published score: plays the policy again, and compares the results with the file."""
 
 import json
 import os
@@ -16,7 +16,7 @@ from markov_downlink.evaluation import listed
 from markov_downlink.experiments.suite._results import (
     Score,
     refusals,
-    require_playable_here,
+    require_valid_score,
     scope_of,
     score_of,
 )
@@ -28,7 +28,7 @@ SAME, NOISE, DIFFERS = "identical", "within noise", "differs"
 
 @dataclass(frozen=True)
 class Comparison:
-    """The claimed and the replayed score of a task, of a track, or overall."""
+    """The claimed and the replayed value of one score: a task's, a track's or the overall one."""
 
     name: str
     claimed: float
@@ -37,7 +37,21 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verification:
+    """The result of `verify_score`.
+
+    Attributes:
+        claimed: the overall score in the file.
+        replayed: the overall score of the replay.
+        same_fingerprints: False if the file names another source or other weights than those
+            replayed.
+        problems: a sentence for each reason why the claim is not verified.
+        tasks: the comparison of each task.
+        summaries: the comparison of each complete track, and of the overall score.
+        scope: the words that say which tasks and how many training seeds were replayed.
+        refusals: the sentences about the tasks that the policy could not play.
+    """
+
     claimed: float
     replayed: float
     same_fingerprints: bool
@@ -64,7 +78,7 @@ class Verdict:
         lines = [
             table_text(table),
             *self.refusals,
-            *["The policy's source or weights are not those scored."]
+            *["This policy's source or weights differ from those that the file was scored with."]
             * (not self.same_fingerprints),
             *self.problems,
             f"Verified {how}" if self.agrees else "Not verified",
@@ -73,18 +87,19 @@ class Verdict:
         return "\n".join(lines) + f": {scores}"
 
 
-def verify_score(path: str | os.PathLike[str], policy: Any, **options: Any) -> Verdict:
+def verify_score(path: str | os.PathLike[str], policy: Any, **options: Any) -> Verification:
     """Play `policy` on the tasks of the score file at `path`, and compare the results.
 
-    `options` are those of `score` that do not change its result.
+    `options` are passed on to `score`. They must be ones that do not change its result, such as
+    `jobs`.
     """
     claimed = Score.load(path)
-    require_playable_here(claimed, path)
+    require_valid_score(claimed, path)
     _require_each_key_once(Path(path))
     if len(listed(policy)) != len(claimed.fingerprints):
         raise InputError(
             f"{path} pools {len(claimed.fingerprints)} policies, and {len(listed(policy))} were "
-            "given: give each, in the same order"
+            "given: give all its training seeds, in the same order as when they were scored"
         )
     names = [task.name for task in claimed.tasks]
     replay = partial(score, policy, task=names, quick=claimed.quick, label="replay", **options)
@@ -96,8 +111,11 @@ def verify_score(path: str | os.PathLike[str], policy: Any, **options: Any) -> V
     return compare(claimed, replayed, replay())
 
 
-def compare(claimed: Score, replayed: Score, again: Score) -> Verdict:
-    """Judge a claim by its replay. `again` is a second replay, or else the first one once more."""
+def compare(claimed: Score, replayed: Score, again: Score) -> Verification:
+    """Compare a claimed score with its replay.
+
+    `again` is a second replay. If there is none, pass `replayed` again.
+    """
     tolerance = Tolerance(replayed, again)
     tasks = [
         Comparison(
@@ -128,18 +146,21 @@ def compare(claimed: Score, replayed: Score, again: Score) -> Verdict:
         for one in summaries
         if one.verdict == DIFFERS
     ]
-    # Small gaps that all favour the claim are no noise either, even if the summaries drop them.
+    # Many small gaps in one direction are not noise. The summaries may miss them, because the
+    # interquartile mean drops the highest and the lowest tasks.
     gaps = [gap for name in changed for gap in tolerance.score_gaps(claimed, name) if gap]
     if not problems and abs(sum(gaps)) > len(gaps) ** 0.5:
-        problems.append("The tasks differ little, but too much in one direction.")
+        problems.append("The tasks' differences are small, but lean too far in one direction.")
     if not _follows_from_measurements(claimed):
         problems.append("The file's scores do not follow from its own measurements.")
     fingerprints = zip(claimed.fingerprints, replayed.fingerprints, strict=True)
     is_same_policy = all(theirs in (None, ours) for theirs, ours in fingerprints)
     if not is_same_policy and changed:
-        problems.append("Another policy must give identical results.")
+        problems.append(
+            "A policy with another source or other weights must give identical results."
+        )
     seeds = len(replayed.fingerprints)
-    return Verdict(
+    return Verification(
         claimed=claimed.score,
         replayed=replayed.score,
         same_fingerprints=is_same_policy,
@@ -156,15 +177,18 @@ def _verdict(is_same: bool, gap: float) -> str:
 
 
 def _is_same(claimed: Score, replayed: Score, task: str) -> bool:
-    """The reasons for a refusal are not compared, because they may hold a path."""
+    """Return whether the claim and the replay have identical measurements on a task.
+
+    The reasons for a refusal are not compared, because they may contain a path.
+    """
     pairs = zip(claimed[task].played, replayed[task].played, strict=True)
-    return all((a.figures, a.starved) == (b.figures, b.starved) for a, b in pairs)
+    return all((a.figures, a.abandoned) == (b.figures, b.abandoned) for a, b in pairs)
 
 
 def _follows_from_measurements(claimed: Score) -> bool:
     """Return whether the file's measurements give every score, interval and flag in it."""
-    played = {task.name: task.played for task in claimed.tasks}
-    derived = score_of(claimed.policy, claimed.fingerprints, played, claimed.quick)
+    runs_by_task = {task.name: task.played for task in claimed.tasks}
+    derived = score_of(claimed.policy, claimed.fingerprints, runs_by_task, claimed.quick)
     return _is_close(claimed.to_dict(), derived.to_dict() | {"release": claimed.release})
 
 
@@ -182,11 +206,11 @@ def _is_close(stated: Any, derived: Any) -> bool:
 
 
 def _require_each_key_once(path: Path) -> None:
-    """Refuse a repeated key, as a reader would see its first value and we would check its last."""
+    """Refuse a file that repeats a key: a person may read the first value, but we load the last."""
 
     def check(pairs: list[tuple[str, Any]]) -> None:
         for key, count in Counter(key for key, _ in pairs).items():
             if count > 1:
-                raise InputError(f"{path} gives {key!r} more than once: score again")
+                raise InputError(f"{path} gives {key!r} more than once: score the policy again")
 
     json.loads(read_text(path, MAX_JSON_BYTES), object_pairs_hook=check)

@@ -1,4 +1,8 @@
-"""Sweep files. `_grid` opens what they name, and checks the lengths against it."""
+"""Reads a sweep file, and checks its keys and values.
+
+`_grid.py` then loads the scenarios and policies that the file names. It also checks `slots`, `runs`
+and `warmup`, because their limits depend on the scenario.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,7 +24,7 @@ from markov_downlink.training import SETTING_KEYS, Settings, settings_of
 FORMAT_VERSION = 1
 SATURATED = "saturated"
 
-# A share of the inner bound, SATURATED, or None for the scenario's own traffic.
+# A load is a share of the inner bound, or SATURATED, or None for the scenario's own traffic.
 Load = float | str | None
 Item = TypeVar("Item")
 
@@ -31,6 +35,8 @@ _TRAIN_KEYS = ("name", *(key for key in SETTING_KEYS if key != "seed"))
 
 @dataclass(frozen=True, kw_only=True)
 class SweepFile:
+    """The content of a sweep file. `trainings` has the settings of each [[train]], by name."""
+
     path: Path
     scenarios: list[str]
     loads: list[Load]
@@ -43,6 +49,7 @@ class SweepFile:
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
+        """The numbers of scenarios, loads, policies and seeds in the grid."""
         policies = len(self.policies) + len(self.trainings)
         return len(self.scenarios), len(self.loads), policies, len(self.seeds)
 
@@ -72,7 +79,7 @@ def _checked(path: Path, settings: dict[str, Any]) -> SweepFile:
     trainings = _trainings(settings.get("train", []), policies)
     if not policies and not trainings:
         raise InputError('policies is missing: add a line such as policies = ["qrr"], or [[train]]')
-    # Training seeds NumPy's global generator, which takes 32 bits.
+    # Training passes the seed to NumPy's global generator, which accepts only 32 bits.
     most = 2**32 - 1 if trainings else 2**63 - 1
     return SweepFile(
         path=path,
@@ -90,10 +97,11 @@ def _checked(path: Path, settings: dict[str, Any]) -> SweepFile:
 def _axis(
     settings: dict[str, Any], key: str, check: Callable[[str, Any], Item], default: list[Item]
 ) -> list[Item]:
+    """Return the list under `key`, after checking each entry and that none is repeated."""
     if key not in settings:
         return default
     given = settings[key]
-    # Not read as a list of one: `seeds = 5` may well mean five seeds.
+    # Do not read a single value as a list of one, because `seeds = 5` may well mean five seeds.
     if not isinstance(given, list) or not given:
         raise InputError(f"{key} is {given!r:.60}: give a list of one or more, in [brackets]")
     items: dict[Item, None] = {}
@@ -121,13 +129,15 @@ def _load(where: str, given: Any) -> Load:
 
 def _trainings(tables: Any, policies: list[str]) -> dict[str, Settings]:
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        raise InputError(f"train is {tables!r:.60}: head each agent's settings with [[train]]")
+        raise InputError(
+            f"train is {tables!r:.60}: put a line [[train]] above each agent's settings"
+        )
     trainings: dict[str, Settings] = {}
     for position, table in enumerate(tables):
         try:
             name, training = _training(table)
             if name in trainings or name in policies or name in POLICY_NAMES:
-                raise InputError(f'the name {name!r} is taken: give this one name = "another"')
+                raise InputError(f'the name {name!r} is taken: add a line such as name = "another"')
         except InputError as error:
             raise InputError(f"train[{position}]: {error}") from None
         trainings[name] = training
@@ -135,6 +145,7 @@ def _trainings(tables: Any, policies: list[str]) -> dict[str, Settings]:
 
 
 def _training(table: dict[str, Any]) -> tuple[str, Settings]:
+    """Return the name and the settings of one [[train]] table."""
     for key in table:
         if key in ("format_version", *_KEYS):
             raise InputError(f"{key} is a key of the whole sweep: move it above [[train]]")

@@ -1,4 +1,4 @@
-"""A sweep's cells, with every scenario and policy read into memory."""
+"""Builds the cells of a sweep, and loads every scenario and policy that they need."""
 
 import math
 from collections.abc import Iterable
@@ -12,14 +12,22 @@ from markov_downlink._support.settings_files import at_its_key, path_from
 from markov_downlink.evaluation import Portable, looks_like_path, make_plan, read_policy
 from markov_downlink.evaluation.rollouts import RolloutPlan
 from markov_downlink.experiments.sweeps._file import SATURATED, Load, SweepFile
-from markov_downlink.experiments.sweeps._jobs import Measurement, Training
+from markov_downlink.experiments.sweeps._jobs import MeasurementJob, TrainingJob
 from markov_downlink.scenarios import Scenario, is_built_in, load_scenario, unknown_scenario
 from markov_downlink.training import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
-    """One row of the results. `scenario.name` and `policy` are as the sweep file gives them."""
+class SweepCell:
+    """One combination of a scenario, a load, a policy and a seed. It is one row of the results.
+
+    Attributes:
+        scenario: the scenario at this load. Its name is written as in the sweep file.
+        load: the load, as the sweep file gives it.
+        policy: the name of the policy, as the sweep file gives it.
+        plan: the length, the number and the seed of the runs.
+        source: the loaded policy, or the settings with which an agent must first be trained.
+    """
 
     scenario: Scenario
     load: Load
@@ -27,34 +35,35 @@ class Cell:
     plan: RolloutPlan
     source: Portable | Settings
 
-    def first_job(self) -> Measurement | Training:
+    def first_job(self) -> MeasurementJob | TrainingJob:
+        """Return the job that trains this cell's agent, or else the one that measures it."""
         if isinstance(self.source, Settings):
-            return Training(self.scenario, replace(self.source, seed=self.plan.seed))
+            return TrainingJob(self.scenario, replace(self.source, seed=self.plan.seed))
         return self.measurement(self.source)
 
-    def measurement(self, policy: Portable) -> Measurement:
-        return Measurement(self.scenario, policy, self.plan)
+    def measurement(self, policy: Portable) -> MeasurementJob:
+        return MeasurementJob(self.scenario, policy, self.plan)
 
     def __str__(self) -> str:
         load = "" if self.load is None else f", load {self.load}"
         return f"{self.scenario.name}{load}, {self.policy}, seed {self.plan.seed}"
 
 
-def cells_of(sweep: SweepFile) -> list[Cell]:
-    """In the order of the file: scenarios vary slowest, then loads, policies and seeds."""
+def cells_of(sweep: SweepFile) -> list[SweepCell]:
+    """Return the cells in the file's order: by scenario, then by load, policy and seed."""
     try:
         sources: dict[str, Portable | Settings] = {
             **{name: _policy(name, sweep.path) for name in sweep.policies},
             **sweep.trainings,
         }
-        cells: list[Cell] = []
+        cells: list[SweepCell] = []
         with task("reading scenarios", len(sweep.scenarios) * len(sweep.loads)) as advance:
             for scenario, plan in _scenarios(sweep):
                 plans = [replace(plan, seed=seed) for seed in sweep.seeds]
                 for load in sweep.loads:
                     loaded = _at_load(scenario, load)
                     for name, source in sources.items():
-                        cells += (Cell(loaded, load, name, seeded, source) for seeded in plans)
+                        cells += (SweepCell(loaded, load, name, seeded, source) for seeded in plans)
                     advance(1)
     except InputError as error:
         raise at_its_key(sweep.path, error) from None
@@ -62,6 +71,7 @@ def cells_of(sweep: SweepFile) -> list[Cell]:
 
 
 def _scenarios(sweep: SweepFile) -> list[tuple[Scenario, RolloutPlan]]:
+    """Load each scenario, check the size of the grid, and return each with its plan of runs."""
     scenarios, cell_users = [], 0
     for name in sweep.scenarios:
         try:
@@ -74,8 +84,8 @@ def _scenarios(sweep: SweepFile) -> list[tuple[Scenario, RolloutPlan]]:
         cell_users += scenario.network.n_users * math.prod(sweep.shape[1:])
         if cell_users > limits.MAX_SWEEP_CELL_USERS:
             raise InputError(
-                f"scenarios: with {name}, cells × users come to {cell_users:,}, and the limit is "
-                f"{limits.MAX_SWEEP_CELL_USERS:,}: split the grid into several sweeps"
+                f"scenarios: with {name}, the users of all cells come to {cell_users:,}, and the "
+                f"limit is {limits.MAX_SWEEP_CELL_USERS:,}: split the grid into several sweeps"
             )
         plan = make_plan(scenario.network, sweep.slots, sweep.runs, 0, sweep.warmup)
         scenarios.append((scenario, plan))
@@ -91,8 +101,8 @@ def _at_load(scenario: Scenario, load: Load) -> Scenario:
         raise InputError(f"loads: {load} on {scenario.name}: {error}") from None
 
 
-def check_code(cells: Iterable[Cell], sweep_file: Path) -> None:
-    """Imports the users' policies that these cells run."""
+def check_code(cells: Iterable[SweepCell], sweep_file: Path) -> None:
+    """Import the user's own policies in these cells, so that an error shows before any runs."""
     try:
         for source in dict.fromkeys(cell.source for cell in cells):
             if isinstance(source, Portable):
@@ -109,6 +119,6 @@ def _policy(name: str, sweep_file: Path) -> Portable:
 
 
 def _file_named(name: str, sweep_file: Path) -> Path | None:
-    """Counted from the sweep file. None if `name` looks like a misspelt name instead."""
+    """Return the path `name`, relative to the sweep file, or None if it seems a misspelt name."""
     path = path_from(sweep_file.parent, name)
     return path if looks_like_path(name) or path.exists() else None

@@ -1,4 +1,7 @@
-"""The two kinds of job in a sweep. A job carries all that it needs, so it can run anywhere."""
+"""The two kinds of job in a sweep: measuring a policy, and training an agent.
+
+A job holds everything that it needs, so it can run in another process or on another machine.
+"""
 
 import contextlib
 import functools
@@ -10,7 +13,6 @@ from typing import Any, NamedTuple
 
 from markov_downlink._support.digests import array_digest, digest
 from markov_downlink._support.progress import Advance
-from markov_downlink._support.work import Failure
 from markov_downlink.agents import Agent, load_agent
 from markov_downlink.baselines import RandRR
 from markov_downlink.envs import Network
@@ -22,20 +24,24 @@ from markov_downlink.scenarios import Scenario
 from markov_downlink.training import EvolutionSettings, Settings
 from markov_downlink.training.evolution import EvolutionOptions
 
-# SB3 draws on torch's and NumPy's global generators, so threads must take turns.
+# SB3 uses the global random generators of torch and NumPy, so only one thread may train at a time.
 _training_lock = threading.Lock()
 
 
-class Trained(NamedTuple):
+class TrainedAgent(NamedTuple):
+    """The outcome of a `TrainingJob`. `curve` is its learning curve of the quantity `figure`."""
+
     agent: Agent
     figure: str
     curve: list[list[float]]
 
 
-class _Keyed:
+class _KeyedJob:
+    """A job whose outcome is stored under `key`, a digest of its settings."""
+
     @property
     def settings(self) -> dict[str, Any]:
-        """All that the outcome depends on, and no names."""
+        """Everything that the outcome depends on. Names of files and users are left out."""
         raise NotImplementedError
 
     @functools.cached_property
@@ -44,7 +50,9 @@ class _Keyed:
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement(_Keyed):
+class MeasurementJob(_KeyedJob):
+    """The job of evaluating one policy on one scenario."""
+
     scenario: Scenario
     policy: Portable
     plan: RolloutPlan
@@ -55,7 +63,7 @@ class Measurement(_Keyed):
         network = self.scenario.network
         settings = {"network": network_digest(network), "policy": policy, **asdict(self.plan)}
         if policy == RandRR.name and network.saturated:
-            # It aims along the direction, which a network without arrivals does not hold.
+            # This policy depends on the direction, which a saturated network does not record.
             settings["direction"] = self.scenario.direction.round(8).tolist()
         return settings
 
@@ -70,7 +78,9 @@ class Measurement(_Keyed):
 
 
 @dataclass(frozen=True, eq=False)
-class Training(_Keyed):
+class TrainingJob(_KeyedJob):
+    """The job of training one agent on one scenario."""
+
     scenario: Scenario
     training: Settings
 
@@ -82,24 +92,24 @@ class Training(_Keyed):
     def needs_sb3(self) -> bool:
         return not isinstance(self.training, EvolutionSettings)
 
-    def run(self, threads: int, advance: Advance) -> Trained:
-        """Always from the start: SB3's resumed run would end with other weights."""
+    def run(self, threads: int, advance: Advance) -> TrainedAgent:
+        """Train the agent from its first step. A resumed SB3 run would end with other weights."""
         options = EvolutionOptions() if self.needs_sb3 else EvolutionOptions(jobs=threads)
         turn = _training_lock if self.needs_sb3 else contextlib.nullcontext()
         with turn, tempfile.TemporaryDirectory() as folder:
             run = train_with(self.scenario, Path(folder), self.training, False, ["sweep"], options)
-            return Trained(load_agent(run.agent), run.figure, run.curve)
+            return TrainedAgent(load_agent(run.agent), run.figure, run.curve)
 
 
-Job = Measurement | Training
-Outcome = Result | Trained | Failure
+SweepJob = MeasurementJob | TrainingJob
 
 
 @functools.lru_cache(maxsize=4)
 def network_digest(network: Network) -> str:
+    """Return a digest of a network and its traces, which ignores the names of the users."""
     described: dict[str, Any] = dict(describe(network))
     del described["names"]
     if not network.saturated:
-        # Rates at a load come from a solver, whose last digits differ between machines.
+        # Round the rates: a solver finds them for a load, and its last digits differ by machine.
         described["arrival_rates"] = [f"{rate:.8e}" for rate in described["arrival_rates"]]
     return digest(described | {"traces": [array_digest(one) for one in network.traces or ()]})

@@ -1,4 +1,4 @@
-"""A sweep's pictures, each of one scenario."""
+"""Draws the plots of a sweep. Each plot shows one scenario."""
 
 from typing import Any
 
@@ -9,20 +9,20 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from markov_downlink.evaluation.reports import plain, policy_styles, tidy
-from markov_downlink.experiments.sweeps._points import Point, Spread
+from markov_downlink.experiments.sweeps._points import Spread, SweepPoint
 
 _THROUGHPUT = "throughput (packets a slot)"
 _BACKLOG = "mean backlog (packets)"
 _HOLLOW = {"markerfacecolor": "white"}
 
 
-def load_figure(title: str, points: list[Point]) -> Figure:
-    """Throughput and backlog against load. Unstable loads are marked above the backlog."""
+def load_figure(title: str, points: list[SweepPoint]) -> Figure:
+    """Plot throughput and backlog against load. A strip above the backlog marks unstable loads."""
     points = sorted(points, key=_load)
     styles = policy_styles(dict.fromkeys(point.label for point in points))
     unstable = list(dict.fromkeys(point.label for point in points if point.stable is False))
     figure = Figure((10, 4.4 + 0.2 * (len(styles) // 4 + len(unstable))), layout="constrained")
-    figure.suptitle(_shown(title, 100))
+    figure.suptitle(_shortened(title, 100))
     grid = figure.add_gridspec(2, 2, height_ratios=[0.6 + len(unstable), 14])
     throughput = tidy(figure.add_subplot(grid[:, 0]))
     backlog = tidy(figure.add_subplot(grid[1, 1] if unstable else grid[:, 1], sharex=throughput))
@@ -32,7 +32,7 @@ def load_figure(title: str, points: list[Point]) -> Figure:
         own = [point for point in points if point.label == label]
         _curve(throughput, own, "sum_throughput", style)
         _curve(backlog, own, "mean_backlog", style)
-        legend.append(Line2D([], [], label=_shown(label), **style))
+        legend.append(Line2D([], [], label=_shortened(label), **style))
     if any(point.stable is None for point in points):
         hollow: dict[str, Any] = {"color": "0.4", "marker": "o", "linestyle": "", **_HOLLOW}
         legend.append(Line2D([], [], label="too short to judge", **hollow))
@@ -52,23 +52,23 @@ def load_figure(title: str, points: list[Point]) -> Figure:
     return figure
 
 
-def policy_figure(title: str, points: list[Point]) -> Figure:
-    """The policies side by side, under one traffic."""
+def policy_figure(title: str, points: list[SweepPoint]) -> Figure:
+    """Plot the policies side by side at a single load."""
     offered = points[0].offered
     panels = {"sum_throughput": _THROUGHPUT}
     if offered is not None:
         panels["mean_backlog"] = _BACKLOG
     figure = Figure((10, 1.4 + 0.35 * len(points)), layout="constrained")
-    figure.suptitle(_shown(title, 100))
+    figure.suptitle(_shortened(title, 100))
     styles = policy_styles(point.label for point in points)
     row_of_axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (name, caption) in zip(row_of_axes, panels.items(), strict=True):
         tidy(axes).set(xlabel=caption, ylim=(len(points) - 0.5, -0.5))
-        axes.set_yticks(range(len(points)), [_shown(point.label) for point in points])
+        axes.set_yticks(range(len(points)), [_shortened(point.label) for point in points])
         for row, point in enumerate(points):
             if spread := point.spread(name):
                 style = styles[point.label] | _filling(point, name)
-                axes.errorbar(spread.mean, row, xerr=_reach(spread), **style)
+                axes.errorbar(spread.mean, row, xerr=_error_bar(spread), **style)
             else:
                 place = axes.get_yaxis_transform()
                 axes.text(1, row, "unstable", transform=place, ha="right", va="center")
@@ -81,18 +81,19 @@ def policy_figure(title: str, points: list[Point]) -> Figure:
     return figure
 
 
-def _curve(axes: Axes, points: list[Point], name: str, style: dict[str, Any]) -> None:
+def _curve(axes: Axes, points: list[SweepPoint], name: str, style: dict[str, Any]) -> None:
+    """Draw one policy's values of the quantity `name` against load, with error bars."""
     spreads = [point.spread(name) for point in points]
     means = [spread.mean if spread else np.nan for spread in spreads]
     axes.plot([_load(point) for point in points], means, color=style["color"], linewidth=1.2)
     for point, spread in zip(points, spreads, strict=True):
         if spread:
             marker = style | _filling(point, name)
-            axes.errorbar(_load(point), spread.mean, _reach(spread), markersize=5, **marker)
+            axes.errorbar(_load(point), spread.mean, _error_bar(spread), markersize=5, **marker)
 
 
 def _mark_unstable(
-    axes: Axes, points: list[Point], labels: list[str], styles: dict[str, dict[str, Any]]
+    axes: Axes, points: list[SweepPoint], labels: list[str], styles: dict[str, dict[str, Any]]
 ) -> None:
     for point in points:
         if point.stable is False:
@@ -103,19 +104,21 @@ def _mark_unstable(
     axes.spines[:].set_visible(False)
 
 
-def _shown(text: str, most: int = 32) -> str:
-    """Long labels are paths, which differ at the end."""
+def _shortened(text: str, most: int = 32) -> str:
+    """Shorten a long label by dropping its start. Long labels are paths that differ at the end."""
     return plain(text if len(text) <= most else f"…{text[1 - most :]}")
 
 
-def _filling(point: Point, name: str) -> dict[str, str]:
+def _filling(point: SweepPoint, name: str) -> dict[str, str]:
+    """Return the style of a marker, which is hollow for a backlog that may not have settled."""
     return _HOLLOW if name == "mean_backlog" and point.stable is None else {}
 
 
-def _reach(spread: Spread) -> list[list[float]]:
+def _error_bar(spread: Spread) -> list[list[float]]:
+    """Return the lengths of an error bar below and above the mean, as matplotlib takes them."""
     return [[spread.mean - spread.low], [spread.high - spread.mean]]
 
 
-def _load(point: Point) -> float:
+def _load(point: SweepPoint) -> float:
     assert isinstance(point.load, float)
     return point.load

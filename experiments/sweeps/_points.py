@@ -1,4 +1,4 @@
-"""The seeds of one scenario, load and policy, taken together for the report."""
+"""Combines the cells that differ only in their seed, for the plots and tables of the report."""
 
 from dataclasses import dataclass
 from statistics import fmean
@@ -10,7 +10,7 @@ from markov_downlink.experiments.sweeps._tables import Finished
 
 
 class Spread(NamedTuple):
-    """The mean over seeds, and the span of the seeds' 95% intervals."""
+    """A mean over seeds, with the range that covers the 95% intervals of all the seeds."""
 
     mean: float
     low: float
@@ -18,9 +18,11 @@ class Spread(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
+    """The results of one policy on one scenario at one load, with one result for each seed."""
+
     load: Load
-    offered: float | None  # packets a slot; None if saturated
+    offered: float | None  # the sum of the arrival rates, in packets a slot; None if saturated
     results: list[Result]
 
     @property
@@ -33,28 +35,32 @@ class Point:
 
     @property
     def stable(self) -> bool | None:
-        """One unstable seed decides it: the others' backlog would flatter the policy."""
+        """False if any seed is unstable, True if all are stable, and otherwise None.
+
+        One unstable seed is enough, because the backlog of the other seeds alone would make the
+        policy look better than it is.
+        """
         verdicts = {result.stable for result in self.results}
         return False if False in verdicts else None if None in verdicts else True
 
     def spread(self, figure: str) -> Spread | None:
-        """None unless every seed has that figure."""
+        """Return the `Spread` of the field `figure` of the results, or None if a seed lacks it."""
         values = [getattr(result, figure) for result in self.results]
         if None in values:
             return None
         ends = [
             end for one in self.results for end in getattr(one, f"{figure}_interval") or ()
         ] + values
-        # No figure is negative, though an interval from a few runs may reach below 0.
+        # These quantities cannot be negative, although an interval from a few runs may go below 0.
         low, high = max(min(ends), 0), max(ends)
         return Spread(min(max(fmean(values), low), high), low, high)
 
 
-def points_by_scenario(finished: Finished) -> dict[str, list[Point]]:
-    points: dict[str, dict[tuple[Load, str], Point]] = {}
+def points_by_scenario(finished: Finished) -> dict[str, list[SweepPoint]]:
+    points: dict[str, dict[tuple[Load, str], SweepPoint]] = {}
     for cell, result in finished.items():
         rates = cell.scenario.network.arrival_rates
-        new = Point(cell.load, None if rates is None else float(rates.sum()), [])
+        new = SweepPoint(cell.load, None if rates is None else float(rates.sum()), [])
         of_scenario = points.setdefault(cell.scenario.name, {})
         of_scenario.setdefault((cell.load, cell.policy), new).results.append(result)
     return {name: list(found.values()) for name, found in points.items()}

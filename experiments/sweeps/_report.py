@@ -1,4 +1,4 @@
-"""A sweep's plots and its report: a section for each scenario."""
+"""Builds the HTML report of a sweep, which has a section with plots for each scenario."""
 
 import re
 from collections.abc import Iterator
@@ -12,30 +12,30 @@ from markov_downlink.envs.objectives import objective_of
 from markov_downlink.evaluation.reports import Picture, Section, merit, page, png_bytes
 from markov_downlink.experiments.sweeps._file import SATURATED, Load
 from markov_downlink.experiments.sweeps._plots import load_figure, policy_figure
-from markov_downlink.experiments.sweeps._points import Point, points_by_scenario
+from markov_downlink.experiments.sweeps._points import SweepPoint, points_by_scenario
 from markov_downlink.experiments.sweeps._tables import Failed, Finished
 from markov_downlink.scenarios import Scenario
 
 _MOST_POLICIES_DRAWN = 40
 _HOW_TO_READ = (
-    "Load is a share of the inner bound, or where packets are lost at random, of the blind region. "
-    "Each figure is a mean over the seeds. Its bar "
-    "or bracket spans the 95% intervals of all the seeds, which results.csv gives one by one. "
-    "If any seed is unstable there is no mean backlog or delay. Where the runs were too short "
-    "to judge stability, the backlog's marker is hollow and its figure reads “so far”: it may not "
-    "be a steady state. Within a load the best policy comes first, and = marks a tie: brackets "
-    "that overlap."
+    "Load is a share of the inner bound. On lossy channels it is a share of the blind region. "
+    "Each value is a mean over the seeds. Its error bar or bracket covers the 95% intervals of all "
+    "the seeds, which results.csv lists one by one. If any seed is unstable, no mean backlog or "
+    "delay is shown. If the runs were too short to judge stability, the backlog has a hollow "
+    "marker and is labelled “so far”, because it may not be a steady-state value. At each load the "
+    "best policy comes first. The sign = marks a tie, which means that the brackets overlap."
 )
 _REPLAY_CAVEAT = "The load refers to the bound of the Markov chains fitted to these channels."
 
 
 def report_files(title: str, finished: Finished, failed: Failed) -> dict[str, str | bytes]:
+    """Return the content of the report and of each plot, by its path in the sweep's folder."""
     files: dict[str, str | bytes] = {}
     sections = [_overview(finished, failed)]
     scenarios = {cell.scenario.name: cell.scenario for cell in finished}
     with task("drawing", len(scenarios)) as advance:
         for number, (name, points) in enumerate(points_by_scenario(finished).items(), 1):
-            # The number keeps apart names that differ only in case or punctuation.
+            # The number gives different files to names that differ only in case or punctuation.
             stem = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', name.removesuffix('.toml'))[-60:]}"
             pictures = []
             for kind, description, drawn in _figures(name, points):
@@ -63,7 +63,8 @@ def _notes(scenario: Scenario) -> list[str]:
     return [*scenario.replay.notes, _REPLAY_CAVEAT] if scenario.replay else []
 
 
-def _figures(name: str, points: list[Point]) -> Iterator[tuple[str, str, Figure]]:
+def _figures(name: str, points: list[SweepPoint]) -> Iterator[tuple[str, str, Figure]]:
+    """Yield the plots of one scenario, each as the end of its file name, a caption and a figure."""
     if len({point.label for point in points}) > _MOST_POLICIES_DRAWN:
         return
     queued = [point for point in points if point.offered is not None]
@@ -81,7 +82,7 @@ def _traffic(load: Load) -> str:
     return "its own traffic" if load is None else f"load {load}"
 
 
-def _table(points: list[Point]) -> Table:
+def _table(points: list[SweepPoint]) -> Table:
     header = ["policy", "load", "place", "seeds", "offered", "throughput"]
     header += ["stable", "backlog", "delay"]
     rows = [
@@ -101,8 +102,11 @@ def _table(points: list[Point]) -> Table:
     return Table("Means over seeds", header, rows)
 
 
-def _placed(points: list[Point]) -> Iterator[tuple[Point, str]]:
-    """Load by load, best first. A reference or an unstable policy has no place."""
+def _placed(points: list[SweepPoint]) -> Iterator[tuple[SweepPoint, str]]:
+    """Yield each point with its place in the ranking, load by load and with the best first.
+
+    A reference policy or an unstable policy gets "-" instead of a place.
+    """
     for load in dict.fromkeys(point.load for point in points):
         best_first = sorted((point for point in points if point.load == load), key=_merit)
         marks = places(map(len, tied_groups(best_first, _overlap)))
@@ -110,14 +114,18 @@ def _placed(points: list[Point]) -> Iterator[tuple[Point, str]]:
             yield point, "-" if point.results[0].is_reference or point.stable is False else mark
 
 
-def _merit(point: Point) -> tuple[bool, int, float]:
-    """The worst seed's verdict counts, and then the mean."""
+def _merit(point: SweepPoint) -> tuple[bool, int, float]:
+    """Return a key that sorts the best point first, with the reference policies last.
+
+    It compares the worst stability verdict among the seeds, and then the mean over the seeds.
+    """
     merits = (merit(objective_of(point), result) for result in point.results)
     are_references, verdicts, figures = zip(*merits, strict=True)
     return any(are_references), max(verdicts), fmean(figures)
 
 
-def _overlap(point: Point, best: Point) -> bool:
+def _overlap(point: SweepPoint, best: SweepPoint) -> bool:
+    """Return whether two points tie: they have the same verdict, and their ranges overlap."""
     name = objective_of(point).reported.name
     one, other = point.spread(name), best.spread(name)
     if one is None or other is None or _merit(point)[:2] != _merit(best)[:2]:
@@ -125,7 +133,8 @@ def _overlap(point: Point, best: Point) -> bool:
     return one.low <= other.high and other.low <= one.high
 
 
-def _verdict(point: Point) -> str:
+def _verdict(point: SweepPoint) -> str:
+    """Return the text of the column "stable"."""
     if point.offered is None:
         return "-"
     if point.stable is False:
@@ -134,24 +143,24 @@ def _verdict(point: Point) -> str:
     return "yes" if point.stable else "too short"
 
 
-def _backlog_text(point: Point) -> str:
+def _backlog_text(point: SweepPoint) -> str:
     growth = [result.backlog_growth or 0.0 for result in point.results if result.stable is False]
     return f"grows {figure(fmean(growth))}/slot" if growth else _settled_text(point, "mean_backlog")
 
 
-def _delay_text(point: Point) -> str:
+def _delay_text(point: SweepPoint) -> str:
     starves = any(result.starved for result in point.results)
     return "starves" if starves else _settled_text(point, "mean_delay")
 
 
-def _settled_text(point: Point, name: str) -> str:
+def _settled_text(point: SweepPoint, name: str) -> str:
     spread = point.spread(name)
     return (
         _spread_text(point, name) if point.stable or not spread else f"{figure(spread.mean)} so far"
     )
 
 
-def _spread_text(point: Point, name: str, decimals: int | None = None) -> str:
+def _spread_text(point: SweepPoint, name: str, decimals: int | None = None) -> str:
     if (spread := point.spread(name)) is None:
         return "-"
     mean, low, high = (figure(value, decimals=decimals) for value in spread)

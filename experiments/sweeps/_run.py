@@ -11,13 +11,15 @@ from markov_downlink._support.work import Backend, Failure, count_jobs
 from markov_downlink.evaluation import Portable
 from markov_downlink.experiments.jobs import in_processes, open_backend
 from markov_downlink.experiments.sweeps._file import read_sweep_file
-from markov_downlink.experiments.sweeps._grid import Cell, cells_of, check_code
-from markov_downlink.experiments.sweeps._jobs import Job, Training
-from markov_downlink.experiments.sweeps._store import Store
+from markov_downlink.experiments.sweeps._grid import SweepCell, cells_of, check_code
+from markov_downlink.experiments.sweeps._jobs import SweepJob, TrainingJob
+from markov_downlink.experiments.sweeps._store import SweepStore
 from markov_downlink.experiments.sweeps._tables import Failed, Finished, csv_files
 
 
-class Summary(NamedTuple):
+class SweepSummary(NamedTuple):
+    """The finished and the failed cells, and how many were `reused` from an earlier run."""
+
     finished: Finished
     failed: Failed
     reused: int
@@ -25,16 +27,20 @@ class Summary(NamedTuple):
 
 def run_sweep(
     path: Path, folder: Path, jobs: int | None = None, scheduler: str | None = None
-) -> Summary:
+) -> SweepSummary:
+    """Run the sweep file at `path`, and write its results into `folder`.
+
+    Cells that the folder already holds are reused. `jobs` and `scheduler` are as in `open_backend`.
+    """
     sweep = read_sweep_file(path)
     count_jobs(jobs)  # Refuse a bad value even if no cell is missing.
-    store = Store(folder)
+    store = SweepStore(folder)
     cells = cells_of(sweep)
     ledger = _Ledger(cells, store)
     reused = len(ledger.finished)
     if ledger.missing:
         check_code(ledger.missing, path)
-        trainings = (job for job in ledger.missing.values() if isinstance(job, Training))
+        trainings = (job for job in ledger.missing.values() if isinstance(job, TrainingJob))
         if scheduler is None and any(training.needs_sb3 for training in trainings):
             require_extra("rl", "[[train]]")
         with open_backend(jobs, scheduler, in_processes) as backend:
@@ -51,16 +57,19 @@ def run_sweep(
 
     store.publish(report_files(path.name, finished, failed))
     store.remove_stale_outputs()
-    return Summary(finished, failed, reused)
+    return SweepSummary(finished, failed, reused)
 
 
 class _Ledger:
-    """Each cell is finished, has failed, or waits for a job. Only the store finishes one."""
+    """Tracks which cells are finished, which have failed, and which still wait for a job.
 
-    def __init__(self, cells: list[Cell], store: Store) -> None:
+    A cell counts as finished only when its result has been read back from the store.
+    """
+
+    def __init__(self, cells: list[SweepCell], store: SweepStore) -> None:
         self.finished: Finished = {}
         self.failed: Failed = {}
-        self.missing: dict[Cell, Job] = {}
+        self.missing: dict[SweepCell, SweepJob] = {}
         self._store = store
         with task("reading stored cells", len(cells)) as advance:
             for cell in cells:
@@ -68,13 +77,14 @@ class _Ledger:
                 advance(1)
 
     def run_missing(self, backend: Backend) -> None:
+        """Run the next job of each waiting cell. Cells with identical jobs share one run."""
         missing, self.missing = self.missing, {}
-        cells_by_key: dict[str, list[Cell]] = {}
+        cells_by_key: dict[str, list[SweepCell]] = {}
         for cell, job in missing.items():
             cells_by_key.setdefault(job.key, []).append(cell)
         jobs = [missing[cells[0]] for cells in cells_by_key.values()]
-        # The long jobs go first, so that no worker is left alone with one at the end.
-        jobs.sort(key=lambda job: not isinstance(job, Training))
+        # Start the long training jobs first, so that the sweep does not end by waiting for one.
+        jobs.sort(key=lambda job: not isinstance(job, TrainingJob))
         with task(f"{len(jobs):,} jobs", len(jobs)) as advance:
             for job, outcome in backend(jobs, advance):
                 if isinstance(outcome, Failure):
@@ -86,11 +96,12 @@ class _Ledger:
                     for cell in cells_by_key[job.key]:
                         self._look_up(cell)
 
-    def _look_up(self, cell: Cell) -> None:
+    def _look_up(self, cell: SweepCell) -> None:
+        """Mark a cell as finished if the store has its result, or else note its next job."""
         job = cell.first_job()
-        if isinstance(job, Training) and (agent := self._store.agent(job)) is not None:
+        if isinstance(job, TrainingJob) and (agent := self._store.agent(job)) is not None:
             job = cell.measurement(Portable(cell.policy, agent))
-        result = None if isinstance(job, Training) else self._store.result(job)
+        result = None if isinstance(job, TrainingJob) else self._store.result(job)
         if result is None:
             self.missing[cell] = job
         else:

@@ -1,4 +1,8 @@
-"""A sweep's folder. Each record is written whole, and one that is damaged counts as missing."""
+"""Reads and writes the folder of a sweep.
+
+The outcome of each job is a record: a JSON file with a checksum, which is written atomically. A
+damaged record counts as missing.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -18,17 +22,24 @@ from markov_downlink._support.version import __version__
 from markov_downlink._support.views import remove_view, write_view
 from markov_downlink.agents import Agent, load_agent
 from markov_downlink.evaluation import Result, agent_digest
-from markov_downlink.experiments.sweeps._jobs import Job, Measurement, Trained, Training
+from markov_downlink.experiments.sweeps._jobs import (
+    MeasurementJob,
+    SweepJob,
+    TrainedAgent,
+    TrainingJob,
+)
 
 FORMAT_VERSION = 2
 
-# Marks the folder as a sweep's, and lists the tables and pictures that the last run wrote.
+# This file marks a folder as that of a sweep, and lists the tables and plots of the last run.
 _MARKER = "markov-downlink-sweep.json"
 
 
-class Store:
+class SweepStore:
+    """The folder of a sweep, with its records, trained agents, tables and plots."""
+
     def __init__(self, folder: Path) -> None:
-        """Refuses a folder that is not a sweep's. Nothing is written before `claim`."""
+        """Check that the folder is new, empty or that of a sweep. This writes no file."""
         self.folder = folder
         require_writable(folder)
         if not (folder / _MARKER).is_file():
@@ -37,13 +48,16 @@ class Store:
         self._published: set[str] = set()
 
     def claim(self) -> None:
+        """Write the file that marks the folder as that of a sweep."""
         self._list_outputs(self._outputs)
 
-    def result(self, job: Measurement) -> Result | None:
+    def result(self, job: MeasurementJob) -> Result | None:
+        """Return the stored result of a job, or None if it is missing or damaged."""
         record = self._read(job)
         return None if record is None else Result(**record["result"])
 
-    def agent(self, job: Training) -> Agent | None:
+    def agent(self, job: TrainingJob) -> Agent | None:
+        """Return the stored agent of a job, or None if it is missing or damaged."""
         if (record := self._read(job)) is None:
             return None
         try:
@@ -52,7 +66,8 @@ class Store:
             return None
         return agent if agent_digest(agent) == record["agent"] else None
 
-    def keep(self, job: Job, outcome: Result | Trained) -> None:
+    def keep(self, job: SweepJob, outcome: Result | TrainedAgent) -> None:
+        """Store the outcome of a job."""
         record = {"format_version": FORMAT_VERSION, "release": __version__}
         record["settings"] = job.settings
         if isinstance(outcome, Result):
@@ -63,6 +78,7 @@ class Store:
         write_json(self._record_path(job), record | {"checksum": digest(record)})
 
     def publish(self, files: Mapping[str, str | bytes]) -> None:
+        """Write tables, plots or the report, and add their names to the marker file."""
         self._list_outputs(self._outputs | files.keys())
         for name, content in files.items():
             write_view(self.folder / name, content)
@@ -74,19 +90,19 @@ class Store:
         A file that cannot be deleted stays on the list, so that the next run tries again.
         """
         stale, listed = self._outputs - self._published, set(self._published)
-        # Found by listing, so that an edited marker cannot point outside the folder.
+        # Take the paths from the folder, so that an edited marker cannot delete a file outside it.
         for path in [*self.folder.glob("*.csv"), *self.folder.glob("plots/*.png")]:
             name = path.relative_to(self.folder).as_posix()
             if name in stale and not remove_view(path):
                 listed.add(name)
         self._list_outputs(listed)
 
-    def _record_path(self, job: Job) -> Path:
-        if isinstance(job, Training):
+    def _record_path(self, job: SweepJob) -> Path:
+        if isinstance(job, TrainingJob):
             return (self.folder / agent_file(job)).with_suffix(".json")
         return self.folder / "cells" / f"{job.key}.json"
 
-    def _read(self, job: Job) -> dict[str, Any] | None:
+    def _read(self, job: SweepJob) -> dict[str, Any] | None:
         path = self._record_path(job)
         record = _json_object(path)
         if record.pop("checksum", None) != digest(record):
@@ -106,12 +122,13 @@ class Store:
         self._outputs = outputs
 
 
-def agent_file(job: Training) -> str:
+def agent_file(job: TrainingJob) -> str:
+    """Return the path of a job's trained agent, relative to the sweep's folder."""
     return f"agents/{job.training.algo}-{job.key}.safetensors"
 
 
 def _json_object(path: Path) -> dict[str, Any]:
-    """Empty if the file is missing or is no JSON object."""
+    """Return the JSON object in a file, or an empty dict if there is no such file or object."""
     try:
         return parse_json(path, path.read_text(encoding="utf-8"))
     except (FileNotFoundError, ValueError):

@@ -97,4 +97,4 @@ def test_the_figure_names_every_policy(network, direction, exact):
 def test_a_claim_tells_qrr_from_maxweight(monkeypatch):
     monkeypatch.setitem(BASELINES, "qrr", BASELINES["maxweight"])
     (failed,) = (claim for claim in _two_users(Simulation(50_000, 0, None)) if not claim.holds)
-    assert failed.statement.startswith("QRR is made of rounds")
+    assert failed.statement.startswith("QRR delivers at most c_2")

@@ -1,4 +1,4 @@
-"""From measurements to scores and intervals."""
+"""Tests how measurements become scores and intervals."""
 
 import numpy as np
 import pytest
@@ -9,21 +9,23 @@ from scipy.stats import trim_mean
 from markov_downlink._support.tasks import TASKS, TRACKS
 from markov_downlink.experiments.suite import _results
 from markov_downlink.experiments.suite._playing import GROUPS, TaskRuns
-from markov_downlink.experiments.suite._references import Reference
+from markov_downlink.experiments.suite._references import TaskReference
 from markov_downlink.experiments.suite._results import score_of
 
 BANDIT = [name for name, task in TASKS.items() if task.track == "bandit"]
 
 
-def steady(figure, starved=0.0):
-    return TaskRuns([figure] * GROUPS, [starved] * GROUPS)
+def steady(figure, abandoned=0.0):
+    return TaskRuns([figure] * GROUPS, [abandoned] * GROUPS)
 
 
 @pytest.fixture(autouse=True, scope="module")
 def _plain_references():
-    """Throughputs of 1 and 2, and backlogs of 100 and 10."""
+    """Give `random` and the best policy throughputs of 1 and 2, or backlogs of 100 and 10."""
     made = {
-        name: Reference("", "best", *map(steady, (2, 1) if task.saturated else (10, 100)), 2, "")
+        name: TaskReference(
+            "", "best", *map(steady, (2, 1) if task.saturated else (10, 100)), 2, ""
+        )
         for name, task in TASKS.items()
     }
     with pytest.MonkeyPatch.context() as patch:
@@ -31,8 +33,8 @@ def _plain_references():
         yield
 
 
-def scored(played):
-    return score_of("mine", [None] * len(next(iter(played.values()))), played, quick=False)
+def scored(runs):
+    return score_of("mine", [None] * len(next(iter(runs.values()))), runs, quick=False)
 
 
 def of_matrix(matrix):
@@ -51,13 +53,13 @@ def of_matrix(matrix):
         ("queues-3", steady(10), 1),
         ("queues-3", steady(100), 0),
         ("queues-3", steady(20), 4 / 9),
-        ("queues-3", steady(10, starved=0.5), 4 / 9),
-        ("queues-3", steady(1, starved=1), 0),
+        ("queues-3", steady(10, abandoned=0.5), 4 / 9),
+        ("queues-3", steady(1, abandoned=1), 0),
         ("queues-3", TaskRuns([], [], "it cannot"), 0),
     ],
 )
-def test_a_tasks_score(task, played, expected):
-    assert scored({task: [played]}).score == pytest.approx(expected, abs=1e-6)
+def test_a_tasks_score(task, runs, expected):
+    assert scored({task: [runs]}).score == pytest.approx(expected, abs=1e-6)
 
 
 @given(st.integers(1, 7), st.integers(0, 2**32))
@@ -71,7 +73,10 @@ def test_the_score_is_the_trimmed_mean_of_its_matrix(seeds, seed):
 
 
 def test_rliable_gives_the_same_interval():
-    """Its `get_interval_estimates` of `aggregate_iqm`, in version 1.2.0, with 50,000 resamples."""
+    """The expected values are from rliable 1.2.0, with 50,000 resamples.
+
+    They are its `get_interval_estimates` of `aggregate_iqm`.
+    """
     result = of_matrix(np.arange(40).reshape(5, 8) ** 2 % 17 / 16)
     assert result.score == pytest.approx(0.4625, abs=1e-6)
     # The 2.5% point of 2,000 draws has a standard error of 0.06 of their deviation, here 0.08.

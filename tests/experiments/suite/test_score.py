@@ -1,4 +1,4 @@
-"""`score` as a user meets it."""
+"""Tests `score` and its command as a user would call them."""
 
 import csv
 import json
@@ -27,6 +27,7 @@ from markov_downlink.evaluation import Score
 from markov_downlink.experiments.suite._entry import seeds_of
 from markov_downlink.experiments.suite._playing import TaskJob
 from markov_downlink.experiments.suite._rivals import SCORES
+from markov_downlink.experiments.suite._tables import task_table
 
 STORED = Path(__file__).parents[2] / "stored" / "1"
 MINE = """
@@ -45,7 +46,7 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 
 class Always:
-    """User 0."""
+    """A policy that always serves user 0."""
 
     def predict(self, observation, state=None, episode_start=None, deterministic=True):
         return np.zeros(len(observation["ack"]), int), None
@@ -88,8 +89,15 @@ def test_giving_up_on_a_light_user_scores_nothing():
     def all_but_the_lightest(user):
         return user.queue * user.belief * (user.arrival_rate > 0.05) - (user.arrival_rate < 0.05)
 
-    played = score(all_but_the_lightest, task="queues-8-heavy", quick=True).tasks[0]
-    assert (played.score, played.played[0].starved) == (0, [1] * 4)
+    scored = score(all_but_the_lightest, task="queues-8-heavy", quick=True)
+    runs = scored.tasks[0].played[0]
+    assert (scored.score, runs.abandoned) == (0, [1] * 4)
+    # Users' programs and stored files know the share of abandoned runs by the name `starved`.
+    assert runs.starved == [1] * 4
+    stored = {"figures": runs.figures, "starved": [1] * 4, "refusal": None, "sees_state": False}
+    assert scored.to_dict()["tasks"][0]["played"] == [stored]
+    table = task_table(scored)
+    assert table.rows[0][table.header.index("runs abandoned")] == "100%"
 
 
 def test_a_policy_in_memory_plays_what_it_can():
@@ -99,10 +107,10 @@ def test_a_policy_in_memory_plays_what_it_can():
     assert "hides" in score(by_belief, task="unknown-4").tasks[0].played[0].refusal
     built = make_policy("maxweight", "mixed3")
     assert "another network" in score(built, task="queues-3").tasks[0].played[0].refusal
-    played = score(Always(), task="bandit-2", quick=True).tasks[0].played[0]
+    runs = score(Always(), task="bandit-2", quick=True).tasks[0].played[0]
     expected = 1.179 * 0.258 / (0.258 + 0.332)
     # 64 runs of 4,000 slots of a chain whose variance a slot is π(1 - π)(2 / 0.59 - 1).
-    assert np.mean(played.figures) == pytest.approx(expected, abs=4 * 1.179 * (0.59 / 256e3) ** 0.5)
+    assert np.mean(runs.figures) == pytest.approx(expected, abs=4 * 1.179 * (0.59 / 256e3) ** 0.5)
 
 
 def test_a_factory_may_return_a_baseline_where_statistics_are_hidden():

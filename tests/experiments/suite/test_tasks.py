@@ -46,7 +46,7 @@ def test_the_references_come_out_afresh(name):
     "name", ["bandit-8-k3", "queues-8", "unknown-4-queued", "wild-lossy-4-queued"]
 )
 def test_the_best_policies_come_out_afresh(name):
-    """Another processor may round a tie the other way, so only within the groups' own spread."""
+    """Another processor may round a tie the other way, so we allow one standard error."""
     reference = references()[name]
     fresh = TaskJob(name, reference.best_policy, 4).run(1, lambda share: None)
     error = np.std(reference.best.figures, ddof=1) / np.sqrt(4)

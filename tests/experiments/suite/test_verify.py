@@ -27,23 +27,23 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 def remade(honest, change):
     """Change each task's measurements, and compute every score again, as a careful forger would."""
-    played = {task.name: [change(task, one) for one in task.played] for task in honest.tasks}
-    return score_of(honest.policy, honest.fingerprints, played, honest.quick)
+    runs = {task.name: [change(task, one) for one in task.played] for task in honest.tasks}
+    return score_of(honest.policy, honest.fingerprints, runs, honest.quick)
 
 
-def improved(task, played, gain, scatter=0):
+def improved(task, runs, gain, scatter=0):
     """Return measurements that are better by the share `gain`, with `scatter` in the same unit."""
-    factors = 1 + gain + scatter * SIGNS[: len(played.figures)]
+    factors = 1 + gain + scatter * SIGNS[: len(runs.figures)]
     factors = factors if TASKS[task.name].saturated else 1 / factors
-    return replace(played, figures=(played.figures * factors).tolist())
+    return replace(runs, figures=(runs.figures * factors).tolist())
 
 
-def raised(task, played, half_widths):
+def raised(task, runs, half_widths):
     """Raise a task's score by about so many half-widths of its interval."""
     low, high = task.score_interval
-    trial = {task.name: [improved(task, played, 0.001)]}
+    trial = {task.name: [improved(task, runs, 0.001)]}
     slope = (score_of("", [None], trial, False).score - task.score) / 0.001
-    return improved(task, played, half_widths * (high - low) / 2 / slope)
+    return improved(task, runs, half_widths * (high - low) / 2 / slope)
 
 
 def problems(claimed, honest=AGENT):
@@ -65,12 +65,12 @@ def test_a_run_that_rounding_has_changed_on_every_task_is_noise(name):
     """Some of these play exactly as a reference does, so their intervals have no width."""
     honest, generator = Score.load(SCORES / f"{name}.json"), np.random.default_rng(0)
 
-    def with_one_group_changed(task, played):
+    def with_one_group_changed(task, runs):
         # Changing the agent's weights by one part in a million moved a group by up to this much.
-        figures = np.array(played.figures)
+        figures = np.array(runs.figures)
         if figures.size:
             figures[generator.integers(16)] += generator.uniform(-0.16, 0.16) * figures.std(ddof=1)
-        return replace(played, figures=figures.tolist())
+        return replace(runs, figures=figures.tolist())
 
     elsewhere = remade(honest, with_one_group_changed)
     assert problems(elsewhere, honest) == problems(honest, elsewhere) == ""
@@ -93,19 +93,19 @@ def test_a_policy_with_unseeded_coins_verifies_by_a_second_replay():
     honest = score(Coins(), task="bandit-2", jobs=1)
     honest.save("honest.json")
     assert "Verified within noise" in str(verify_score("honest.json", Coins(), jobs=1))
-    remade(honest, lambda task, played: improved(task, played, 0.01)).save("better.json")
+    remade(honest, lambda task, runs: improved(task, runs, 0.01)).save("better.json")
     assert not verify_score("better.json", Coins(), jobs=1).agrees
 
 
 @pytest.mark.parametrize("scatter", [0, 0.002, 0.02, 0.2])
 def test_scatter_does_not_hide_a_gain(scatter):
-    claimed = remade(AGENT, lambda task, played: improved(task, played, 0.005, scatter))
+    claimed = remade(AGENT, lambda task, runs: improved(task, runs, 0.005, scatter))
     assert "The bandit score or its interval differs." in problems(claimed)
     assert "The overall score or its interval differs." in problems(claimed)
 
 
 def test_scatter_without_a_gain_is_refused():
-    claimed = remade(AGENT, lambda task, played: improved(task, played, 0, 0.02))
+    claimed = remade(AGENT, lambda task, runs: improved(task, runs, 0, 0.02))
     assert "bandit-2 differs." in problems(claimed)
 
 
@@ -127,15 +127,17 @@ def test_gains_on_the_tasks_that_every_summary_drops_are_refused():
     queues = sorted((task.score, task.name) for task in AGENT.tasks if task.track == "queues")
     best = {name for _, name in queues[-2:]}
     claimed = remade(AGENT, lambda task, one: raised(task, one, 1.6) if task.name in best else one)
-    assert problems(claimed) == "The tasks differ little, but too much in one direction."
+    assert (
+        problems(claimed) == "The tasks' differences are small, but lean too far in one direction."
+    )
 
 
 def test_runs_that_are_edited_to_narrow_the_interval_are_refused():
     best = Score.load(SCORES / "burst.json")["queues-3"].played[0].figures
 
-    def smoothed(task, played):
-        figures = np.multiply(best, np.mean(played.figures) / np.mean(best))
-        return replace(played, figures=figures.tolist()) if task.name == "queues-3" else played
+    def smoothed(task, runs):
+        figures = np.multiply(best, np.mean(runs.figures) / np.mean(best))
+        return replace(runs, figures=figures.tolist()) if task.name == "queues-3" else runs
 
     assert "queues-3 differs." in problems(remade(AGENT, smoothed))
 
@@ -143,11 +145,11 @@ def test_runs_that_are_edited_to_narrow_the_interval_are_refused():
 @pytest.mark.parametrize(
     "change",
     [
-        lambda played: replace(played, figures=[max(played.figures)] * 16),
-        lambda played: replace(played, figures=sorted(played.figures)),
-        lambda played: replace(played, figures=played.figures[:8] * 2),
-        lambda played: replace(played, figures=[], starved=[], refusal="it cannot"),
-        lambda played: replace(played, sees_state=True),
+        lambda runs: replace(runs, figures=[max(runs.figures)] * 16),
+        lambda runs: replace(runs, figures=sorted(runs.figures)),
+        lambda runs: replace(runs, figures=runs.figures[:8] * 2),
+        lambda runs: replace(runs, figures=[], starved=[], refusal="it cannot"),
+        lambda runs: replace(runs, sees_state=True),
     ],
     ids=["the best group repeated", "sorted", "half dropped", "called refused", "a flag"],
 )
@@ -165,7 +167,7 @@ def test_measurements_are_checked_where_the_score_stays_0():
 
 def test_a_policy_that_saw_the_state_cannot_hide_it():
     genie = Score.load(SCORES / "genie.json")
-    claimed = remade(genie, lambda task, played: replace(played, sees_state=False))
+    claimed = remade(genie, lambda task, runs: replace(runs, sees_state=False))
     assert claimed.comparable
     assert "bandit-2 differs." in problems(claimed, genie)
 
@@ -175,7 +177,7 @@ def test_training_seeds_cannot_be_replaced_or_repeated(run):
     honest.save("honest.json")
     assert "with 2 training seeds" in str(verify_score("honest.json", ["myopic", "whittle"]))
     # The spread between the seeds widens the interval, and must not widen the tolerance.
-    remade(honest, lambda task, played: task.played[1]).save("edited.json")
+    remade(honest, lambda task, runs: task.played[1]).save("edited.json")
     assert not verify_score("edited.json", ["myopic", "whittle"]).agrees
     code, _, err = run("score", "--verify", "edited.json", *["--policy", "whittle"] * 2)
     assert (code, "same policy" in err) == (2, True)
@@ -183,7 +185,7 @@ def test_training_seeds_cannot_be_replaced_or_repeated(run):
     assert (code, "pools 2 policies" in err) == (2, True)
 
 
-def first_played(file):
+def first_runs(file):
     return file["tasks"][0]["played"][0]
 
 
@@ -202,9 +204,9 @@ def first_played(file):
         (lambda file: file["tasks"].pop(), 1, "do not follow"),
         (lambda file: file.update(quick=False), 2, "damaged"),
         (lambda file: file["tasks"][0]["scores"].append(1), 2, "damaged"),
-        (lambda file: file["tasks"][0]["played"].append(first_played(file)), 2, "damaged"),
-        (lambda file: first_played(file)["figures"].pop(), 2, "damaged"),
-        (lambda file: first_played(file).update(refusal=""), 2, "damaged"),
+        (lambda file: file["tasks"][0]["played"].append(first_runs(file)), 2, "damaged"),
+        (lambda file: first_runs(file)["figures"].pop(), 2, "damaged"),
+        (lambda file: first_runs(file).update(refusal=""), 2, "damaged"),
         (lambda file: file["tasks"][1]["played"][0].update(starved=[-9, 0, 0, 0]), 2, "damaged"),
         (lambda file: file["tracks"].update(mine=2), 2, "does not list the tracks"),
         (lambda file: file["tasks"].append(file["tasks"][0]), 2, "does not list tasks"),

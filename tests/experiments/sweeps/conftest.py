@@ -38,7 +38,7 @@ class Bench:
         return Run(stopped.value.code, *self._capsys.readouterr())
 
     def start(self, text, *options):
-        """As a process of its own, with its messages in `log`."""
+        """Start the sweep in a process of its own, which writes its messages to `log`."""
         self.file.write_text(text, encoding="utf-8")
         command = ["markov_downlink", "sweep", self.file, "--out", self.out, *options]
         return self.start_module(command, self.log)
@@ -82,20 +82,20 @@ def bench(tmp_path, capsys):
 
 @pytest.fixture
 def stored(bench):
-    """A copy of a sweep that release 0.1.0 finished. Never write that folder anew."""
+    """Copy a sweep that release 0.1.0 finished. The original must never be regenerated."""
     shutil.copytree(STORED, bench.folder, dirs_exist_ok=True)
     return bench
 
 
 @pytest.fixture
 def without_report(monkeypatch):
-    """Drawing takes longer than these tests' cells."""
+    """Skip the report, because drawing it takes longer than these tests' cells."""
     monkeypatch.setattr("markov_downlink.experiments.sweeps._report.report_files", lambda *_: {})
 
 
 @pytest.fixture
 def in_this_process(monkeypatch):
-    """Runs the real jobs, without the seconds that a worker takes to start."""
+    """Run the real jobs in this process, to save the seconds that a worker takes to start."""
 
     def backend(jobs, advance):
         return ((job, outcome_of(job, 1, advance)) for job in jobs)

@@ -1,4 +1,4 @@
-"""`python slow_relay.py PORT SECONDS`: a port of 127.0.0.1, with that delay each way."""
+"""Relays a port of 127.0.0.1 with a delay each way: `python slow_relay.py PORT SECONDS`."""
 
 import asyncio
 import contextlib

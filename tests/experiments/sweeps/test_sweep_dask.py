@@ -1,4 +1,4 @@
-"""A real scheduler and real workers, all on 127.0.0.1."""
+"""Tests commands on a real Dask scheduler with real workers, all on 127.0.0.1."""
 
 import re
 import signal

@@ -1,4 +1,4 @@
-"""Real processes, really killed."""
+"""Tests what happens when a sweep or its worker processes are killed."""
 
 import os
 import signal
@@ -26,7 +26,10 @@ def all_ended(processes):
 
 
 def busy_worker(bench, process):
-    """Its threads are the main one, the one that watches its parent, and the rollout."""
+    """Wait until the worker runs a job, and return it.
+
+    It then has three threads: the main one, one that watches its parent, and the rollout.
+    """
 
     def workers():
         children = psutil.Process(process.pid).children()

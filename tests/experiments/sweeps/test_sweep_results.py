@@ -1,4 +1,4 @@
-"""What a sweep writes, against closed forms."""
+"""Checks the results that a sweep writes against closed forms."""
 
 import re
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 import markov_downlink
-from markov_downlink.experiments.sweeps._points import Point
+from markov_downlink.experiments.sweeps._points import SweepPoint
 
 # RR(2) on the paper's example: each visit delivers 0.32 / 0.2 packets, and ends with one slot more.
 INNER = 1.6 / 2.6
@@ -83,7 +83,7 @@ def test_one_unstable_seed_hides_the_backlog_of_the_others():
     low = replace(result, stable=True, mean_backlog=2.0, mean_backlog_interval=[-1.0, 5.0])
     high = replace(result, stable=None, mean_backlog=6.0, mean_backlog_interval=[5.0, 7.0])
     growing = replace(result, stable=False, mean_backlog=None, mean_backlog_interval=None)
-    unsure, unstable = Point(0.9, 0.5, [low, high]), Point(0.9, 0.5, [low, high, growing])
+    unsure, unstable = SweepPoint(0.9, 0.5, [low, high]), SweepPoint(0.9, 0.5, [low, high, growing])
     assert (unsure.stable, unsure.spread("mean_backlog")) == (None, (4, 0, 7))
     assert (unstable.stable, unstable.spread("mean_backlog")) == (False, None)
 

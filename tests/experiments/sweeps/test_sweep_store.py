@@ -16,8 +16,8 @@ from markov_downlink.evaluation._portable import Portable, portable
 from markov_downlink.evaluation.rollouts._rollout import RolloutPlan
 from markov_downlink.experiments.sweeps._file import read_sweep_file
 from markov_downlink.experiments.sweeps._grid import cells_of
-from markov_downlink.experiments.sweeps._jobs import Measurement
-from markov_downlink.experiments.sweeps._store import Store
+from markov_downlink.experiments.sweeps._jobs import MeasurementJob
+from markov_downlink.experiments.sweeps._store import SweepStore
 
 pytestmark = pytest.mark.usefixtures("without_report", "in_this_process")
 
@@ -70,7 +70,7 @@ def test_damaged_cells_are_run_again(stored):
 @given(st.floats(0, 1, exclude_max=True), st.integers(0, 255))
 def test_no_changed_byte_changes_a_result(stored, place, byte):
     job = cells_of(read_sweep_file(stored.file))[0].first_job()
-    store, path = Store(stored.out), stored.out / "cells" / f"{job.key}.json"
+    store, path = SweepStore(stored.out), stored.out / "cells" / f"{job.key}.json"
     whole, result = path.read_bytes(), store.result(job)
     damaged = bytearray(whole)
     damaged[int(place * len(whole))] = byte
@@ -83,12 +83,12 @@ def test_no_changed_byte_changes_a_result(stored, place, byte):
 
 def test_an_agent_with_damaged_weights_counts_as_missing(stored):
     job = cells_of(read_sweep_file(stored.file))[1].first_job()
-    assert Store(stored.out).agent(job) is not None
+    assert SweepStore(stored.out).agent(job) is not None
     path = stored.out / stored.rows()[1]["agent"]
     content = bytearray(path.read_bytes())
     content[-4] ^= 1
     path.write_bytes(content)
-    assert Store(stored.out).agent(job) is None
+    assert SweepStore(stored.out).agent(job) is None
 
 
 def test_a_full_disk_loses_nothing(stored, monkeypatch):
@@ -120,7 +120,7 @@ def test_a_later_releases_folder_is_refused_untouched(stored):
 def test_the_key_follows_all_that_matters_and_nothing_else(stored):
     network = Network(0.2, 0.2, [0.2, 0.1])
     agent = load_agent(stored.out / stored.rows()[1]["agent"])
-    job = Measurement(load_scenario(network), portable("qrr"), PLAN)
+    job = MeasurementJob(load_scenario(network), portable("qrr"), PLAN)
     changes = [
         *({"p01": 0.21}, {"p10": 0.21}, {"weights": [1, 2]}, {"initial_queues": 1}),
         *({"arrival_rates": rates} for rates in (None, [0.1, 0.2], [0.2000001, 0.1])),
@@ -137,4 +137,4 @@ def test_the_key_follows_all_that_matters_and_nothing_else(stored):
     same = network.replace(names=["a", "b"], arrival_rates=np.array([0.2, 0.1]) * (1 - 1e-13))
     assert replace(job, scenario=load_scenario(same)).key == job.key
     aims = (load_scenario(saturated=True, direction=shares) for shares in ([1, 1], [2, 1]))
-    assert len({Measurement(scenario, portable("randrr"), PLAN).key for scenario in aims}) == 2
+    assert len({MeasurementJob(scenario, portable("randrr"), PLAN).key for scenario in aims}) == 2
