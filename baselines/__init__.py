@@ -4,18 +4,10 @@
 To the other layers it also offers `CompiledPolicy`, and what a rule may see and use.
 """
 
-from markov_downlink.baselines._as_scores import AsScores
-from markov_downlink.baselines._compiled import (
-    MEMORY_START,
-    NO_ACTION,
-    CompiledPolicy,
-    Rule,
-    fill_all,
-    fill_first,
-    policy_key,
-)
-from markov_downlink.baselines._estimates import (
+from markov_downlink.baselines._registry import BASELINES
+from markov_downlink.baselines.adaptive import (
     Bank,
+    Thompson,
     doubts_of,
     estimates_in,
     first_estimates,
@@ -23,22 +15,36 @@ from markov_downlink.baselines._estimates import (
     make_bank,
     update_estimates,
 )
-from markov_downlink.baselines._genie import Genie
-from markov_downlink.baselines._maxweight import queue_times_success
-from markov_downlink.baselines._observations import as_mapping, read_observation
-from markov_downlink.baselines._own_index import index_policy
-from markov_downlink.baselines._policy import Policy
-from markov_downlink.baselines._randrr import RandRR
-from markov_downlink.baselines._redrawn import Redrawn
-from markov_downlink.baselines._registry import BASELINES
-from markov_downlink.baselines._rr import RoundRobin
-from markov_downlink.baselines._thompson import Thompson
-from markov_downlink.baselines._user import Statistics, User, statistics_of, user_of
-from markov_downlink.baselines._view import View, age_of, belief_of, was_just_served
-from markov_downlink.baselines._whittle_index import (
+from markov_downlink.baselines.base import (
+    MEMORY_START,
+    NO_ACTION,
+    AsScores,
+    CompiledPolicy,
+    Policy,
+    Redrawn,
+    Rule,
+    Statistics,
+    User,
+    View,
+    age_of,
+    as_mapping,
+    belief_of,
+    fill_all,
+    fill_first,
+    policy_key,
+    read_observation,
+    statistics_of,
+    user_of,
+    was_just_served,
+)
+from markov_downlink.baselines.indices import (
+    Genie,
     index_of_belief,
     index_of_either_sign,
+    queue_times_success,
     whittle_index,
 )
+from markov_downlink.baselines.paper import RandRR, RoundRobin
+from markov_downlink.baselines.user_index import index_policy
 
 __all__ = ["Policy", "RandRR", "RoundRobin", "Thompson", "User", "index_policy"]

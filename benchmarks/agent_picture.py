@@ -7,7 +7,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from markov_downlink import load_scenario, make_policy
-from markov_downlink.baselines._whittle import whittle_index
+from markov_downlink.baselines.indices._whittle import whittle_index
 from markov_downlink.evaluation.reports._figures import png_bytes, tidy
 
 SCENARIO = load_scenario(p01=[0.05, 0.3], p10=[0.05, 0.15], load=0.9)

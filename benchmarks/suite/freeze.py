@@ -14,7 +14,7 @@ from markov_downlink import Network
 from markov_downlink._support.tasks import SUITE, TASKS, Task
 from markov_downlink._support.work import count_jobs
 from markov_downlink.baselines import BASELINES, Genie, User
-from markov_downlink.baselines._index import index_of_user
+from markov_downlink.baselines.base._index import index_of_user
 from markov_downlink.envs import DrawnNetwork
 from markov_downlink.evaluation import POLICY_NAMES, portable
 from markov_downlink.evaluation._policies import runnable

@@ -6,8 +6,8 @@ from one_channel import assert_whittle_indices, ladder
 from playing import ENV, assert_interval_near, play
 
 from markov_downlink import InputError, Network, evaluate, index_policy, load_scenario, make_policy
-from markov_downlink.baselines import _whittle
-from markov_downlink.baselines._whittle import whittle_index
+from markov_downlink.baselines.indices import _whittle
+from markov_downlink.baselines.indices._whittle import whittle_index
 
 
 @pytest.mark.parametrize(

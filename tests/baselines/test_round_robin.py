@@ -13,7 +13,7 @@ from scipy import stats
 
 from markov_downlink import InputError, Network, evaluate, load_scenario, make_policy
 from markov_downlink.baselines import RandRR, RoundRobin
-from markov_downlink.baselines._qrr_choice import choose_members, gain_table, make_chooser
+from markov_downlink.baselines.paper._qrr_choice import choose_members, gain_table, make_chooser
 from markov_downlink.bounds import InnerBound, OuterBound
 
 ALPHA = {(0, 1, 2): 0.5, (0,): 0.25, (1, 2): 0.25}

@@ -10,8 +10,8 @@ from playing import assert_interval_near
 from scipy.optimize import linprog
 
 from markov_downlink import InputError, Network, evaluate, load_scenario
-from markov_downlink.baselines import _whittle
-from markov_downlink.baselines._whittle_index import index_of_belief, index_of_either_sign
+from markov_downlink.baselines.indices import _whittle
+from markov_downlink.baselines.indices._whittle_index import index_of_belief, index_of_either_sign
 from markov_downlink.bounds import (
     BlindRegion,
     ExactRegion,

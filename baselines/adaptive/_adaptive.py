@@ -1,0 +1,80 @@
+"""Our best classical learner."""
+
+import math
+from typing import NamedTuple
+
+from markov_downlink._support.arrays import Ints
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink.baselines.adaptive._estimates import (
+    Bank,
+    Estimate,
+    first_estimates,
+    hidden_chain,
+    make_bank,
+    update_estimates,
+)
+from markov_downlink.baselines.adaptive._learner import Learner, Told, told_of
+from markov_downlink.baselines.base import MEMORY_START, Rule, View, was_just_served
+from markov_downlink.baselines.indices import index_of_belief
+from markov_downlink.envs import ACK, fill_with_best
+
+# The scale of what is added for a channel that is little known: to its index, or to its chances.
+_INDEX_BONUS, _CHANCE_BONUS = 0.22, 0.1
+_WITHIN_BURST = 3.0
+
+
+class _Parameters(NamedTuple):
+    told: Told
+    bank: Bank
+
+
+class Adaptive(Learner):
+    """Learns each channel with a bank of filters, which forgets and allows for loss.
+
+    Saturated, it serves the highest weight × (Whittle index of the estimate + a bonus as UCB's).
+    With queues, it serves the highest U^¼ · success / mean^¾, and three times that within a burst.
+    A heuristic: not proved stable.
+    """
+
+    name = "adaptive"
+
+    def rule(self) -> Rule:
+        return _adaptive
+
+    def parameters(self) -> _Parameters:
+        return _Parameters(told_of(self.network), make_bank())
+
+    def first_memory(self, age: Ints, queues: Ints) -> Ints:
+        return first_estimates(age.size)
+
+
+@inlined
+def _adaptive(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
+    told, (estimates,) = (
+        parameters.told,
+        update_estimates(parameters.bank, view, memory[MEMORY_START:]),
+    )
+    all_uses = 0.0
+    for user in range(estimates.size):
+        all_uses += estimates[user].uses
+    bonus = _INDEX_BONUS * math.sqrt(math.log(1 + all_uses))
+    for user in range(estimates.size):
+        estimate = estimates[user]
+        doubt = 1 / math.sqrt(1 + estimate.uses)
+        if told.saturated:
+            told.ranker.scores[user] = told.weights[user] * (_index(estimate) + bonus * doubt)
+        else:
+            in_burst = was_just_served(view, user) and view.ack[user] == ACK
+            in_burst &= estimate.success > estimate.mean_success
+            success = estimate.success + _CHANCE_BONUS * doubt
+            mean = estimate.mean_success + _CHANCE_BONUS * doubt
+            urgency = math.sqrt(math.sqrt(view.queues[user] / mean**3))
+            told.ranker.scores[user] = urgency * success * (_WITHIN_BURST if in_burst else 1.0)
+    fill_with_best(told.ranker, view.last_used, actions)
+
+
+@inlined
+def _index(estimate: Estimate) -> float:
+    """Whittle's index of the hidden chain, on the scale of the chances of success."""
+    p01, p10, belief = hidden_chain(estimate)
+    return float(estimate.off + estimate.spread * index_of_belief(belief, p01, p10))

@@ -1,0 +1,45 @@
+"""The reference of classical bandits, which knows the means."""
+
+from typing import NamedTuple
+
+from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink.baselines.adaptive._by_means import first_frame, serve_by_means
+from markov_downlink.baselines.adaptive._learner import Told, told_of
+from markov_downlink.baselines.base import MEMORY_START, CompiledPolicy, Rule, View
+from markov_downlink.envs import mean_success
+
+
+class _Parameters(NamedTuple):
+    told: Told
+    means: Floats
+
+
+class BestFixed(CompiledPolicy):
+    """Always the K users with the most weight times mean success.
+
+    With queues that would starve the others, so the queue lengths take the weights' place.
+    """
+
+    name = "best-fixed"
+    reads_beliefs = False
+
+    @property
+    def fills_actions(self) -> bool:
+        return True
+
+    def rule(self) -> Rule:
+        return _best_fixed
+
+    def parameters(self) -> _Parameters:
+        return _Parameters(told_of(self.network), mean_success(self.network))
+
+    def first_memory(self, age: Ints, queues: Ints) -> Ints:
+        return first_frame(age.size)
+
+
+@inlined
+def _best_fixed(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
+    for user in range(view.queues.size):
+        parameters.told.ranker.scores[user] = parameters.means[user]
+    serve_by_means(parameters.told, view, memory[MEMORY_START:], actions)

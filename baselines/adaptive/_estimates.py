@@ -1,0 +1,163 @@
+"""Learns each channel from its ACKs, with a bank of filters: one for each of many channel models.
+
+The models' weights follow Bayes' rule, and leak back to the prior so that a change is noticed
+(Herbster and Warmuth's fixed share). Trained agents see these estimates, so they must not change.
+"""
+
+import functools
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Array, Ints, record_of
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink._support.compiler.lanes import SINGLES, load, store, total
+from markov_downlink.baselines.adaptive._learner import even_prior, fill_with_powers, power_table
+from markov_downlink.baselines.base import View, age_of, was_just_served
+from markov_downlink.envs import ACK, zeros_apart
+
+_PLAIN_VALUES = 12  # of p01, and of p10
+_LOSSY_CHANGES = (0.003, 0.02, 0.08)
+_LOSSY_OFF, _LOSSY_ON = (0.03, 0.15, 0.35, 0.55), (0.65, 0.85, 0.97)
+# Links that are nearly dead, or nearly perfect, for long stretches.
+_SLOW_LEVELS = ((0.01, 0.2), (0.01, 0.4), (0.75, 0.99), (0.9, 0.999))
+_MODELS = 256
+_LOSSY_SHARE = 0.2  # of the prior
+# In each slot: the share of the weights that goes back to the prior, and of the uses forgotten.
+_LEAK, _FORGETTING = 2e-5, 3e-4
+
+Estimate = Any  # one record of ESTIMATE
+ESTIMATE = record_of(
+    success=np.float64,  # the chance of an ACK in the coming slot
+    mean_success=np.float64,  # what that fades to
+    correlation=np.float64,
+    off=np.float64,  # success_off
+    spread=np.float64,  # success_on - success_off
+    uses=np.float64,  # with old ones forgotten
+    age=np.int64,  # in the slot before
+)
+_WORDS = ESTIMATE.itemsize // 8
+# Where each column starts in `Bank.models`.
+_PRIOR, _STATIONARY, _CORRELATION, _OFF, _SPREAD = range(0, 5 * _MODELS, _MODELS)
+
+
+class Bank(NamedTuple):
+    models: Array
+    powers: Array
+    decay: Array  # workspace
+
+
+def make_bank() -> Bank:
+    return Bank(*_models(), zeros_apart(_MODELS, np.float32))
+
+
+def first_estimates(n_users: int) -> Ints:
+    """The memory that `update_estimates` takes: the estimates, then the weights and beliefs."""
+    estimates = np.zeros(n_users, ESTIMATE)
+    estimates["success"], estimates["mean_success"], estimates["spread"] = 0.5, 0.5, 1
+    filters = np.tile(_models()[0][:_CORRELATION], n_users)
+    return np.concatenate([estimates.view(np.int64), filters.view(np.int64)])
+
+
+@functools.cache
+def _models() -> tuple[Array, Array]:
+    values, widths = even_prior(_PLAIN_VALUES)
+    plain = list(itertools.product(values, values, [0], [1]))
+    lossy = list(itertools.product(_LOSSY_CHANGES, _LOSSY_CHANGES, _LOSSY_OFF, _LOSSY_ON))
+    lossy += [(0.003, 0.003, off, on) for off, on in _SLOW_LEVELS]
+    p01, p10, off, on = np.transpose(plain + lossy)
+    prior = np.full(_MODELS, _LOSSY_SHARE / len(lossy))
+    prior[: len(plain)] = (1 - _LOSSY_SHARE) * np.outer(widths, widths).ravel()
+    columns = np.array([prior, p01 / (p01 + p10), 1 - p01 - p10, off, on - off], np.float32)
+    return columns.ravel(), power_table(columns[2])
+
+
+@inlined
+def estimates_in(memory: Ints, n_users: int) -> tuple[Array]:
+    """In a tuple, as a kernel's piece must return an array."""
+    return (memory[: n_users * _WORDS].view(ESTIMATE),)
+
+
+@inlined
+def update_estimates(bank: Bank, view: View, memory: Ints) -> tuple[Array]:
+    """Call once in each slot. Returns the estimates."""
+    (estimates,) = estimates_in(memory, view.queues.size)
+    filters = memory[estimates.size * _WORDS :].view(np.float32)
+    for user in range(estimates.size):
+        estimate = estimates[user]
+        estimate.uses *= 1 - _FORGETTING
+        if was_just_served(view, user):
+            own = filters[2 * user * _MODELS :]
+            _weigh(bank, own, estimate.age, view.ack[user] == ACK)
+            _average(bank.models, own, estimate)
+            estimate.uses += 1
+        else:
+            surprise = (estimate.success - estimate.mean_success) * estimate.correlation
+            estimate.success = estimate.mean_success + surprise
+        estimate.age = age_of(view, user)
+    return (estimates,)
+
+
+@inlined
+def hidden_chain(estimate: Estimate) -> tuple[float, float, float]:
+    """The estimated p01 and p10, and the belief that the channel is ON."""
+    stationary = min(max((estimate.mean_success - estimate.off) / estimate.spread, 1e-4), 1 - 1e-4)
+    change = 1 - estimate.correlation
+    p01, p10 = min(stationary * change, 1.0), min((1 - stationary) * change, 1.0)
+    belief = (estimate.success - estimate.off) / estimate.spread
+    return p01, p10, min(max(belief, 0.0), 1.0)
+
+
+@inlined
+def doubts_of(bank: Bank, memory: Ints, n_users: int, user: int) -> tuple[float, float]:
+    """The standard deviations, over the models, of the mean success and of that after ON."""
+    weights = memory[n_users * _WORDS :].view(np.float32)[2 * user * _MODELS :]
+    means = mean_squares = bursts = burst_squares = load(weights, 0) * 0
+    for at in range(0, _MODELS, SINGLES):
+        weight, stationary = load(weights, at), load(bank.models, _STATIONARY + at)
+        spread = load(bank.models, _SPREAD + at)
+        mean = load(bank.models, _OFF + at) + spread * stationary
+        burst = mean + spread * (1 - stationary) * load(bank.models, _CORRELATION + at)
+        means, mean_squares = means + weight * mean, mean_squares + weight * mean * mean
+        bursts, burst_squares = bursts + weight * burst, burst_squares + weight * burst * burst
+    return (
+        math.sqrt(max(total(mean_squares) - total(means) ** 2, 0.0)),
+        math.sqrt(max(total(burst_squares) - total(bursts) ** 2, 0.0)),
+    )
+
+
+@inlined
+def _weigh(bank: Bank, own: Array, age: int, acked: bool) -> None:
+    """`own` has each model's weight, and then its P(ON) just after the last feedback."""
+    fill_with_powers(bank.powers, age, bank.decay)
+    models, leak = bank.models, min(_LEAK * age, 0.5)
+    base, sign = (0.0, 1.0) if acked else (1.0, -1.0)
+    for at in range(0, _MODELS, SINGLES):
+        stationary, spread = load(models, _STATIONARY + at), sign * load(models, _SPREAD + at)
+        belief = stationary + (load(own, _MODELS + at) - stationary) * load(bank.decay, at)
+        if_off = base + sign * load(models, _OFF + at)
+        chance, weight = if_off + spread * belief, load(own, at)
+        store(own, _MODELS + at, belief * (if_off + spread) / chance)
+        store(own, at, (weight + leak * (load(models, _PRIOR + at) - weight)) * chance)
+
+
+@inlined
+def _average(models: Array, own: Array, estimate: Estimate) -> None:
+    weights = off = spread = usual = surprise = correlation = load(own, 0) * 0
+    for at in range(0, _MODELS, SINGLES):
+        weight, stationary = load(own, at), load(models, _STATIONARY + at)
+        reach, kept = weight * load(models, _SPREAD + at), load(models, _CORRELATION + at)
+        weights, spread, usual = weights + weight, spread + reach, usual + reach * stationary
+        off, correlation = off + weight * load(models, _OFF + at), correlation + weight * kept
+        surprise = surprise + reach * (load(own, _MODELS + at) - stationary) * kept
+    scale = 1 / float(total(weights))
+    for at in range(0, _MODELS, SINGLES):
+        store(own, at, load(own, at) * scale)
+    estimate.off, estimate.spread = total(off) * scale, total(spread) * scale
+    estimate.mean_success, estimate.correlation = (
+        total(off + usual) * scale,
+        total(correlation) * scale,
+    )
+    estimate.success = total(off + usual + surprise) * scale

@@ -1,0 +1,42 @@
+"""What every policy is built on: its base classes, what it may see, and its memory."""
+
+from markov_downlink.baselines.base._as_scores import AsScores
+from markov_downlink.baselines.base._compiled import (
+    MEMORY_START,
+    NO_ACTION,
+    CompiledPolicy,
+    Rule,
+    fill_all,
+    fill_first,
+    next_uniform,
+    policy_key,
+)
+from markov_downlink.baselines.base._index import (
+    Choice,
+    IndexPolicy,
+    Ranking,
+    Score,
+    fill_scores,
+    index_of_user,
+    waiting_first,
+)
+from markov_downlink.baselines.base._observations import (
+    Batch,
+    as_mapping,
+    is_latest_of,
+    read_observation,
+)
+from markov_downlink.baselines.base._policy import Policy
+from markov_downlink.baselines.base._redrawn import Redrawn
+from markov_downlink.baselines.base._user import (
+    Statistics,
+    User,
+    Weights,
+    mean_success_of,
+    statistics_of,
+    user_of,
+    user_without_statistics,
+)
+from markov_downlink.baselines.base._view import View, age_of, belief_of, was_just_served
+
+__all__: list[str] = []

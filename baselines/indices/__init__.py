@@ -1,0 +1,16 @@
+"""Policies that score each user by itself and serve the highest scores, and the random policy."""
+
+from markov_downlink.baselines.indices._burst import Burst
+from markov_downlink.baselines.indices._genie import Genie
+from markov_downlink.baselines.indices._greedy_rr import GreedyRoundRobin
+from markov_downlink.baselines.indices._maxweight import MaxWeight, queue_times_success
+from markov_downlink.baselines.indices._overdue import Overdue
+from markov_downlink.baselines.indices._uniform import Uniform
+from markov_downlink.baselines.indices._whittle import QueueWhittle, Whittle
+from markov_downlink.baselines.indices._whittle_index import (
+    index_of_belief,
+    index_of_either_sign,
+    whittle_index,
+)
+
+__all__: list[str] = []

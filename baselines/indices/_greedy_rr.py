@@ -1,0 +1,43 @@
+"""The greedy round robin, which needs no statistics."""
+
+import math
+
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink.baselines.base import (
+    IndexPolicy,
+    Score,
+    View,
+    Weights,
+    age_of,
+    was_just_served,
+)
+from markov_downlink.envs import ACK, HiddenNetwork, Network
+
+
+class GreedyRoundRobin(IndexPolicy):
+    """Stay with a user that has just ACKed and has a packet; else the highest weight × U × age.
+
+    Saturated, on identical and positively correlated channels, this is the myopic policy.
+    """
+
+    name = "greedy-rr"
+    reads_beliefs = False
+
+    def __init__(self, network: Network, seed: int | None = 0) -> None:
+        super().__init__(HiddenNetwork(network), seed)
+
+    @classmethod
+    def needs_statistics(cls) -> bool:
+        return False
+
+    def known(self) -> Weights:
+        return Weights(self.network.weights)
+
+    def score(self) -> Score:
+        return _stay_or_oldest
+
+
+@inlined
+def _stay_or_oldest(told: Weights, view: View, user: int) -> float:
+    stays = was_just_served(view, user) & (view.ack[user] == ACK) & (view.queues[user] > 0)
+    return math.inf if stays else told.weights[user] * view.queues[user] * age_of(view, user)

@@ -1,0 +1,178 @@
+"""Whittle's index of a channel, alone and times the queue length."""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.compiler.jit import inlined, named_after
+from markov_downlink._support.errors import InputError
+from markov_downlink.baselines.base import (
+    Choice,
+    IndexPolicy,
+    Ranking,
+    Rule,
+    Score,
+    View,
+    age_of,
+    belief_of,
+    fill_scores,
+    waiting_first,
+)
+from markov_downlink.baselines.indices._whittle_index import index_of_either_sign, whittle_index
+from markov_downlink.bounds import solve_arms
+from markov_downlink.envs import Network, is_lossy, is_positively_correlated
+
+_TABLE_STEPS = 512
+# Among so many, as many users as servers nearly always have a packet.
+_MANY_USERS = 128
+
+
+class _Chains(NamedTuple):
+    weights: Floats
+    p01: Floats
+    p10: Floats
+
+
+class _Tables(NamedTuple):
+    """Each user's index at even steps of belief, from the least that it can have."""
+
+    weights: Floats
+    indices: Floats
+    least: Floats
+    steps_per_unit: Floats
+
+
+class _OnWhittleIndex(IndexPolicy):
+    def __init__(self, network: Network, seed: int | None = 0) -> None:
+        super().__init__(network, seed)
+        self._known: _Chains | _Tables
+        if is_lossy(network):
+            self._known = _tables(network, self.name)
+        else:
+            self._known = _Chains(network.weights, network.p01, network.p10)
+
+    def known(self) -> Any:
+        return self._known
+
+    def _index(self) -> Score:
+        if isinstance(self._known, _Tables):
+            return _looked_up
+        return _of_positive if is_positively_correlated(self.network) else _of_either_sign
+
+
+class Whittle(_OnWhittleIndex):
+    """The highest weight times Whittle index among non-empty queues.
+
+    A lossy channel's index is computed, and refused if the channel turns out not to have one.
+    """
+
+    name = "whittle"
+
+    def score(self) -> Score:
+        return _weighted(self._index())
+
+    def rule(self) -> Rule:
+        if self.network.n_users < _MANY_USERS:
+            return super().rule()
+        return _sparing_empty_queues(self._index(), super().rule(), self.choice())
+
+
+class QueueWhittle(_OnWhittleIndex):
+    """The highest queue length times Whittle index, U·W.
+
+    The product is from Ouyang, Eryilmaz and Shroff (2012), whose policy is throughput-optimal
+    where transmissions are limited on average. With one in every slot it is a heuristic: not
+    proved stable.
+    """
+
+    name = "queue-whittle"
+
+    def score(self) -> Score:
+        return _times_queue(self._index())
+
+
+def _tables(network: Network, name: str) -> _Tables:
+    arms = solve_arms(network)
+    for user, arm in enumerate(arms):
+        if not arm.is_indexable:
+            raise InputError(f"{name} needs an index, and channel {user} has none: use maxweight")
+    least, most = np.transpose([arm.beliefs[[0, -1]] for arm in arms])
+    steps_per_unit = _TABLE_STEPS / np.maximum(most - least, 1e-9)
+    beliefs = least[:, None] + np.arange(_TABLE_STEPS + 2) / steps_per_unit[:, None]
+    rows = [
+        np.interp(row, arm.beliefs, arm.indices) for row, arm in zip(beliefs, arms, strict=True)
+    ]
+    return _Tables(network.weights, np.array(rows), least, steps_per_unit)
+
+
+@inlined
+def _of_positive(known: _Chains, view: View, user: int) -> float:
+    belief, age = belief_of(view, user), age_of(view, user)
+    return whittle_index(belief, age, known.p01[user], known.p10[user])
+
+
+@inlined
+def _of_either_sign(known: _Chains, view: View, user: int) -> float:
+    belief, age = belief_of(view, user), age_of(view, user)
+    return index_of_either_sign(belief, age, known.p01[user], known.p10[user])
+
+
+@inlined
+def _looked_up(known: _Tables, view: View, user: int) -> float:
+    place = (belief_of(view, user) - known.least[user]) * known.steps_per_unit[user]
+    place = min(max(place, 0.0), _TABLE_STEPS)
+    below, above = known.indices[user, int(place)], known.indices[user, int(place) + 1]
+    return float(below + (above - below) * (place - int(place)))
+
+
+@functools.cache
+def _weighted(index: Score) -> Score:
+    def weighted(known: _Chains | _Tables, view: View, user: int) -> float:
+        return waiting_first(view.queues[user], known.weights[user] * index(known, view, user))
+
+    return inlined(named_after(index, weighted))
+
+
+@functools.cache
+def _sparing_empty_queues(index: Score, in_full: Rule, choose: Choice) -> Rule:
+    """Ranking the empty queues takes a second division, and matters only if too few users wait."""
+
+    def if_waiting(known: _Chains | _Tables, view: View, user: int) -> float:
+        score = known.weights[user] * index(known, view, user)
+        return float(score if view.queues[user] > 0 else -1.0)
+
+    score = inlined(named_after(index, if_waiting))
+
+    def sparing(ranking: Ranking, view: View, memory: Ints, actions: Ints) -> None:
+        if _enough_wait(view.queues, ranking.ranker.n_users, actions.size):
+            fill_scores(score, ranking, view)
+            choose(ranking.ranker, view.last_used, actions)
+        else:
+            in_full(ranking, view, memory, actions)
+
+    return inlined(named_after(index, named_after(choose, sparing)))
+
+
+@inlined
+def _enough_wait(queues: Ints, n_users: int, n_actions: int) -> bool:
+    """In each of the runs that are played together."""
+    servers = n_actions * n_users // queues.size
+    for first in range(0, queues.size, n_users):
+        waiting = 0
+        for queue in queues[first : first + n_users]:
+            waiting += queue > 0
+            if waiting == servers:
+                break
+        else:
+            return False
+    return True
+
+
+@functools.cache
+def _times_queue(index: Score) -> Score:
+    def times_queue(known: _Chains | _Tables, view: View, user: int) -> float:
+        return float(view.queues[user] * index(known, view, user))
+
+    return inlined(named_after(index, times_queue))

@@ -1,0 +1,6 @@
+"""Policies that look their action up in a table that dynamic programming has computed."""
+
+from markov_downlink.baselines.solved._frame import Frame
+from markov_downlink.baselines.solved._optimal import Optimal
+
+__all__: list[str] = []

@@ -1,0 +1,68 @@
+"""The frame policy of Jagannathan, Mannor, Menache and Modiano (2011)."""
+
+import math
+
+import numpy as np
+
+from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink._support.errors import InputError
+from markov_downlink.baselines.base import MEMORY_START, CompiledPolicy, Rule, View
+from markov_downlink.baselines.solved._lookup import belief_state
+from markov_downlink.bounds import CornerPolicies, solve_corners
+from markov_downlink.envs import Network
+
+_CORNER, _SLOTS_LEFT = MEMORY_START, MEMORY_START + 1
+# Added to every queue, so that among equals the policy with the most throughput is played.
+_TIE_BREAK = 1e-6
+
+
+class Frame(CompiledPolicy):
+    """For a frame, plays the solved policy with the most throughput weighted by queue lengths.
+
+    It picks among policies solved beforehand, for up to four users. A frame lasts the square
+    root of the backlog: ever longer, so that changing policy costs ever less, and yet ever
+    shorter beside the queues, so that its weights stay true.
+    """
+
+    name = "frame"
+    reads_beliefs = False
+
+    def __init__(self, network: Network, seed: int | None = 0) -> None:
+        super().__init__(network, seed)
+        if network.saturated:
+            raise InputError("frame needs queues, and this network is saturated: use optimal")
+        self._corners = solve_corners(network, self.name, "burst or qrr")
+
+    def rule(self) -> Rule:
+        return _frame
+
+    def parameters(self) -> CornerPolicies:
+        return self._corners
+
+    def first_memory(self, age: Ints, queues: Ints) -> Ints:
+        return np.zeros(2, np.int64)
+
+
+@inlined
+def _frame(corners: CornerPolicies, view: View, memory: Ints) -> int:
+    if memory[_SLOTS_LEFT] <= 0:
+        backlog = 0
+        for user in range(view.queues.size):
+            backlog += view.queues[user]
+        memory[_CORNER] = _heaviest(corners.rates, view.queues)
+        memory[_SLOTS_LEFT] = int(math.sqrt(backlog))
+    memory[_SLOTS_LEFT] -= 1
+    return int(corners.actions[memory[_CORNER], belief_state(corners.layout, view)])
+
+
+@inlined
+def _heaviest(rates: Floats, queues: Ints) -> int:
+    best, most = 0, 0.0
+    for corner in range(len(rates)):
+        weighted = 0.0
+        for user in range(queues.size):
+            weighted += (queues[user] + _TIE_BREAK) * rates[corner, user]
+        if weighted > most:
+            best, most = corner, weighted
+    return best

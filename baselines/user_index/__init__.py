@@ -1,0 +1,5 @@
+"""Turns a user's own index, a function or a class, into a compiled policy."""
+
+from markov_downlink.baselines.user_index._index import index_policy
+
+__all__: list[str] = []

@@ -1,0 +1,179 @@
+"""Reads the function or class that `index_policy` is given: its methods and its parameters."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markov_downlink._support.blame import at, described, place, place_of_error
+from markov_downlink._support.errors import MalformedPolicyError, unknown
+from markov_downlink._support.sources import PACKAGE
+from markov_downlink.baselines.user_index._functions import comparable, frozen, outside_values
+
+METHODS = ("index", "update")
+_STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+
+# For each code object, by its id: the code, and the outside values of each definition made from it.
+_HISTORY: dict[int, tuple[Any, list[dict[str, Any]]]] = {}
+
+
+class Values(NamedTuple):
+    """The values with which an index is played."""
+
+    numbers: dict[str, float]  # What a class keeps for each user, at the start of an episode.
+    arguments: list[tuple[Any, ...]]  # For each function, the arguments that follow the user.
+
+
+class Definition:
+    """A user's index as it was when `index_policy` was called.
+
+    Attributes:
+        source: the function or the class.
+        functions: copies of the function, or of `index` and then `update`.
+        parameters: the names that `values` accepts.
+    """
+
+    def __init__(self, index: Any) -> None:
+        self._bound: dict[str, Any] = {}
+        if isinstance(index, functools.partial) and not index.args:
+            index, self._bound = index.func, dict(index.keywords)
+        self.source = index = getattr(index, "py_func", index)
+        self.is_class = isinstance(index, type)
+        if not self.is_class and not inspect.isfunction(index):
+            raise MalformedPolicyError(
+                f"index_policy got {index!r:.60}: give a function, a class, or a "
+                "functools.partial of one with keyword arguments"
+            )
+        self.name: str = index.__name__
+        self._originals = self._methods() if self.is_class else [index]
+        attributes = _attributes_of(index) if self.is_class else {}
+        self._class_numbers = {key: one for key, one in attributes.items() if isinstance(one, Real)}
+        self._constructor = self._constructor_arguments()
+        numbers = self._start_numbers(self._bound) if self.is_class else {}
+        if numbers and repr(numbers) != repr(self._start_numbers(self._bound)):
+            raise self.error("starts with other numbers each time: draw them in index() instead")
+        self._defaults = [self._defaults_of(function) for function in self._originals]
+        self.parameters = sorted({*numbers, *self._constructor}.union(*self._defaults))
+        self.functions = [frozen(function) for function in self._originals]
+        code = self._originals[0].__code__
+        self._history = _HISTORY.setdefault(id(code), (code, []))[1]
+        self._history.append(self._outside_now())
+
+    def values(self, given: Mapping[str, Any]) -> Values:
+        """Return the values to play with, when the parameters in `given` are changed."""
+        given = self._bound | dict(given)
+        for name in given.keys() - set(self.parameters):
+            if not self.parameters:
+                raise self.error(f"has no parameters: to set {name}, make it a default argument")
+            raise self.error(f"was given an {unknown('parameter', name, self.parameters)}")
+        arguments = [
+            tuple(given.get(name, default) for name, default in defaults.items())
+            for defaults in self._defaults
+        ]
+        return Values(self._start_numbers(given) if self.is_class else {}, arguments)
+
+    def require_unchanged(self) -> None:
+        """Refuse to play if a value that was compiled into the index has changed since.
+
+        The new value is accepted if `index_policy` was called with it too. A loop that makes a
+        policy for each value means each policy to keep its own.
+        """
+        for name, value in self._outside_now().items():
+            if all(earlier.get(name, value) != value for earlier in self._history):
+                raise self.error(
+                    f"was compiled with an earlier value of {name}: call index_policy again after "
+                    "each change, or make it a parameter and set it with with_parameters()"
+                )
+
+    def error(self, cause: str) -> MalformedPolicyError:
+        """Return an error that names the line from which the user's code called ours."""
+        frames = inspect.stack(0)
+        modules = [str(one.frame.f_globals.get("__name__")) for one in frames]
+        theirs = (
+            place(frame.filename, frame.lineno)
+            for frame, module in zip(frames, modules, strict=True)
+            if not module.startswith((f"{PACKAGE}.", "concurrent.", "threading", "runpy"))
+        )
+        return MalformedPolicyError(at(next(theirs, None), f"{self.name} {cause}"))
+
+    def _outside_now(self) -> dict[str, Any]:
+        builders = (getattr(self.source, name, None) for name in ("__init__", "__post_init__"))
+        functions = [*self._originals, *filter(inspect.isfunction, builders)]
+        found = [pair for function in functions for pair in outside_values(function)]
+        found += [(f"{self.name}.{one}", getattr(self.source, one)) for one in self._class_numbers]
+        return {name: copy for name, value in found if (copy := comparable(value)) is not None}
+
+    def _methods(self) -> list[Any]:
+        methods = [getattr(self.source, name) for name in METHODS if hasattr(self.source, name)]
+        if hasattr(self.source, "with_parameters"):
+            raise self.error("is a policy already: derive your class from its __wrapped__ instead")
+        if not hasattr(self.source, "index") or not all(map(inspect.isfunction, methods)):
+            raise self.error("needs a method index(self, user), and may have update(self, user)")
+        return methods
+
+    def _defaults_of(self, function: Any) -> dict[str, Any]:
+        """Return the arguments that follow the user, each with its default value."""
+        arguments = inspect.signature(function, follow_wrapped=False).parameters.values()
+        defaults = {}
+        for argument in list(arguments)[1 + self.is_class :]:
+            defaults[argument.name] = self._bound.get(argument.name, argument.default)
+            if defaults[argument.name] is argument.empty:
+                raise self.error(
+                    f"has the argument {argument.name}, which gets no value: an index is called "
+                    f"with the user only, so write a default such as {argument.name}=0.5"
+                )
+        return defaults
+
+    def _constructor_arguments(self) -> list[str]:
+        if not self.is_class or not inspect.isfunction(self.source.__init__):
+            return []
+        arguments = list(inspect.signature(self.source.__init__).parameters.values())[1:]
+        return [one.name for one in arguments if one.kind not in _STARRED]
+
+    def _changed_fields(self) -> dict[str, Any]:
+        """Return the dataclass fields whose default was replaced, which `__init__` cannot see."""
+        fields = dataclasses.fields(self.source) if dataclasses.is_dataclass(self.source) else ()
+        return {
+            field.name: self._class_numbers[field.name]
+            for field in fields
+            if field.name in self._constructor
+            and self._class_numbers.get(field.name, field.default) != field.default
+        }
+
+    def _start_numbers(self, given: Mapping[str, Any]) -> dict[str, float]:
+        """Build an instance as Python would, so that `__init__` and `__post_init__` take effect."""
+        given = self._changed_fields() | dict(given)
+        passed = {name: value for name, value in given.items() if name in self._constructor}
+        assigned = {name: value for name, value in given.items() if name not in passed}
+        in_class = {name: assigned.get(name, value) for name, value in self._class_numbers.items()}
+        try:
+            instance = type(self.name, (self.source,), in_class)(**passed)
+        except Exception as error:
+            cause = f"cannot be built ({described(error)}): check __init__ and its default values"
+            if where := place_of_error(error):
+                raise MalformedPolicyError(at(where, f"{self.name} {cause}")) from error
+            raise self.error(cause) from error
+        numbers = _attributes_of(instance)
+        if not numbers:
+            raise self.error("has no memory: give the class some numbers, such as mean = 0.5")
+        return {name: self._number(name, assigned.get(name, numbers[name])) for name in numbers}
+
+    def _number(self, name: str, value: Any) -> float:
+        if not isinstance(value, Real | np.bool_):
+            raise self.error(
+                f"has {name}, which is not a number: an index class may hold only numbers and the "
+                "methods index and update"
+            )
+        return float(value)
+
+
+def _attributes_of(owner: Any) -> dict[str, Any]:
+    """Return all but the methods. A property is not evaluated, so it will be refused."""
+    names = [name for name in dir(owner) if not name.startswith("__") and name not in METHODS]
+    stored = {name: inspect.getattr_static(owner, name) for name in names}
+    slots = [name for name in names if inspect.ismemberdescriptor(stored[name])]
+    return stored | {name: getattr(owner, name, None) for name in slots}

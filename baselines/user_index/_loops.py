@@ -1,0 +1,116 @@
+"""The loops that score every user with a user's own index. One is compiled for each index.
+
+A loop takes one tuple: the statistics, the view, the numeric arguments of the index, the run's
+memory, the scores to fill, and whether the thread belongs to the user's program. The memory holds
+the random generators, if the index draws, and then the numbers of each user. If the index raises
+an error, that user's score is NaN.
+"""
+
+import contextlib
+from collections import namedtuple
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+import numpy as np
+
+from markov_downlink._support.compiler.jit import inlined
+from markov_downlink._support.compiler.numba_random import (
+    GENERATOR_WORDS,
+    drawing_in_python,
+    generator_handover,
+)
+from markov_downlink.baselines.base import Statistics, User, View, user_of, was_just_served
+
+Loop = Callable[[Any], None]
+# For an index that unpacks its user into these eight names.
+ShortUser = namedtuple("ShortUser", "queue belief ack age p01 p10 arrival_rate weight")
+
+
+@inlined
+def full_user_of(known: Statistics, view: View, entry: int) -> User:
+    """Return a user whose integers have 64 bits, or in Python are plain integers."""
+    user = user_of(known, view, entry)
+    return User(int(user.queue), user.belief, int(np.int64(user.ack)), int(user.age), *user[4:])
+
+
+@inlined
+def short_user_of(known: Statistics, view: View, entry: int) -> ShortUser:
+    return ShortUser(*full_user_of(known, view, entry)[:8])
+
+
+def loop_without_memory(index: Any, read_arguments: Any, read_user: Any) -> Loop:
+    def score_all(given: Any) -> None:
+        known, view, settings, _, scores, _ = given
+        arguments = read_arguments(settings)[0]
+        for entry in range(scores.size):
+            user = read_user(known, view, entry)
+            # This stays if the index raises. If that cannot happen, LLVM drops the line.
+            scores[entry] = np.nan
+            scores[entry] = index(user, *arguments)
+
+    return score_all
+
+
+def loop_with_memory(methods: list[Any], read_arguments: Any, record: Any, start: int) -> Loop:
+    """`record` is the dtype of one user's numbers, which begin at word `start` of the memory."""
+    index, update = (*methods, _no_update)[:2]
+
+    def score_all(given: Any) -> None:
+        known, view, settings, memory, scores, _ = given
+        records, arguments = memory[start:].view(record), read_arguments(settings)
+        for entry in range(scores.size):
+            user = full_user_of(known, view, entry)
+            scores[entry] = np.nan
+            if was_just_served(view, entry):
+                update(records[entry], user, *arguments[1])
+            scores[entry] = index(records[entry], user, *arguments[0])
+
+    return score_all
+
+
+@inlined
+def _no_update(numbers: Any, user: User) -> None:
+    pass
+
+
+def with_own_generator(loop: Loop, module: str, start: int) -> Loop:
+    """Make a loop draw from the generator that begins at word `start` of the memory."""
+    hand_over = generator_handover(module)
+    inner = numba.njit(loop, error_model="numpy", forceinline=True, _nrt=False)
+
+    def score_all(given: Any) -> None:
+        _, _, _, memory, _, is_users_thread = given
+        generator = memory[start : start + GENERATOR_WORDS]
+        hand_over(generator, True, is_users_thread)
+        inner(given)
+        hand_over(generator, False, is_users_thread)
+
+    return score_all
+
+
+def loop_in_python(score: Any, read_arguments: Any, fields: list[str], start: int) -> Loop:
+    """Return the loop for `NUMBA_DISABLE_JIT=1`. `score` is `score_user` with its functions."""
+
+    def score_all(given: Any) -> None:
+        known, view, settings, memory, scores, _ = given
+        rows = memory[start:].view(np.float64).reshape(scores.size, len(fields))
+        with drawing_in_python(memory) if start else contextlib.nullcontext():
+            for entry, row in enumerate(rows):
+                numbers = SimpleNamespace(**dict(zip(fields, row, strict=True)))
+                scores[entry] = np.nan
+                user = full_user_of(known, view, entry)
+                scores[entry] = score(numbers, user, read_arguments(settings))
+                row[:] = [getattr(numbers, field) for field in fields]
+
+    return score_all
+
+
+def score_user(functions: list[Any], numbers: Any, user: Any, arguments: Any) -> Any:
+    """Do for one user what a loop does, from Python. `numbers` is None for a function."""
+    if numbers is None:
+        return functions[0](user, *arguments[0])
+    if len(functions) > 1 and user.age == 1 and user.ack != 0:
+        functions[1](numbers, user, *arguments[1])
+    return functions[0](numbers, user, *arguments[0])
