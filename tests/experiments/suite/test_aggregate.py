@@ -44,7 +44,7 @@ def of_matrix(matrix):
 
 
 @pytest.mark.parametrize(
-    ("task", "played", "expected"),
+    ("task", "runs", "expected"),
     [
         ("bandit-2", steady(2), 1),
         ("bandit-2", steady(1.25), 0.25),
