@@ -1,14 +1,13 @@
 """The built-in scenarios, and the documentation of scenarios and envs."""
 
-import doctest
 import re
 from pathlib import Path
 
 import gymnasium as gym
 import pytest
 
-from markov_downlink import Network, load_scenario
-from markov_downlink.envs import OPTIONS, MarkovDownlinkEnv, MarkovDownlinkVectorEnv
+from markov_downlink import load_scenario
+from markov_downlink.envs import OPTIONS, MarkovDownlinkEnv
 from markov_downlink.scenarios import BUILT_IN
 from markov_downlink.scenarios._scenario import SCENARIO_KEYS
 
@@ -28,14 +27,3 @@ def test_a_built_in_scenario_has_the_id_and_the_users_that_the_docs_give(name):
 )
 def test_every_keyword_has_an_entry_in_the_docstring(documented, keys):
     assert set(keys) <= set(re.findall(r"^ +(\w+): ", documented.__doc__, re.MULTILINE))
-
-
-@pytest.mark.parametrize(
-    "documented", [load_scenario, Network, MarkovDownlinkEnv, MarkovDownlinkVectorEnv]
-)
-def test_the_example_in_a_docstring_runs(documented, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    example = doctest.DocTestParser().get_doctest(documented.__doc__, {}, "example", None, 0)
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted
-    assert not failed

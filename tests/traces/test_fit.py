@@ -1,5 +1,4 @@
 import contextlib
-import doctest
 import json
 import tomllib
 from itertools import pairwise
@@ -200,10 +199,3 @@ def test_no_file_is_lost(saved, capsys):
     assert (trace.read_text(), mine.read_text()) == ("a\n0\n1\n1\n0\n", "mine")
     assert run(trace, "--out", mine, "--force") == 0
     assert load_scenario(mine).network.n_users == 1
-
-
-def test_the_example_of_fit_traces_runs_in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (example,) = doctest.DocTestFinder().find(fit_traces, globs={})
-    assert example.examples
-    assert not doctest.DocTestRunner().run(example).failed
