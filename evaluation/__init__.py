@@ -1,7 +1,7 @@
-"""Measuring policies: `evaluate`, `stable_load`, and the rollouts and reports behind them.
+"""Measures policies: `evaluate`, `stable_load`, and the simulations and reports behind them.
 
-The functions are public at the top of the package. The public names here are the types that they
-and the experiments return.
+Import the functions from `markov_downlink` itself. The public names of this package are the types
+of the results that those functions and the experiments return.
 """
 
 from typing import TYPE_CHECKING

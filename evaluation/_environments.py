@@ -1,4 +1,4 @@
-"""Stored Gymnasium specs, such as those in Minari data sets, name these two entry points."""
+"""Keeps two entry points that saved Gymnasium specs refer to, as in Minari data sets."""
 
 from markov_downlink.scenarios import make_env, make_vector_env
 

@@ -1,4 +1,4 @@
-"""Runs policies on common random numbers."""
+"""Defines `evaluate`, which simulates several policies on the same random numbers."""
 
 from collections.abc import Container, Mapping
 from dataclasses import asdict
@@ -25,7 +25,7 @@ from markov_downlink.evaluation.rollouts import (
 from markov_downlink.evaluation.statistics import MAX_USERS_PLACED, Sample, Standing, can_be_placed
 from markov_downlink.scenarios import Scenario, ScenarioLike, load_scenario
 
-_PYTHON_SLOT = 500
+_COST_OF_A_PYTHON_POLICY = 500
 
 
 def evaluate(
@@ -39,20 +39,44 @@ def evaluate(
     jobs: int | None = None,
     progress: bool = False,
 ) -> Evaluation:
-    """Measure policies on the same channel and arrival paths.
+    """Simulate policies on a scenario, and measure their throughput, backlog and delay.
+
+    All policies meet the same channel states and packet arrivals, so they can be compared run by
+    run. The figures come with 95% confidence intervals over the runs.
 
     Args:
-        scenario: a built-in name, a file, a `Scenario` or a `Network`.
-        policies: one policy, a list, or a dict by label. A policy is a name, the path of an
-            agent, the result of `index_policy`, an object with SB3's `predict`, such a model
-            `Wrapped` as in its training, or a function from an observation to an action.
-        slots: measured in each run, after the warm-up.
-        runs: independent runs. Run r is episode r of an env seeded with `seed`.
-        seed: of the channels, the arrivals and the baselines' coins.
-        warmup: slots played first and not measured; by default a tenth of `slots`, and none
-            if the statistics are hidden, as learning them is then part of the task.
-        jobs: threads, one for each core by default. The results do not depend on it.
-        progress: show a bar on standard error.
+        scenario: The network to simulate: a built-in name such as "mixed8", the path of a scenario
+            file, a `Scenario` or a `Network`.
+        policies: One policy, a list of policies, or a dict that maps your labels to policies. A
+            policy is anything that `make_policy` takes, such as a name, the path of an agent or the
+            result of `index_policy`. It can also be an object with Stable-Baselines3's `predict`,
+            such a model in `Wrapped`, or a function from an observation to an action.
+        slots: The number of slots that each run measures after its warm-up. It must be at least 32,
+            and the stability test needs at least 10,000.
+        runs: The number of independent runs. Run r is episode r of an env seeded with `seed`.
+            Confidence intervals need at least two runs.
+        seed: The seed of the channels, the arrivals and the baselines' random choices.
+        warmup: The number of slots that each run plays before measuring starts. The default is a
+            tenth of `slots`. If the statistics are hidden, the default is 0, because learning them
+            is then part of the task.
+        jobs: The number of threads. The default is one for each core. The results do not depend on
+            it.
+        progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        An `Evaluation`. Print it to see a table, or index it with a label to get one `Result`.
+
+    Raises:
+        InputError: If an argument is not valid, or a policy cannot play this scenario.
+        PolicyError: If a policy that you wrote has a bug.
+
+    Example:
+        >>> from markov_downlink import evaluate
+        >>> evaluation = evaluate("paper", ["maxweight", "random"], slots=100_000, runs=4)
+        >>> evaluation["maxweight"].stable, evaluation["random"].stable
+        (True, False)
+        >>> round(evaluation["maxweight"].sum_throughput, 2)  # It delivers all that arrives.
+        0.54
     """
     scenario = load_scenario(scenario)
     network = scenario.network
@@ -63,17 +87,18 @@ def evaluate(
         try:
             reference, no_regret = _regret_reference(scenario), []
         except InputError as reason:
-            reference, no_regret = None, [f"There is no regret, because its reference {reason}."]
+            reference = None
+            no_regret = [f"There is no cumulative regret, because its reference policy {reason}."]
         players = [*ready.items(), *([(reference.name, reference)] if reference else [])]
         samples = []
         with task(f"evaluate {scenario.name}", sum(cost_of(one, network) for _, one in players)):
             for label, policy in players:
                 with part(cost_of(policy, network)):
                     samples.append(sample(label, policy, network, plan, jobs))
-    told = samples.pop() if reference else None
-    strangers = [label for label, policy in ready.items() if is_for_another(policy, network)]
-    solved = (one for one in samples if getattr(ready[one.name], "is_optimal", False))
-    optimal = next((one for one in solved if one.name not in strangers), None)
+    reference_sample = samples.pop() if reference else None
+    mismatched = [label for label, policy in ready.items() if is_for_another(policy, network)]
+    optimal_samples = (one for one in samples if getattr(ready[one.name], "is_optimal", False))
+    optimal = next((one for one in optimal_samples if one.name not in mismatched), None)
     best = None if optimal is None else optimum(network)
     return Evaluation(
         scenario=scenario.name,
@@ -82,12 +107,12 @@ def evaluate(
         warmup=plan.warmup,
         runs=plan.runs,
         seed=plan.seed,
-        results=[one.result(optimal, told) for one in samples],
+        results=[one.result(optimal, reference_sample) for one in samples],
         differences=[later.minus(earlier) for earlier, later in combinations(samples, 2)],
         optimum=None if best is None else asdict(best),
         notes=_notes(scenario, best)
         + no_regret
-        + [f"{label} was built for another network." for label in strangers],
+        + [f"{label} was built for another network." for label in mismatched],
         regret_reference=reference.name if reference else None,
         regret_slots=window_ends(plan.slots).tolist() if reference else None,
     )
@@ -100,30 +125,38 @@ def sample(
     plan: RolloutPlan,
     jobs: int,
 ) -> Sample:
+    """Simulate one policy's runs while reporting progress, and return them as a `Sample`."""
     with task(label, plan.runs * (plan.warmup + plan.slots)) as advance:
         measured = roll_out(policy, network, plan, jobs, advance)
     return Sample(label, standing_of(policy, network), measured, network, plan)
 
 
 def cost_of(policy: Any, network: Network) -> float:
-    """Roughly the time of a slot, with MaxWeight's on two users as 1. It is never measured, so
-    that what depends on it repeats."""
+    """Estimate the time that a policy needs for one slot. MaxWeight with two users costs 1.
+
+    This is a formula and not a timing, so that whatever depends on it is reproducible.
+    """
     if not isinstance(policy, CompiledPolicy):
-        return _PYTHON_SLOT
+        return _COST_OF_A_PYTHON_POLICY
     return 0.75 + policy.effort * network.n_users / 8
 
 
 def standing_of(policy: CompiledPolicy | ForeignPolicy, network: Network) -> Standing:
+    """Return what a policy knows that ordinary policies do not."""
     return Standing(policy.sees_state, is_told_statistics(policy, network))
 
 
 def _regret_reference(scenario: Scenario) -> CompiledPolicy | ForeignPolicy | None:
-    """Whittle's policy, told what the network hides. With queues it must weigh them too."""
+    """Return the policy that cumulative regret is measured against, or None if there is none.
+
+    There is one only if the statistics are hidden. It is Whittle's index policy, which is told the
+    statistics. If the users have queues, it weights each index by the queue.
+    """
     network = scenario.network
     if network.known_statistics:
         return None
     if network.traces is not None and optimum(network):
-        # Channels that take turns have no index, and a known optimum.
+        # Channels that take turns have no Whittle index, but their optimal policy is known.
         return runnable("optimal", scenario)
     return runnable("whittle" if network.saturated else "queue-whittle", scenario)
 
@@ -131,13 +164,14 @@ def _regret_reference(scenario: Scenario) -> CompiledPolicy | ForeignPolicy | No
 def make_plan(
     network: Network, slots: int, runs: int, seed: int, warmup: int | None
 ) -> RolloutPlan:
+    """Check the length, number and seed of the runs, and fill in the default warm-up."""
     slots = whole_number("slots", slots, WINDOWS, limits.MAX_SLOTS)
-    usual_warmup = slots // 10 if network.known_statistics else 0
+    default_warmup = slots // 10 if network.known_statistics else 0
     most_runs = min(limits.MAX_RUNS, limits.MAX_ENV_USERS // WINDOWS // network.n_users)
     return RolloutPlan(
         slots=slots,
         warmup=whole_number(
-            "warmup", usual_warmup if warmup is None else warmup, 0, limits.MAX_SLOTS
+            "warmup", default_warmup if warmup is None else warmup, 0, limits.MAX_SLOTS
         ),
         runs=whole_number("runs", runs, 1, most_runs),
         seed=whole_number("seed", seed),
@@ -145,6 +179,7 @@ def make_plan(
 
 
 def describe(network: Network) -> NetworkFacts:
+    """Return the network's settings in the form that a results file stores."""
     rates, is_drawn = network.arrival_rates, isinstance(network, DrawnNetwork)
     variations: Any = variations_of(network)
     if isinstance(network, DrawnNetwork):
@@ -167,18 +202,23 @@ def describe(network: Network) -> NetworkFacts:
 
 
 def free_label(name: str, taken: Container[str]) -> str:
+    """Return `name`, or the first of "name #2", "name #3" and so on that is not taken."""
     labels = chain([name], (f"{name} #{copy}" for copy in count(2)))
     return next(label for label in labels if label not in taken)
 
 
 def listed(policies: Any) -> list[Any]:
+    """Return the policies as a list, whether one policy, a list or a dict was given."""
     if isinstance(policies, Mapping):
         return list(policies.values())
     return list(policies) if isinstance(policies, list | tuple) else [policies]
 
 
 def by_label(policies: Any, scenario: Scenario) -> dict[str, CompiledPolicy | ForeignPolicy]:
-    """Build them all first, so that a wrong name costs no run."""
+    """Build every policy for the scenario, and return them by their labels.
+
+    All are built before any is simulated, so a wrong name is reported at once.
+    """
     if isinstance(policies, Mapping):
         ready = {str(label): runnable(policy, scenario) for label, policy in policies.items()}
     else:
@@ -192,6 +232,7 @@ def by_label(policies: Any, scenario: Scenario) -> dict[str, CompiledPolicy | Fo
 
 
 def is_for_another(policy: CompiledPolicy | ForeignPolicy, network: Network) -> bool:
+    """Return whether a policy was built with parameters that differ from this network's."""
     if not isinstance(policy, CompiledPolicy) or policy.rebuild:
         return False
     if isinstance(policy.network, HiddenNetwork):
@@ -204,6 +245,7 @@ def is_for_another(policy: CompiledPolicy | ForeignPolicy, network: Network) -> 
 
 
 def replay_notes(scenario: Scenario) -> list[str]:
+    """Return the caveats that apply when a scenario replays traces. Other scenarios have none."""
     if scenario.network.traces is None:
         return []
     if scenario.replay and scenario.network.traces.rotation:
@@ -216,9 +258,13 @@ def replay_notes(scenario: Scenario) -> list[str]:
 
 
 def _notes(scenario: Scenario, best: Optimum | None) -> list[str]:
+    """Return the sentences that are printed below an evaluation's table."""
     notes = replay_notes(scenario)
     if isinstance(scenario.network, DrawnNetwork):
-        notes.append("Each run has channels of its own, so the intervals cover their draw too.")
+        notes.append(
+            "Each run draws its own channel probabilities, so the intervals also include the "
+            "variation between draws."
+        )
     if best is not None and not best.error:
         notes.append(f"The optimum of {best.objective} is {best.value:.6g}.")
     elif best is not None:
@@ -228,7 +274,8 @@ def _notes(scenario: Scenario, best: Optimum | None) -> list[str]:
         )
     if not can_be_placed(scenario.network):
         notes.append(
-            "Policies are placed against the bounds only if p01 + p10 <= 1 on every channel, "
-            f"and for up to {MAX_USERS_PLACED} fixed, independent channels without loss."
+            "The throughput is not compared with the inner and outer bounds. That needs at most "
+            f"{MAX_USERS_PLACED} fixed, independent channels without loss, each with "
+            "p01 + p10 <= 1."
         )
     return notes

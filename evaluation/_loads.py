@@ -1,4 +1,4 @@
-"""How a policy fares as the load grows."""
+"""Defines `stable_load`, which finds the largest load at which a policy keeps the queues stable."""
 
 from dataclasses import replace
 from functools import partial
@@ -25,14 +25,20 @@ from markov_downlink.evaluation.statistics import (
 )
 from markov_downlink.scenarios import Scenario, ScenarioLike, full_load, load_scenario
 
-_BUDGET = 256  # in trials of the first length
+# The default budget pays for this many trials of `runs` × `slots` slots. A trial tests one load.
+_DEFAULT_TRIALS = 256
 
 
 class StableLoad(NamedTuple):
-    """The largest load found stable, and the least found or proved unstable.
+    """Two loads between which a policy's queues change from stable to unstable.
 
-    The policy's limit lies between them: neither end alone is the limit. `stable` is 0 if no load
-    tested stable. `rates` are the arrival rates at `stable`.
+    `stable_load` returns this. The policy's true limit lies between the two loads, so quote both.
+
+    Attributes:
+        stable: The largest load that was found to be stable, or 0 if none was.
+        unstable: The smallest load that was found to be unstable, or that an outer bound proves to
+            be unstable. It is None if no such load is known.
+        rates: Each user's arrival rate at the load `stable`, in packets per slot.
     """
 
     stable: float
@@ -41,7 +47,10 @@ class StableLoad(NamedTuple):
 
     @property
     def decided(self) -> bool:
-        """Whether the ends are within a factor of 1.25. If not, quote no figure."""
+        """Whether `unstable` is at most 1.25 times `stable`, or is at most 0.002.
+
+        If this is false, the two loads are too far apart to quote. Search with a larger budget.
+        """
         return Bracket(self.stable, self.unstable).decided
 
     def __repr__(self) -> str:
@@ -61,19 +70,50 @@ def stable_load(
     progress: bool = False,
     budget: int | None = None,
 ) -> StableLoad:
-    """A bracket around the largest load that a policy keeps stable along the scenario's direction.
+    """Find two loads that enclose the largest load at which a policy keeps the queues stable.
 
-    Loads get the test of `evaluate`. While the ends are more than 10% apart, the runs are made
-    four times as long. A policy given by name is rebuilt for each load, so QRR knows its rates.
-    A policy that ignores the queues, such as `rr`, is measured saturated instead.
+    The search scales all arrival rates together, and keeps their proportions (the scenario's
+    direction). It gives each load the stability test of `evaluate`. While the stable and the
+    unstable load are more than 10% apart, it repeats with runs that are four times as long.
+
+    A policy that ignores the queues, such as "rr", serves the users in the same way at every load.
+    Its limit is computed from its throughput with saturated users, which takes fewer slots.
 
     Args:
-        budget: the most slots to measure in all, 256 × `runs` × `slots` by default. The other
-            arguments are those of `evaluate`.
+        scenario: A built-in name, the path of a scenario file, a `Scenario` or a `Network`.
+        policy: One policy, in any form that `evaluate` takes. A policy given by name is rebuilt for
+            each load, so that "qrr", for example, knows the current arrival rates. An object keeps
+            the rates that it was built with.
+        slots: The number of measured slots in each run, before the search makes the runs longer. It
+            must be at least 10,000.
+        runs: The number of independent runs at each load.
+        seed: The seed of the channels, the arrivals and the baselines' random choices.
+        jobs: The number of threads. The default is one for each core. The result does not depend on
+            it.
+        progress: Whether to show a progress bar on standard error.
+        budget: The largest number of slots to measure in the whole search. It must be at least
+            `runs` × `slots`, and the default is 256 times that.
+
+    Returns:
+        A `StableLoad`. Check that its `decided` is true before you quote its two loads.
+
+    Raises:
+        InputError: If an argument is not valid, or the policy cannot play this scenario.
+        PolicyError: If a policy that you wrote has a bug.
+
+    Example:
+        >>> from markov_downlink import stable_load
+        >>> found = stable_load("paper", "maxweight", slots=50_000)
+        >>> found.decided
+        True
+        >>> 0.9 < found.stable < found.unstable < 1.2  # The capacity region ends at load 1.06.
+        True
     """
     slots, runs = whole_number("slots", slots, FEWEST_SLOTS), whole_number("runs", runs, 1)
     budget = (
-        _BUDGET * runs * slots if budget is None else whole_number("budget", budget, runs * slots)
+        _DEFAULT_TRIALS * runs * slots
+        if budget is None
+        else whole_number("budget", budget, runs * slots)
     )
     with showing_progress(progress):
         response = LoadResponse(load_scenario(scenario), policy, slots, runs, seed, jobs)
@@ -81,7 +121,7 @@ def stable_load(
 
 
 class LoadResponse:
-    """One policy along one direction."""
+    """Simulates one policy at different loads along the scenario's direction."""
 
     def __init__(
         self, scenario: Scenario, policy: Any, slots: int, runs: int, seed: int, jobs: int | None
@@ -93,16 +133,17 @@ class LoadResponse:
         self._samples: dict[float, Sample] = {}
 
     def at(self, load: float, slots: int) -> Sample:
-        """The longest runs that the search has made there, or else new ones of that length."""
+        """Return the runs that the search last made at this load, or make new ones of `slots`."""
         return self._samples.get(load) or self._simulate(load, slots)
 
     def limit(self, budget: int) -> StableLoad:
+        """Search for the largest stable load, measuring at most `budget` slots in all."""
         plan, policy = self._plan, runnable(self._policy, self._at_load(0.5))
         with task(policy.name, budget):
             if plan.slots < FEWEST_SLOTS:
                 found = Bracket(0.0, None)
             elif isinstance(policy, CompiledPolicy) and not policy.reads_queues:
-                serve = partial(self._serve, policy)
+                serve = partial(self._saturated_deliveries, policy)
                 found = bracket_from_service(serve, self._boundary, plan.slots, budget)
             else:
                 found = find_bracket(
@@ -114,7 +155,7 @@ class LoadResponse:
         return StableLoad(*found, found.stable * self._boundary)
 
     def _ceiling(self, sees_state: bool) -> float:
-        """The load past which theory rules out stability, so that no slots are spent there."""
+        """Return a load above which no policy can be stable, so that the search skips those."""
         network, regions = self._scenario.network, list[type[Region]]()
         if network.traces is None:
             regions += [] if sees_state else [RelaxedBound]
@@ -129,7 +170,8 @@ class LoadResponse:
     def _at_load(self, load: float) -> Scenario:
         return self._scenario.with_rates(np.minimum(load * self._boundary, 1))
 
-    def _serve(self, policy: CompiledPolicy, runs: int, slots: int) -> Floats:
+    def _saturated_deliveries(self, policy: CompiledPolicy, runs: int, slots: int) -> Floats:
+        """Simulate saturated users, and return the packets delivered, by run and user."""
         network = self._scenario.with_rates(None).network
         plan = RolloutPlan(slots, slots // 10, runs, self._plan.seed)
         with part(runs * slots), task(policy.name, runs * (plan.warmup + slots)) as advance:

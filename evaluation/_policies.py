@@ -1,4 +1,4 @@
-"""From whatever names a policy to one that can run."""
+"""Turns a policy's name, path, class or factory into a policy that can play a given network."""
 
 import copy
 import functools
@@ -40,20 +40,43 @@ PolicyName = str | os.PathLike[str] | type[Policy] | Callable[[Network], Any]
 
 
 def make_policy(policy: PolicyName, where: Any = "paper", *, seed: int | None = 0) -> Policy:
-    """A policy with Stable-Baselines3's `predict`.
+    """Build a policy that you can run in your own loop, with Stable-Baselines3's `predict`.
 
     Args:
-        policy: a name such as "qrr" or "rr:3", the path of a trained agent, "FILE.py:NAME",
-            "MODULE:NAME", or the result of `index_policy` or of `policy_factory`.
-        where: the env that it will run on (single, vector or SB3), a scenario or a `Network`.
-        seed: of the policy's own coins.
+        policy: A name such as "qrr" or "rr:3", the path of a trained agent, your own code named as
+            "FILE.py:NAME" or "MODULE:NAME", or the result of `index_policy` or `policy_factory`.
+        where: The env that the policy will play, which can be a single env, a vector env or an SB3
+            `VecEnv`. It can also be a scenario or a `Network`, unless the policy needs the channel
+            probabilities and these are drawn anew in each episode.
+        seed: The seed of the policy's own random choices.
+
+    Returns:
+        A `Policy`. Its `predict(observation)` returns the action and the policy's state.
+
+    Raises:
+        InputError: If there is no such policy, or it cannot play this env or network.
+        PolicyError: If a policy that you wrote has a bug.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from markov_downlink import make_policy
+        >>> env = gym.make("MarkovOnOffDownlink-v0")
+        >>> policy = make_policy("maxweight", env)
+        >>> observation, info = env.reset(seed=0)
+        >>> action, state = policy.predict(observation)
+        >>> observation, reward, terminated, truncated, info = env.step(action)
+        >>> env.action_space.contains(action)
+        True
     """
     envs, named = inside_of(where), _read(policy)
     if not envs:
         built = _with_predict(named, load_scenario(where), seed)
         if not getattr(built, "rebuild", None):
             return built
-        raise InputError(f"{built.name} needs each network that is drawn: build it from the env")
+        raise InputError(
+            f"{built.name} must be told the channels that are drawn for each episode: pass the env "
+            "to make_policy, instead of the scenario"
+        )
     (simulator, data_only, scores), simulators = envs[0], [one.simulator for one in envs]
     built = _build_for_network(named, simulator.networks[0], seed)
     if data_only and isinstance(built, CompiledPolicy) and built.sends_dummies:
@@ -68,7 +91,7 @@ def make_policy(policy: PolicyName, where: Any = "paper", *, seed: int | None = 
 
 
 def is_told_statistics(policy: CompiledPolicy | ForeignPolicy, network: Network) -> bool:
-    """Whether it knows what the network hides, and so is a reference and no rival."""
+    """Return whether a policy was built with statistics that this network hides."""
     is_told = policy.network is not None and not isinstance(policy.network, HiddenNetwork)
     return is_told and not network.known_statistics
 
@@ -78,34 +101,36 @@ def _build_for_network(policy: Any, network: Network, seed: int | None) -> Polic
 
 
 def _with_predict(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
-    if (own := _own(policy)) is None:
+    """Build a policy for the scenario, and give it `Policy`'s `predict` if it has another form."""
+    if (own := _user_code(policy)) is None:
         return _build(policy, scenario, seed)
-    made = _made(*own, scenario, seed)
+    made = _instantiate(*own, scenario, seed)
     if isinstance(made, Policy):
         return with_own_surroundings(made, own[1])
     return AsPolicy(made, as_told(scenario.network), own[1])
 
 
 def runnable(policy: Any, scenario: Scenario) -> CompiledPolicy | ForeignPolicy:
-    """Anything that `evaluate` accepts or `portable` returns, ready for `scenario`.
+    """Build a policy in the form that `roll_out` takes, ready to play `scenario`.
 
-    Raises `InputError` if the policy cannot play it, and `PolicyError` for a bug in a user's code.
-    Their code may also raise either one later, while it plays.
+    `policy` is anything that `evaluate` accepts or `portable` returns. This raises `InputError` if
+    the policy cannot play the scenario, and `PolicyError` if a user's code has a bug. A user's code
+    may also raise either error later, while it plays.
     """
     policy = _read(policy)
-    if (own := _own(policy)) is not None:
-        return _runnable_own(*own, scenario)
+    if (own := _user_code(policy)) is not None:
+        return _runnable_user_code(*own, scenario)
     if isinstance(policy, Portable | Agent) or _is_policy_class(policy):
         policy = _build(policy, scenario, 0)
-    return _fitted(policy, scenario.network, ForeignPolicy)
+    return _checked_for_network(policy, scenario.network, ForeignPolicy)
 
 
 def _read(policy: Any) -> Any:
     return portable(policy) if isinstance(policy, str | os.PathLike) else policy
 
 
-def _own(policy: Any) -> tuple[Any, Guard] | None:
-    """The code that we call on a user's behalf, if that is what it is."""
+def _user_code(policy: Any) -> tuple[Any, Guard] | None:
+    """Return a user's factory, named code or SB3 zip with a `Guard` for it, or else None."""
     if isinstance(policy, Factory):
         return policy, Guard(policy.name)
     if isinstance(policy, Portable) and isinstance(policy.source, OwnCode):
@@ -115,50 +140,55 @@ def _own(policy: Any) -> tuple[Any, Guard] | None:
     return None
 
 
-def _runnable_own(policy: Any, guard: Guard, scenario: Scenario) -> CompiledPolicy | ForeignPolicy:
+def _runnable_user_code(
+    policy: Any, guard: Guard, scenario: Scenario
+) -> CompiledPolicy | ForeignPolicy:
     network = scenario.network
     if isinstance(policy, Factory) and isinstance(told := as_told(network), DrawnNetwork):
         return for_each_draw(
-            lambda drawn: _runnable_own(policy, guard, scenario_of(drawn)), told, guard
+            lambda drawn: _runnable_user_code(policy, guard, scenario_of(drawn)), told, guard
         )
 
     def build() -> CompiledPolicy | ForeignPolicy:
-        made = _made(policy, guard, scenario, 0)
+        made = _instantiate(policy, guard, scenario, 0)
         with guard.running(made):
-            return _fitted(made, network, functools.partial(GuardedPolicy, guard=guard))
+            return _checked_for_network(
+                made, network, functools.partial(GuardedPolicy, guard=guard)
+            )
 
     ready = build()
     if isinstance(ready, GuardedPolicy) and not network.known_statistics:
         ready.try_a_slot()
-        return build()
+        return build()  # Build it again, because the trial slot may have changed its state.
     return ready
 
 
-def _made(policy: Any, guard: Guard, scenario: Scenario, seed: int | None) -> Any:
-    """With a factory called, and a class built."""
+def _instantiate(policy: Any, guard: Guard, scenario: Scenario, seed: int | None) -> Any:
+    """Call `policy` if it is a factory, and build the result if that is a `Policy` class."""
     with guard.running(policy):
         made = policy(as_told(scenario.network)) if isinstance(policy, Factory) else policy
         if isinstance(made, Factory) or not is_policy(made):
-            raise guard.bug(policy, f"{guard.label} returned {made!r:.60}, which is no policy")
+            raise guard.bug(policy, f"{guard.label} returned {made!r:.60}, which is not a policy")
         if _is_policy_class(made):
             made = _build(made, scenario, seed)
         elif isinstance(made, CompiledPolicy):
-            made = copy.copy(made)  # the user's own keeps its name
+            made = copy.copy(made)  # Renaming must not change the user's object.
         else:
             return made
         made.name = guard.label
         return made
 
 
-def _fitted(
+def _checked_for_network(
     policy: Any, network: Network, foreign: Callable[[Any, Network], ForeignPolicy]
 ) -> CompiledPolicy | ForeignPolicy:
-    # Whoever overrides `predict` means it to be called.
+    """Check that a compiled policy fits the network, or wrap any other policy with `foreign`."""
+    # A subclass that overrides `predict` expects it to be called, so it is not run compiled.
     if not isinstance(policy, CompiledPolicy) or type(policy).predict is not CompiledPolicy.predict:
         if isinstance(policy, CompiledPolicy) and policy.rebuild:
             raise InputError(
-                f"{policy.name} has its own predict, and cannot be rebuilt for each run's "
-                "channels: give fixed ones"
+                f"{policy.name} overrides predict, so it cannot be rebuilt for the channels that "
+                "each run draws: use a scenario with fixed channels"
             )
         return foreign(policy, network)
     if policy.network.n_users != network.n_users:
@@ -179,13 +209,16 @@ def _is_policy_class(policy: Any) -> bool:
 
 
 class _Recipe(NamedTuple):
+    """How to build a policy for a network, and whether to tell it the network's statistics."""
+
     build: Callable[[Network], Any]
     needs_statistics: Callable[[], bool] = lambda: True
-    # Whether it takes them where they are known, if that is another matter.
+    # Whether it uses the statistics when they are known. None means: only if it needs them.
     uses_statistics: Callable[[], bool] | None = None
 
 
 def _build(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
+    """Build a baseline, an agent or a `Policy` class, and tell it only what it may know."""
     network = scenario.network
     if _is_policy_class(policy) and not issubclass(policy, CompiledPolicy):
         built: Policy = policy(as_told(network), seed)
@@ -199,7 +232,8 @@ def _build(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
     if not isinstance(network, DrawnNetwork):
         built = build(network)
         return built
-    # The channels most likely to be refused, so that a refusal costs no run.
+    # Each run rebuilds the policy for its own channels. Build it now for the largest p01 and p10,
+    # which a policy is most likely to refuse, so that a refusal comes before any run.
     example: CompiledPolicy = build(network.with_channels(*[network.drawn_from.max()] * 2))
     example.rebuild = build
     return example
@@ -207,11 +241,14 @@ def _build(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
 
 def _recipe(policy: Any, scenario: Scenario, seed: int | None) -> _Recipe:
     if isinstance(policy, Agent):
-        return _of_agent(policy, "agent")
+        return _agent_recipe(policy, "agent")
     if isinstance(policy, Portable) and isinstance(policy.source, Agent):
-        return _of_agent(policy.source, policy.label)
+        return _agent_recipe(policy.source, policy.label)
     if not isinstance(policy, Portable) and not _is_policy_class(policy):
-        raise InputError(f"{policy!r:.60} cannot be built: give a name, a class or a factory")
+        raise InputError(
+            f"{policy!r:.60} cannot be built into a policy: give a name, a Policy class "
+            "or a policy_factory"
+        )
     name = policy.label if isinstance(policy, Portable) else ""
     if name == RandRR.name:
         return _Recipe(functools.partial(RandRR, seed=seed, target=scenario.direction))
@@ -222,6 +259,6 @@ def _recipe(policy: Any, scenario: Scenario, seed: int | None) -> _Recipe:
     return _Recipe(functools.partial(RoundRobin, seed=seed, users=size))
 
 
-def _of_agent(agent: Agent, name: str) -> _Recipe:
+def _agent_recipe(agent: Agent, name: str) -> _Recipe:
     build = functools.partial(agent.policy, name=name)
     return _Recipe(build, agent.needs_statistics, agent.uses_statistics)

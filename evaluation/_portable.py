@@ -1,4 +1,4 @@
-"""What a policy's name means, read into memory so that it can travel to another machine."""
+"""Reads the policy that a name refers to into memory, so that it can be sent to another machine."""
 
 import functools
 import hashlib
@@ -20,7 +20,7 @@ _FORMS = ("rr:M", "the path of an agent", "FILE.py:NAME", "MODULE:NAME")
 
 
 class Zip(NamedTuple):
-    """One of Stable-Baselines3's. Loading it runs its code."""
+    """The content of a Stable-Baselines3 zip file. Loading it runs the pickled code inside."""
 
     content: bytes
 
@@ -30,14 +30,21 @@ class Zip(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Portable:
-    """It pickles, and `runnable` takes it on a machine that has none of its files."""
+    """A policy together with the content of its files, so that it can be pickled and sent.
+
+    `runnable` can build it on a machine that has none of those files. If `source` is a string, it
+    is the name of a baseline.
+    """
 
     label: str
     source: str | Agent | Zip | OwnCode
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        """A baseline's name, or a digest of an agent's weights, a zip, or a user's source."""
+        """A string that identifies the policy's content.
+
+        It is the name of a baseline, or a digest of an agent's weights, a zip or a user's source.
+        """
         if isinstance(self.source, Agent):
             return agent_digest(self.source)
         if isinstance(self.source, Zip):
@@ -45,7 +52,7 @@ class Portable:
         return self.source if isinstance(self.source, str) else self.source.fingerprint
 
     def check(self) -> None:
-        """Imports a user's code, so that a wrong name or a bug shows before any work."""
+        """Import a user's code now, so that a wrong name or a bug is reported before any work."""
         if isinstance(self.source, OwnCode):
             self.source.load()
 
@@ -53,10 +60,10 @@ class Portable:
 def portable(
     policy: str | os.PathLike[str], folder: Path | None = None, *, allow_pickle: bool = False
 ) -> Portable:
-    """The policy of that name, read and checked. Paths and modules count from `folder`.
+    """Read the policy with this name or path, and check that it can be loaded.
 
-    Raises `InputError` if there is no such policy, and `PolicyError` if its code fails to import.
-    An SB3 zip needs `allow_pickle`.
+    Relative paths and modules are looked up in `folder`. An SB3 zip needs `allow_pickle`. This
+    raises `InputError` if there is no such policy, and `PolicyError` if its code fails to import.
     """
     found = read_policy(policy, folder, allow_pickle)
     found.check()
@@ -66,7 +73,7 @@ def portable(
 def read_policy(
     policy: str | os.PathLike[str], folder: Path | None = None, allow_pickle: bool = False
 ) -> Portable:
-    """As `portable`, but it imports nothing."""
+    """Read a policy as `portable` does, but do not import a user's code."""
     name = os.fspath(policy)
     if name in SHIPPED:
         return Portable(name, load_agent(SHIPPED[name]))
@@ -82,7 +89,7 @@ def read_policy(
     if allow_pickle and path.suffix == ".zip":
         from markov_downlink.agents import load_zip
 
-        load_zip(path)  # so that an error names the user's file
+        load_zip(path)  # Load it here, so that an error names the user's file and not a copy.
         return Portable(name, Zip(path.read_bytes()))
     if is_there or looks_like_path(name):
         return Portable(name, load_agent(path))
@@ -90,13 +97,13 @@ def read_policy(
 
 
 def looks_like_path(name: str) -> bool:
-    """And not like a misspelt name."""
+    """Return whether a name has a suffix or a folder, and so is probably meant as a path."""
     written = path_from(Path(), name)
     return bool(written.suffix) or len(written.parts) > 1
 
 
 def agent_digest(agent: Agent) -> str:
-    """Of what it does, and not of where it came from."""
+    """Return a digest of all that decides an agent's behaviour, without its training history."""
     behaviour = {key: agent.description[key] for key in ("architecture", "features", "handover")}
     weights = {name: array_digest(values) for name, values in agent.weights.items()}
     return digest(behaviour | agent.trained_on | {"weights": weights})
@@ -104,6 +111,7 @@ def agent_digest(agent: Agent) -> str:
 
 @functools.lru_cache(maxsize=8)
 def _model_in(content: bytes) -> Any:
+    """Load the SB3 model from the bytes of a zip file."""
     from markov_downlink.agents import load_zip
 
     with tempfile.TemporaryDirectory() as folder:

@@ -1,28 +1,29 @@
-"""The figures that an evaluation finds."""
+"""The data classes that hold the results of an evaluation."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, TypedDict
 
 from markov_downlink._support.errors import InputError, unknown
 
-# [low, high] at 95%, over independent runs. None with a single run.
+# The ends [low, high] of a 95% confidence interval over independent runs. An `Interval` is None
+# if it cannot be computed, for example from a single run.
 Ends = Annotated[list[float], 2]
 Interval = Ends | None
 
 
 class _Variations(TypedDict, total=False):
-    """Each is there only where a network departs from the paper's model."""
+    """Settings that are stored only if the network differs from the paper's model in them."""
 
     servers: int
     success_on: list[float]
     success_off: list[float]
     known_statistics: bool
-    drawn_from: list[float]  # p01 and p10 are then empty
+    drawn_from: list[float]  # If this is present, p01 and p10 are empty lists.
     traces_are_outcomes: bool
 
 
 class NetworkFacts(_Variations):
-    """A network as JSON. A trace is too long for that, and is only noted."""
+    """A network's settings as JSON values. Traces are too long to store, so only a flag is kept."""
 
     names: list[str]
     p01: list[float]
@@ -37,17 +38,49 @@ class NetworkFacts(_Variations):
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """One policy's figures. Backlog and delay are None if it is unstable or saturated.
+    """The figures that `evaluate` measured for one policy.
 
-    They have no interval if they failed to settle. The delays of all users together are None too
-    if any is among the `starved`, which lists users by number.
+    Most figures have a field `NAME_interval` beside them. It holds the 95% confidence interval over
+    the runs as `[low, high]`, or a list of such intervals if the figure is a list. It is None if
+    there was only one run.
 
-    `inner_ratio` and `outer_ratio` are its throughput over that bound's boundary in the same
-    direction: above 1 is outside. `regret` is its loss against `optimal` on the same runs, in
-    weighted throughput if saturated and else in mean backlog.
+    Backlogs and delays are None if the users are saturated, or if `stable` is False. If `stable` is
+    None after 10,000 slots or more, they have not settled, and so they have no interval.
 
-    Where the statistics are hidden, `cumulative_regret` is the weight that the evaluation's
-    `regret_reference` had delivered more, by each of its `regret_slots`.
+    Attributes:
+        policy: The policy's label in the evaluation.
+        sees_state: Whether the policy sees the true channel states, as "genie" does.
+        throughput: The packets delivered per slot to each user.
+        sum_throughput: The packets delivered per slot to all users together.
+        weighted_throughput: The sum of each user's throughput times that user's weight.
+        fairness: Jain's index of the users' throughputs, which is 1 if they are equal. It is None
+            if nothing was delivered.
+        stable: True if the queues settled, and False if a queue grows steadily. It is None if the
+            runs were too short to tell, or if the users are saturated.
+        mean_backlog: The mean number of packets in all queues together.
+        mean_delay: The mean number of slots from a packet's arrival to its delivery. It is None if
+            any user is starved, because only delivered packets have a delay.
+        p99_delay: The 99th percentile of the delay, over the packets of all runs. It is also None
+            if any user is starved.
+        backlog_growth: How fast the backlog grew, in packets per slot. It is None if the users are
+            saturated.
+        inner_ratio: The sum throughput divided by the largest that the inner bound allows with the
+            same proportions between the users. Above 1, the policy is outside that bound. It is
+            None if the bound does not apply, or if there are more than 256 users.
+        outer_ratio: The same ratio for the outer bound.
+        regret: How much worse the policy did than "optimal" on the same runs: in weighted
+            throughput if the users are saturated, and otherwise in mean backlog. It is None unless
+            "optimal" was evaluated too.
+        starved: The numbers of the starved users, counted from 0, or None if the users are
+            saturated. A user is starved if it received less than half of its packets over all runs,
+            and some run ended with one of its packets still waiting after a long time. Long means
+            more than a quarter of the measured slots, and more than four mean delays.
+        user_backlog: The mean number of packets in each user's queue.
+        user_delay: Each user's mean delay, with None for a user that is starved or got no packet.
+        told_statistics: Whether the policy was told statistics that the scenario hides.
+        cumulative_regret: How many more packets the evaluation's `regret_reference` had delivered
+            than this policy, after each of the evaluation's `regret_slots`. Each packet counts with
+            its user's weight. It is None unless the statistics are hidden.
     """
 
     policy: str
@@ -86,12 +119,12 @@ class Result:
 
     @property
     def is_reference(self) -> bool:
-        """Whether it knows what its rivals may not."""
+        """Whether the policy knows more than ordinary policies do, and so is not ranked."""
         return self.sees_state or self.told_statistics
 
     @property
     def label(self) -> str:
-        """The name to show, with the caveat that must go wherever the policy does."""
+        """The name that tables and pictures show, with a caveat such as "(sees the true state)"."""
         if self.sees_state:
             return f"{self.policy} (sees the true state)"
         if self.told_statistics:
@@ -101,7 +134,21 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class Difference:
-    """`policy` minus `baseline`, paired run by run."""
+    """The figures of one policy minus those of another, paired run by run.
+
+    Both policies met the same random numbers, so a paired difference is usually more precise than
+    the two separate figures. Each figure has a field `NAME_interval` with its 95% confidence
+    interval, as in `Result`. If that interval contains 0, the runs cannot tell the policies apart.
+
+    Attributes:
+        policy: The label of the first policy.
+        baseline: The label of the policy whose figures are subtracted.
+        sum_throughput: The difference in packets delivered per slot.
+        mean_backlog: The difference in mean backlog. It is None if the users are saturated, or if
+            either policy is unstable. It has no interval if either backlog failed to settle.
+        weighted_throughput: The difference in weighted throughput. It is None in a file of format
+            version 1.
+    """
 
     policy: str
     baseline: str
@@ -116,7 +163,10 @@ class Difference:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Findings:
-    """The content of an `Evaluation`, for the reports that it prints itself with."""
+    """The fields of an `Evaluation`, without the methods that print and save it.
+
+    The reports take this base class, because `Evaluation` itself imports the reports.
+    """
 
     scenario: str
     network: NetworkFacts
@@ -137,7 +187,8 @@ class Findings:
         for pair in self.differences:
             if not {pair.policy, pair.baseline} <= policies:
                 raise InputError(
-                    f"differences has {pair.policy} - {pair.baseline}, and results not"
+                    f"differences compares {pair.policy} with {pair.baseline}, but results does "
+                    "not have both policies"
                 )
         for result in self.results:
             by_user = (result.throughput, result.user_backlog, result.user_delay)
@@ -145,13 +196,19 @@ class Findings:
             if any(len(values) != len(users) for values in by_user if values is not None) or any(
                 user not in users for user in result.starved or ()
             ):
-                raise InputError(f"the figures of {result.policy} are not those of these users")
+                raise InputError(
+                    f"the figures by user of {result.policy} do not match the network's users"
+                )
             curves = (result.cumulative_regret, result.cumulative_regret_interval)
             if any(curve and len(curve) != len(self.regret_slots or ()) for curve in curves):
-                raise InputError(f"the regret of {result.policy} is not by regret_slots")
+                raise InputError(
+                    f"the cumulative regret of {result.policy} must have one value for each of "
+                    "regret_slots"
+                )
 
     @property
     def saturated(self) -> bool:
+        """Whether every user always had a packet to send, so that there were no queues."""
         return self.network["arrival_rates"] is None
 
     def __getitem__(self, policy: str) -> Result:

@@ -1,6 +1,6 @@
-"""Showing results. Offers tables, CSV, pictures and the HTML page.
+"""Presents results as tables, CSV files, pictures and an HTML page.
 
-Names load on first use, so that printing a table does not import matplotlib.
+The names are imported on first use, so that printing a table does not import matplotlib.
 """
 
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""Tidy CSV files."""
+"""Formats results as CSV, with one row for each policy or for each of its users."""
 
 import csv
 import io
@@ -7,13 +7,13 @@ from typing import Any
 
 from markov_downlink.evaluation._results import Interval, Result
 
-# A spreadsheet takes text that starts with one of these for a formula.
+# A spreadsheet treats text that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _BY_USER = {"throughput": "throughput", "user_backlog": "backlog", "user_delay": "delay"}
 
 
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
-    """The columns are the keys of all rows. None is an empty cell."""
+    """Return the rows as CSV text, with a column for every key. None becomes an empty cell."""
     columns = list(dict.fromkeys(key for row in rows for key in row))
     text = io.StringIO()
     writer = csv.writer(text)
@@ -23,7 +23,11 @@ def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
 
 
 def result_row(result: Result) -> dict[str, Any]:
-    """All but the figures by user, and of a curve its end. An interval is `_low` and `_high`."""
+    """Return one policy's figures as a CSV row, without the figures that are given by user.
+
+    An interval becomes the columns `NAME_low` and `NAME_high`. `cumulative_regret` is the last
+    point of its curve, and `starved` is the number of starved users.
+    """
     row: dict[str, Any] = {}
     for key, value in vars(result).items():
         name = key.removesuffix("_interval")
@@ -35,6 +39,7 @@ def result_row(result: Result) -> dict[str, Any]:
 
 
 def user_row(result: Result, user: int) -> dict[str, Any]:
+    """Return one user's throughput, backlog and delay under a policy as a CSV row."""
     row: dict[str, Any] = {}
     for key, name in _BY_USER.items():
         values, intervals = getattr(result, key), getattr(result, f"{key}_interval")

@@ -1,4 +1,4 @@
-"""What all pictures share. They are built without pyplot, so they need no display."""
+"""Styles and helpers that all pictures share. They do not use pyplot, so they need no display."""
 
 import functools
 import io
@@ -14,13 +14,13 @@ from markov_downlink.envs.rendering import DEFAULT_FONT, drawable, font_with
 
 _MARKERS = "osD^v<>PXph*"
 _DOTS_PER_INCH = 130
-# A policy keeps its colour and marker from picture to picture.
+# A policy's position here sets its colour and marker, so that they are the same in every picture.
 _USUAL_ORDER = (
     *("qrr", "maxweight", "myopic", "pretrained", "queue-whittle", "randrr", "whittle", "genie"),
     *("rr", "optimal", "qrr-online", "qrr-data", "random", "burst", "overdue", "frame"),
     *("best-fixed", "ucb", "thompson", "adaptive", "greedy-rr", "pretrained-v1"),
 )
-# The palette would give these the colours of policies that they are shown beside.
+# The palette would give these positions the same colours as policies that are shown beside them.
 _OWN_COLOURS = {
     _USUAL_ORDER.index("greedy-rr"): "navy",
     _USUAL_ORDER.index("pretrained-v1"): "darkred",
@@ -34,6 +34,7 @@ def new_figure(width: float = 8.0, height: float = 5.0) -> tuple[Figure, Axes]:
 
 
 def tidy(axes: Axes) -> Axes:
+    """Give the axes the common style, which has a light grid and no top or right border."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25, linewidth=0.6)
     axes.set_axisbelow(True)
@@ -41,13 +42,16 @@ def tidy(axes: Axes) -> Axes:
 
 
 def plain(label: str) -> str:
-    """A user's text, which matplotlib must neither typeset as maths nor drop from a legend."""
+    """Escape a user's text, so that matplotlib shows it as it is.
+
+    Otherwise `$` would start a formula, and a leading `_` would hide the label from a legend.
+    """
     escaped = drawable(label).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def policy_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """`color` and `marker` for each label."""
+    """Return matplotlib's `color` and `marker` for each policy's label."""
     order, styles = list(_USUAL_ORDER), {}
     for label in labels:
         name = label.split(" (")[0]
@@ -69,6 +73,7 @@ def png_bytes(figure: Figure) -> bytes:
 
 
 def _add_fallback_fonts(text: Text) -> None:
+    """Add installed fonts for the characters that the default font does not have."""
     if fonts := set(map(font_with, text.get_text())) - {DEFAULT_FONT, None}:
         text.set_fontfamily([*text.get_fontfamily(), *sorted(map(_family, fonts))])
 

@@ -1,4 +1,4 @@
-"""One self-contained HTML page from paragraphs, tables and pictures. All text is escaped."""
+"""Builds one self-contained HTML page from paragraphs, tables and pictures. All text is escaped."""
 
 import base64
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ class Picture(NamedTuple):
 
     @property
     def address(self) -> str:
+        """The picture as a data URL, so that the page needs no other file."""
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 

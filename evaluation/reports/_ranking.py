@@ -1,4 +1,4 @@
-"""Policies in the order of the figure that matters, with those that the runs cannot tell apart."""
+"""Ranks the policies of an evaluation, and finds the ties that the runs cannot separate."""
 
 import math
 from functools import partial
@@ -10,6 +10,8 @@ from markov_downlink.evaluation._results import Findings, Interval, Result
 
 
 class Gap(NamedTuple):
+    """The paired difference between two policies in one figure, with its 95% interval."""
+
     value: float | None
     interval: Interval
 
@@ -29,14 +31,14 @@ def merit(objective: Objective, result: Result) -> tuple[bool, int, float]:
 
 
 def ranked(findings: Findings, results: list[Result] | None = None) -> list[list[Result]]:
-    """Groups of ties, best first."""
+    """Return the results in groups of tied policies, with the best group first."""
     results = findings.results if results is None else results
     best_first = sorted(results, key=partial(merit, objective_of(findings)))
     return tied_groups(best_first, partial(_are_tied, findings))
 
 
 def gap(findings: Findings, figure: str, result: Result, baseline: Result) -> Gap:
-    """`result` minus `baseline`, paired run by run."""
+    """Return a figure of `result` minus the same figure of `baseline`, paired run by run."""
     for pair in findings.differences:
         if {pair.policy, pair.baseline} == {result.policy, baseline.policy}:
             value, interval = getattr(pair, figure), getattr(pair, f"{figure}_interval")

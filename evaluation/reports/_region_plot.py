@@ -1,4 +1,4 @@
-"""The capacity regions, with what each policy was measured to reach."""
+"""Draws the capacity regions, together with the rates that each policy reached."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -23,7 +23,8 @@ _FILLED: dict[str, Any] = {"linestyle": "", "markersize": 6, "clip_on": False, "
 _HOLLOW = _FILLED | {"markersize": 9, "markerfacecolor": "none", "zorder": 3}
 _BRACKET: dict[str, Any] = {"linewidth": 4, "alpha": 0.35, "solid_capstyle": "butt", "zorder": 2}
 _REMARK: dict[str, Any] = {"fontsize": 8, "color": "#555555", "bbox": {"color": "white", "pad": 0}}
-# Beyond these, the true region is solved only along the direction itself.
+# The true region is slow to solve with more users than this, or with a smaller p01 + p10. It is
+# then solved only along the direction, and is drawn as one point.
 _MOST_USERS_OUTLINED = 3
 _SLOWEST_OUTLINED = 0.02
 
@@ -35,13 +36,18 @@ def region_figure(
     brackets: Brackets,
     exact: bool,
 ) -> Figure:
-    """A slice of the regions, and beside it the direction alone, with a row for each policy.
+    """Draw a 2D slice of the regions, and beside it a panel with a row for each policy.
+
+    The second panel shows only the line along `direction`, where the policies can be told apart.
 
     Args:
-        throughputs: each policy's rate vector in saturation, by label.
-        brackets: the largest arrival rates found stable along the direction, and the least found
-            unstable; None if that was left undecided.
-        exact: draw the true region too.
+        network: The network whose regions are drawn.
+        direction: The proportions of the users' rates, or None for equal rates.
+        throughputs: Each policy's throughput by user when the users are saturated, by label.
+        brackets: For each policy, the largest arrival rates along the direction that were found
+            stable and the smallest that were found unstable. It is None if the search was
+            undecided.
+        exact: Whether to draw the true capacity region too.
     """
     shares = shares_of(direction, network.n_users)
     styles = policy_styles({**throughputs, **brackets})
@@ -104,7 +110,7 @@ def _draw_regions(
         axes.set_title("Capacity regions", loc="left")
     else:
         axes.set_title("A slice of the capacity regions", loc="left")
-        note = "Each group counts only what it gets\nin the direction's proportions."
+        note = "Each axis counts only the part of its users'\nrates that follows the direction."
         axes.text(0.99, 0.99, note, transform=axes.transAxes, ha="right", va="top", **_REMARK)
 
 
@@ -115,7 +121,10 @@ def _draw_rows(
     marked: tuple[tuple[Points, dict[str, Any]], ...],
     styles: dict[str, dict[str, Any]],
 ) -> list[str]:
-    """Policies that crowd on one spot of the plane each get a row here, the best on top."""
+    """Draw each policy's rates in its own row, with the best on top. Return the labels by row.
+
+    In the slice, the points of good policies lie too close together to tell apart.
+    """
 
     def carried(rates: Floats) -> float:
         return covered_total(np.asarray(rates), shares)
@@ -127,7 +136,8 @@ def _draw_rows(
     for name, style in REGION_STYLES.items():
         if _shown(name, sums):
             axes.axvline(sums[name] or 0, linewidth=1.3, **style)
-    # A policy that starves some user carries next to nothing, and must not squeeze the others.
+    # A policy that starves a user carries almost nothing in the direction's proportions. It is
+    # drawn at the left edge, so that it does not stretch the axis.
     left = 0.9 * min([sums["blind"] or 0, *map(carried, marked[-1][0].values())])
     for points, marking in marked:
         for label, rates in points.items():

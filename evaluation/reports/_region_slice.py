@@ -1,4 +1,4 @@
-"""Regions of any number of users, drawn in a plane that contains a given direction."""
+"""Draws the regions of any number of users in a plane that contains a given direction."""
 
 import heapq
 import itertools
@@ -25,7 +25,11 @@ _STRAIGHT = 1e-4
 
 
 class Slice:
-    """The users in two groups, an axis for each. Within a group, rates follow the direction."""
+    """A plane through the space of rate vectors, which contains the direction `shares`.
+
+    The users are split into two groups, and each axis shows the total rate of one group. Within a
+    group, the rates keep the proportions of the direction.
+    """
 
     def __init__(self, network: Network, shares: Floats) -> None:
         served = np.flatnonzero(shares)
@@ -41,11 +45,14 @@ class Slice:
         self._own_mix = float(shares[~first].sum())
 
     def point(self, rates: Floats) -> Floats:
-        """The largest point of the plane that `rates` cover, so it lies in any region they do."""
+        """Return the largest point of the plane that gives no user more than `rates` does.
+
+        That point lies in every region that contains `rates`.
+        """
         return np.array([covered_total(rates, axis) for axis in self._basis])
 
     def outline(self, region: Region, n_points: int) -> Floats:
-        """Points of the boundary from axis to axis, most of them where it bends."""
+        """Return up to `n_points` points of a region's boundary, mostly where it bends."""
         points: dict[float, Floats] = {}
 
         def add(mix: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Every region's boundary in one direction."""
+"""Computes and tabulates where each region's boundary lies in one direction."""
 
 import contextlib
 from collections.abc import Callable
@@ -30,18 +30,19 @@ MEANINGS = {
     "ideal": "with the true state known",
 }
 _MOST_SHARES_LISTED = 8
-# Past this the heuristic region takes seconds.
+# With more users, the heuristic region takes seconds to compute.
 _MOST_HEURISTIC_USERS = 8
 
 
 def boundary_sums(
     network: Network, direction: ArrayLike | None, exact: bool
 ) -> dict[str, float | None]:
-    """The sum throughput at each boundary, or None for a region that is not computed.
+    """Return each region's sum throughput at its boundary, or None if it is not computed.
 
-    `inner_gap` is how far the inner bound may reach past `inner`, if its solver stopped early.
+    There are two more keys. `exact_upper` is an upper bound on `exact`. `inner_gap` is how far the
+    inner bound may lie above `inner`, if its solver stopped early.
     """
-    bounds.BlindRegion(network)  # refuses channels that have no region at all
+    bounds.BlindRegion(network)  # This raises an error for channels that have no region at all.
     shares = shares_of(direction, network.n_users)
     sums: dict[str, float | None] = dict.fromkeys(
         ("blind", "inner", "inner_gap", "heuristic", "exact", "exact_upper")
@@ -53,7 +54,7 @@ def boundary_sums(
                 sums[name] = float(region(network).boundary(shares).sum())
     if exact:
         sums["exact"], sums["exact_upper"] = bounds.ExactRegion(network).bracket(shares)
-    # It refuses thousands of unequal users, where the other regions still answer.
+    # The inner bound refuses thousands of unequal users, but the other regions still work there.
     with contextlib.suppress(InputError):
         mixture = bounds.InnerBound(network).mixture(shares)
         sums["inner"], sums["inner_gap"] = covered_total(mixture.rates, shares), mixture.gap
@@ -64,7 +65,7 @@ def boundary_sums(
 
 
 def regions_left_out(network: Network) -> dict[str, str]:
-    """Why each does not apply."""
+    """Return the regions that do not apply to this network, each with the reason."""
     reasons = {}
     for name, region in REGIONS.items():
         try:

@@ -1,4 +1,4 @@
-"""An evaluation's tables, best policy first."""
+"""Builds the tables that show an evaluation, with the best policy first."""
 
 from collections.abc import Callable
 
@@ -12,6 +12,7 @@ _VERDICTS = {True: "yes", False: "no", None: "too short"}
 
 
 def summary_table(evaluation: Findings) -> Table:
+    """Return the main table, which has a row for each policy and the columns that apply."""
     place_of = _places(evaluation)
     columns: dict[str, Callable[[Result], str]] = {
         "policy": lambda r: r.label,
@@ -44,7 +45,10 @@ def summary_table(evaluation: Findings) -> Table:
 
 
 def detail_tables(evaluation: Findings) -> list[Table]:
-    """The figures by user, and each policy against the best that is no reference."""
+    """Return the tables by user, of cumulative regret, and of differences from the best policy.
+
+    A reference policy counts as the best only if all policies are references.
+    """
     names, tables = evaluation.network["names"], []
     by_user: dict[str, Callable[[Result, int], str]] = {
         "Throughput": lambda r, user: f"{r.throughput[user]:.4f}"
@@ -67,17 +71,18 @@ def detail_tables(evaluation: Findings) -> list[Table]:
 
 
 def remarks_on(evaluation: Findings) -> list[str]:
-    """Its notes, and who was starved."""
+    """Return the sentences to print below the tables, such as which users were starved."""
     names = evaluation.network["names"]
     notes = list(evaluation.notes)
     if evaluation.regret_reference:
         notes.append(
-            f"Cumulative regret is the weight of the packets by which a policy has fallen behind "
-            f"{evaluation.regret_reference}, which is told the statistics, on the same runs."
+            "Cumulative regret is how many fewer packets a policy has delivered than "
+            f"{evaluation.regret_reference}, which is told the statistics, on the same runs. Each "
+            "packet counts with its user's weight."
         )
     return notes + [
         f"{result.policy} starves {listing([names[user] for user in result.starved])}, so its "
-        "delay is withheld: only delivered packets have one."
+        "delay is not shown. Only delivered packets have a delay, so the figure would be too low."
         for result in evaluation.results
         if result.starved
     ]
@@ -89,6 +94,7 @@ def evaluation_text(evaluation: Findings, details: bool = False) -> str:
 
 
 def _setting(network: NetworkFacts) -> str:
+    """Describe the traffic and the variant of a network in a few words, for a table's title."""
     rates = network["arrival_rates"]
     parts = ["saturated" if rates is None else f"{sum(rates):.4g} packets a slot"]
     parts += [f"{network['servers']} servers"] if "servers" in network else []
@@ -105,7 +111,7 @@ def _in_order(evaluation: Findings) -> list[Result]:
 
 
 def _places(evaluation: Findings) -> dict[str, str]:
-    """Tied policies share a place, marked =. A reference or an unstable one has none."""
+    """Return each policy's place, with "=" for a tie and "-" if it is a reference or unstable."""
     marked = zip(_in_order(evaluation), places(map(len, ranked(evaluation))), strict=True)
     return {r.policy: "-" if r.is_reference or r.stable is False else place for r, place in marked}
 
@@ -113,7 +119,10 @@ def _places(evaluation: Findings) -> dict[str, str]:
 def _so_far(
     result: Result, value: float | None, interval: Interval, decimals: int | None = None
 ) -> str:
-    """A figure that has not settled is no steady state, and an interval would claim one."""
+    """Format a figure with its interval, or as "VALUE so far" if the queues have not settled.
+
+    An interval would wrongly suggest that the value describes the steady state.
+    """
     if result.stable or value is None:
         return figure(value, interval, decimals)
     return f"{figure(value, decimals=decimals)} so far"
@@ -140,7 +149,7 @@ def _delay_text(result: Result) -> str:
 
 
 def _p99_text(result: Result) -> str:
-    """Its interval is lopsided, so both ends are given."""
+    """Format the 99th percentile of the delay with both ends of its asymmetric interval."""
     ends = result.p99_delay_interval
     text = _so_far(result, result.p99_delay, None, 0)
     return f"{text} [{ends[0]:.0f}, {ends[1]:.0f}]" if result.stable and ends else text
@@ -169,4 +178,4 @@ def _differences_table(evaluation: Findings) -> Table:
     if not evaluation.saturated:
         columns["backlog"] = lambda r: _so_far(r, *gap(evaluation, "mean_backlog", r, best), 2)
     rows = [[cell(result) for cell in columns.values()] for result in others]
-    return Table(f"Minus {best.label}, paired", list(columns), rows)
+    return Table(f"Each policy minus {best.label}, paired run by run", list(columns), rows)

@@ -1,5 +1,7 @@
-"""Playing a policy for many slots. Offers `roll_out`, its plan, its raw measurements,
-and the ways to run a policy that is not compiled.
+"""Simulates a policy for many slots, which is called a rollout.
+
+`roll_out` plays the runs of a `RolloutPlan` and returns their raw `Measurements`. `ForeignPolicy`
+and `Wrapped` let it play policies that are not compiled, such as Stable-Baselines3 models.
 """
 
 from markov_downlink.evaluation.rollouts._foreign import Actor, ForeignPolicy

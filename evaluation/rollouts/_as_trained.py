@@ -1,4 +1,8 @@
-"""What a model shows of the wrappers that it was trained under. In doubt it is refused."""
+"""Detects whether a model was trained with wrappers that changed its observations or actions.
+
+Playing such a model without its wrappers would give wrong numbers. So when in doubt we refuse it,
+and ask the user to name the wrappers with `Wrapped`.
+"""
 
 import copy
 import inspect
@@ -15,8 +19,9 @@ from markov_downlink._support.errors import InputError
 from markov_downlink.envs import MarkovDownlinkEnv, inside_of
 from markov_downlink.evaluation.rollouts._forms import Form
 
-# These change neither observations nor actions. By name, as SB3 may not be installed.
-_BYSTANDERS = {
+# These change neither observations nor actions. They are listed by name, because SB3 may not be
+# installed.
+_HARMLESS_WRAPPERS = {
     *("Monitor", "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"),
     *("RecordVideo", "NormalizeReward", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }
@@ -31,7 +36,11 @@ def takes_masks(model: Any) -> bool:
 
 
 def normaliser_of(name: str, model: Any, form: Form) -> Any:
-    """The `VecNormalize` that a bare model carries, or None. Any other change is refused."""
+    """Return the `VecNormalize` that normalised a model's observations in training, or None.
+
+    This is for a model that is not in `Wrapped`. It is refused if any other wrapper changed its
+    observations or actions.
+    """
     training_env = model.get_env() if hasattr(model, "get_env") else None
     vec_wrappers = list(wrappers_of(training_env))
     normaliser = None
@@ -39,7 +48,7 @@ def normaliser_of(name: str, model: Any, form: Form) -> Any:
         kind = type(wrapper).__name__
         if kind == "VecNormalize" and normaliser is None:
             normaliser = wrapper if wrapper.norm_obs else None
-        elif kind not in _BYSTANDERS and (kind != "UserFeatures" or normaliser is not None):
+        elif kind not in _HARMLESS_WRAPPERS and (kind != "UserFeatures" or normaliser is not None):
             raise refusal(name, f"was trained under {kind}")
     if normaliser is not None:
         require_statistics(normaliser)
@@ -51,19 +60,22 @@ def normaliser_of(name: str, model: Any, form: Form) -> Any:
 
 
 def require_statistics(normaliser: Any) -> None:
+    """Refuse a normalising wrapper that has never seen an observation."""
     statistics = normaliser.obs_rms
     parts = statistics.values() if isinstance(statistics, dict) else [statistics]
     if any(part.count < 1 for part in parts):
         raise InputError(
-            f"this {type(normaliser).__name__} has no statistics: give it those of training, with "
-            "VecNormalize.load(path, envs) or by setting its obs_rms"
+            f"this {type(normaliser).__name__} has no statistics: give it the statistics from "
+            "training, with VecNormalize.load(path, envs) or by setting its obs_rms"
         )
 
 
 def refusal(name: str, cause: str) -> InputError:
+    """Return the error that refuses a model, and tells the user how to pass its wrappers."""
     return InputError(
         f"{name} {cause}: in Python, pass markov_downlink.Wrapped(model, env=..., vec_env=...) "
-        "with the wrappers of its training, or Wrapped(model) and the env's options if it had none"
+        "with the wrappers that it was trained with. If it had none, pass Wrapped(model) with the "
+        "options that gym.make was given"
     )
 
 
@@ -96,32 +108,38 @@ def _check_last_observations(name: str, model: Any, form: Form, normalises_rewar
 
 
 def _check_single_envs(name: str, model: Any, base: Any) -> None:
+    """Refuse a model if a Gymnasium wrapper changed its observations, actions or action masks."""
     env = next(iter(getattr(base, "envs", ())), None)
     wrappers = list(wrappers_of(env))
     has_own_masks = any("action_masks" in dir(wrapper) for wrapper in wrappers)
     if takes_masks(model) and (has_own_masks or not (env or hasattr(base, "native"))):
-        raise refusal(name, "needs action masks, and they may not be the env's own")
+        raise refusal(name, "needs action masks, and may have been trained with a wrapper's masks")
     if not getattr(base, "closed", True) and any(base.env_is_wrapped(gym.ActionWrapper)):
         raise refusal(name, "was trained under an ActionWrapper")
     others = [
         type(wrapper).__name__
         for wrapper in wrappers
-        if type(wrapper).__name__ not in _BYSTANDERS and not isinstance(wrapper, gym.RewardWrapper)
+        if type(wrapper).__name__ not in _HARMLESS_WRAPPERS
+        and not isinstance(wrapper, gym.RewardWrapper)
     ]
     if others and not _changes_nothing(env):
         raise refusal(name, f"was trained under {', '.join(others)}")
 
 
 def _changes_nothing(env: Any) -> bool:
-    """Steps a copy of the wrappers beside a bare env. Shaping rewards or logging passes."""
+    """Return whether the wrappers leave the observations and actions unchanged.
+
+    It plays the same random actions in a copy of the wrapped env and in a bare env, and compares
+    their observations. Wrappers that only shape rewards or write logs pass this test.
+    """
     if not isinstance(env.unwrapped, MarkovDownlinkEnv):
         return False
     wrapped = inner = copy.deepcopy(env.unwrapped)
     try:
         for wrapper in reversed(list(wrappers_of(env))):
-            if type(wrapper).__name__ not in _BYSTANDERS:
+            if type(wrapper).__name__ not in _HARMLESS_WRAPPERS:
                 wrapped = copy.deepcopy(wrapper, {id(wrapper.env): wrapped})
-    except TypeError:  # it holds something that cannot be copied, such as an open file
+    except TypeError:  # The wrapper holds something that cannot be copied, such as an open file.
         return False
     inner.action_space.seed(0)
     actions = np.array([inner.action_space.sample() for _ in range(_PROBE_SLOTS)])
@@ -139,7 +157,10 @@ def _changes_nothing(env: Any) -> bool:
 
 
 def _observations(env: gym.Env[Any, Any], actions: Ints) -> Any:
-    """As one batch. Half-way the counts jump, to meet any wrapper that clips them."""
+    """Play the actions, and return all observations as one batch.
+
+    Half-way through, the queues and ages are made very large, to expose a wrapper that clips them.
+    """
     early, late = np.array_split(actions, 2)
     seen = [env.reset(seed=0)[0], *(env.step(action)[0] for action in early)]
     state = inside_of(env)[0].simulator.state
@@ -152,7 +173,7 @@ def _observations(env: gym.Env[Any, Any], actions: Ints) -> Any:
 
 
 def wrappers_of(env: Any) -> Iterator[Any]:
-    """Gymnasium's or SB3's, from the outside in."""
+    """Yield the Gymnasium or SB3 wrappers of an env, starting with the outermost."""
     held = getattr(env, "__dict__", {})
     if (inner := held.get("env", held.get("venv"))) is not None:
         yield env

@@ -1,4 +1,7 @@
-"""Policies that are not compiled: SB3 models, objects with `predict`, and plain functions."""
+"""Plays foreign policies, which are those that are not compiled into a kernel.
+
+They are Stable-Baselines3 models, other objects with `predict`, and plain functions.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -16,11 +19,16 @@ from markov_downlink.evaluation.rollouts._as_trained import normaliser_of, refus
 from markov_downlink.evaluation.rollouts._forms import Form
 from markov_downlink.evaluation.rollouts._wrapped import Wrapped, WrappedRuns
 
+# An actor maps a batch of observations, one for each run, to the actions of those runs.
 Actor = Callable[[dict[str, Array]], Any]
 
 
 class ForeignPolicy:
-    """Runs a model as it was trained, or refuses it."""
+    """Adapts a model or a function so that a rollout can call it in every slot.
+
+    A model gets its observations in the form that it was trained on. If that form cannot be
+    reproduced, the model is refused with an `InputError`.
+    """
 
     def __init__(self, policy: Any, network: Network) -> None:
         self._wrapped = policy if isinstance(policy, Wrapped) else None
@@ -28,30 +36,31 @@ class ForeignPolicy:
         policy = policy.model if isinstance(policy, Wrapped) else policy
         if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
             raise InputError(
-                f"{policy!r} is no policy: give a name, an object with predict(), or a function"
+                f"{policy!r} is not a policy: give a name, an object with predict(), or a function"
             )
         self.name = str(
             getattr(policy, "name", None) or getattr(policy, "__name__", type(policy).__name__)
         )
         self._policy, self._network = policy, network
-        # A function gets one run after another, so that whatever it remembers is of that run.
+        # A function plays one run after another, so that any state it keeps does not mix runs.
         self.takes_batches = hasattr(policy, "predict")
         if self.takes_batches:
             _require_sb3_predict(self.name, policy)
-        # Only a policy of this package's kind says what it was told.
+        # Only a `Policy` records which network it was built for, and so what it was told.
         self.network = getattr(policy, "network", None) if isinstance(policy, Policy) else None
         self.gives_scores = isinstance(policy, AsScores) or isinstance(
             getattr(policy, "action_space", None), spaces.Box
         )
         if self._wrapped:
             self.gives_scores = bool(self._wrapped.options.get("scores"))
-            WrappedRuns(self._wrapped, network, 0, range(1))  # so that a refusal costs no run
+            # Build the wrappers once now, so that a mismatch is reported before any run.
+            WrappedRuns(self._wrapped, network, 0, range(1))
         elif self.takes_batches:
             self._form = self._checked_form()
             self._normaliser = normaliser_of(self.name, policy, self._form)
 
     def actor(self, seed: int, runs: range) -> Actor:
-        """From a batch of observations to their actions, for one episode of each run."""
+        """Return a function from observations to actions, for one episode of each of `runs`."""
         if not self.takes_batches:
             return self._call
         predict = _Predictor(self._policy, len(runs))
@@ -75,16 +84,20 @@ class ForeignPolicy:
             return self._policy(select(observations, 0))
         except AttributeError as error:
             if isinstance(error.obj, dict) and error.name in User._fields:
-                cause = f"{self.name} scores a user: put @index_policy on it"
+                cause = (
+                    f"{self.name} reads the fields of one user, but it was given a whole "
+                    "observation: put @index_policy on it"
+                )
                 raise _malformed(self._policy, cause) from error
             raise
 
     def _checked_form(self) -> Form:
+        """Return the form of the model's observations, or refuse a model that does not fit."""
         n_users = self._network.n_users
         form = Form(getattr(self._policy, "observation_space", None), self._network)
         if form.keys is None:
-            cause = f"was built for other observations than the env shows of these {n_users} users"
-            raise refusal(self.name, f"{cause}. If that is its number of users")
+            cause = f"expects other observations than the env gives for {n_users} users"
+            raise refusal(self.name, f"{cause}. If it was trained with that number of users")
         if form.needs_statistics and not self._network.known_statistics:
             raise InputError(
                 f"{self.name} observes beliefs or statistics, which this scenario hides: train it "
@@ -93,12 +106,14 @@ class ForeignPolicy:
         forms = ((False, False), (True, False), (True, True))
         own = (None, *(action_space(n_users, self._network.servers, *one) for one in forms))
         if getattr(self._policy, "action_space", None) not in own:
-            raise refusal(self.name, f"has other actions than the env has for {n_users} users")
+            raise refusal(
+                self.name, f"has an action space that the env does not offer for {n_users} users"
+            )
         return form
 
 
 class _Predictor:
-    """Carries a model's state from slot to slot."""
+    """Calls a model's `predict`, and carries its recurrent state from one slot to the next."""
 
     def __init__(self, model: Any, runs: int) -> None:
         self._model, self._takes_masks = model, takes_masks(model)
@@ -128,7 +143,7 @@ def _require_sb3_predict(name: str, model: Any) -> None:
         raise _malformed(
             model,
             f"{name}.predict must take (observation, state, episode_start, deterministic) and "
-            "return (actions, state): add those, or pass a function of the observation",
+            "return (actions, state): add those arguments, or pass a function of the observation",
         ) from None
 
 

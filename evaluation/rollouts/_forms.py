@@ -1,4 +1,8 @@
-"""Which of the env's own forms of observation a model's space stands for, if any."""
+"""Works out from a model's observation space which form of the env's observation it expects.
+
+A form is a dict of arrays, those arrays joined into one flat vector, or the rows of features that
+`UserFeatures` makes.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,9 +27,10 @@ from markov_downlink.envs import (
 
 
 class Form:
-    """Turns a batch of plain observations into what a model with `space` was shown.
+    """Converts batches of the env's dict observations to the form that a model was trained on.
 
-    `keys` is empty for the rows of `UserFeatures`, and None if the env has no such form.
+    `space` is the model's observation space. `keys` names the arrays that the model observes. It is
+    empty if the model observes the rows of `UserFeatures`, and None if no form of the env fits.
     """
 
     def __init__(self, space: Any, network: Network) -> None:
@@ -40,14 +45,14 @@ class Form:
         return any(FIELDS[key].needs_statistics for key in self.keys)
 
     def presenter(self, n_envs: int) -> Callable[[dict[str, Array]], Any]:
-        """For one episode of each env."""
+        """Return a function that converts the observations of one episode of `n_envs` envs."""
         if self.keys:
             return self.present
         network = HiddenNetwork(self._network) if self._is_estimated else self._network
         return FeatureReader(network, n_envs)
 
     def present(self, observations: dict[str, Array]) -> Any:
-        """In a form that has `keys`."""
+        """Convert a batch of observations to a dict or flat form, that is, one with `keys`."""
         shape = observations["ack"].shape
         arrays = {
             key: observations[key]
@@ -66,7 +71,7 @@ class Form:
         }
 
     def could_show(self, batch: Any) -> bool:
-        """Whether the env can have made a batch that a model was trained on."""
+        """Return whether the env could have made this batch, judging by the values in it."""
         if not self.keys:
             return bool(np.isin(batch[..., 0], (0, 1)).all())
         if not isinstance(batch, dict):
@@ -78,6 +83,7 @@ class Form:
 
 
 def _keys_of(space: Any, network: Network) -> tuple[str, ...] | None:
+    """Return the names of the arrays that `space` holds, as `Form.keys` describes them."""
     n_users, layouts = network.n_users, possible_layouts(network)
     if space is None:
         return layout_of(network)
@@ -90,7 +96,11 @@ def _keys_of(space: Any, network: Network) -> tuple[str, ...] | None:
 
 
 def _holds(space: Any, keys: Any, n_users: int) -> bool:
-    """The bounds tell feedback, counts and probabilities apart, and show clipping and rescaling."""
+    """Return whether `space` is exactly the space of these arrays, joined into one vector.
+
+    Feedback, counts and probabilities have different bounds, so comparing the bounds tells them
+    apart. It also detects wrappers that clip or rescale the observation.
+    """
     if not isinstance(space, spaces.Box) or space.shape != (len(keys) * n_users,):
         return False
     lows, highs = flat_bounds(keys, n_users)

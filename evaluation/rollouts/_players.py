@@ -1,4 +1,9 @@
-"""Plays slots: a compiled policy inside one kernel, any other policy a slot at a time."""
+"""Players, which advance the runs of one policy and count what happens in them.
+
+A compiled policy plays many slots inside one numba kernel. Any other policy is called from Python
+once in each slot. Random numbers are drawn in blocks of 64 slots, and deliveries are counted at the
+end of a block.
+"""
 
 import functools
 from collections.abc import Callable
@@ -48,11 +53,11 @@ from markov_downlink.evaluation.rollouts._tally import (
     note,
 )
 
-_USERS_A_SERVER = 128
+_MOST_USERS_PER_SERVER = 128
 
 
-class _Own(NamedTuple):
-    """What a compiled policy works with."""
+class _PolicyData(NamedTuple):
+    """The parameters and arrays that a compiled policy reads and writes during a rollout."""
 
     parameters: Any
     memory: Ints
@@ -61,7 +66,7 @@ class _Own(NamedTuple):
 
 
 def start_runs(network: Network, seed: int, runs: range) -> Simulator:
-    """Run r is episode r of an env seeded with `seed`."""
+    """Return a simulator at the start of these runs. Run r is episode r of an env with `seed`."""
     simulator = Simulator(network, len(runs))
     simulator.keys[:], simulator.episodes[:] = key_from_seed(seed), runs
     simulator.reset()
@@ -69,14 +74,14 @@ def start_runs(network: Network, seed: int, runs: range) -> Simulator:
 
 
 class Player:
-    """Some runs of one policy."""
+    """Plays some runs of one policy. It holds their simulator and their counts."""
 
     def __init__(self, network: Network, seed: int, runs: range) -> None:
         self.simulator = start_runs(network, seed, runs)
         self.tally = make_tally(self.simulator.state, network.servers)
 
     def advance(self, slots: int) -> Floats:
-        """Play on. Returns each queue summed over those slots, a row for each run."""
+        """Play more slots, and return each queue's length summed over them, by run and user."""
         self.tally.waited[:] = 0
         self._play(slots)
         return self.tally.waited.reshape(self.simulator.n_envs, -1).astype(np.float64)
@@ -86,22 +91,26 @@ class Player:
 
 
 class CompiledPlayer(Player):
-    """Several runs only if the policy `plays_together`."""
+    """Plays a compiled policy. It takes several runs only if the policy has `plays_together`."""
 
     def __init__(self, policy: CompiledPolicy, network: Network, seed: int, runs: range) -> None:
         super().__init__(network, seed, runs)
         self._key = policy_key(seed)
-        self._seat(policy, runs)
+        self._set_policy(policy, runs)
 
     def restart(self, policy: CompiledPolicy, runs: range) -> None:
-        """As a new player of as many runs, with the same network and seed, but sooner."""
+        """Reset this player for a new policy, which is faster than building a new one.
+
+        The network and the seed stay the same, and `runs` must hold as many runs as before.
+        """
         simulator = self.simulator
         simulator.clock, simulator.episodes[:] = 0, runs
         simulator.reset()
         self.tally = make_tally(simulator.state, simulator.servers)
-        self._seat(policy, runs)
+        self._set_policy(policy, runs)
 
-    def _seat(self, policy: CompiledPolicy, runs: range) -> None:
+    def _set_policy(self, policy: CompiledPolicy, runs: range) -> None:
+        """Set up the policy's parameters, its memory and the kernel that plays it."""
         state, network = self.simulator.state, self.simulator.networks[0]
         built: Any = policy.rebuild(network) if policy.rebuild else policy
         first = built.start_memory(
@@ -110,11 +119,11 @@ class CompiledPlayer(Player):
         is_told = not isinstance(policy.network, HiddenNetwork)
         self._policy, self._own = (
             policy,
-            _Own(
+            _PolicyData(
                 built.parameters(len(runs)) if policy.plays_together else built.parameters(),
                 zeros_apart(first.size, np.int64),
                 zeros_apart(len(runs) * network.servers, np.int64),
-                # The simulator's beliefs would give its statistics away.
+                # The simulator's beliefs would reveal the statistics that are hidden.
                 state.belief if is_told else np.zeros(state.belief.size),
             ),
         )
@@ -123,8 +132,8 @@ class CompiledPlayer(Player):
             built.rule(),
             fill_all if policy.fills_actions else fill_first,
             _sender(policy),
-            _reveal_states if policy.sees_state else _leave_beliefs_alone,
-            age_beliefs if policy.reads_beliefs and is_told else _leave_beliefs,
+            _reveal_states if policy.sees_state else _keep_states_hidden,
+            age_beliefs if policy.reads_beliefs and is_told else _skip_belief_update,
         )
 
     def _play(self, slots: int) -> None:
@@ -135,6 +144,8 @@ class CompiledPlayer(Player):
 
 
 class ForeignPlayer(Player):
+    """Plays a policy that is not compiled, by calling it from Python in every slot."""
+
     def __init__(self, policy: ForeignPolicy, network: Network, seed: int, runs: range) -> None:
         super().__init__(network, seed, runs)
         self._interface = Interface(self.simulator, scores=policy.gives_scores)
@@ -144,11 +155,18 @@ class ForeignPlayer(Player):
         simulator, interface = self.simulator, self._interface
         for _ in range(slots):
             actions = interface.actions.read(self._act(interface.observe(batch=True)))
-            _play_given_directly(simulator.state, self.tally, simulator.clock, actions.reshape(-1))
+            _play_actions_directly(
+                simulator.state, self.tally, simulator.clock, actions.reshape(-1)
+            )
             simulator.clock += 1
 
 
 def _sender(policy: CompiledPolicy) -> Callable[[State, Tally, int, Ints, int], int]:
+    """Return the fastest function that can carry out this policy's actions in one slot.
+
+    Each such function logs its deliveries in the tally. It takes the number of logged deliveries
+    that are not yet counted (`pending`), and returns the new number.
+    """
     if policy.network.servers > 1:
         return _send_codes if policy.sends_dummies else _send_data
     return _send_data_to_one if policy.plays_together else _send_code
@@ -160,10 +178,12 @@ def _rollout_kernel(
     fill: Callable[[Rule, Any, View, Ints, Ints], None],
     send_all: Callable[[State, Tally, int, Ints, int], int],
     before_choice: Callable[[State, int], None],
-    upkeep: Callable[[State], None],
+    update_beliefs: Callable[[State], None],
 ) -> Callable[..., bool]:
-    def rollout(state: State, tally: Tally, own: _Own, clock: int, slots: int) -> bool:
-        """False if the rule gave no action."""
+    """Return a kernel that plays many slots, with these five functions compiled into it."""
+
+    def rollout(state: State, tally: Tally, own: _PolicyData, clock: int, slots: int) -> bool:
+        """Play `slots` slots from slot `clock`. Return False if the rule gave no action."""
         end = clock + slots
         while clock < end:
             _open(state, tally, clock, own.actions.size)
@@ -176,16 +196,17 @@ def _rollout_kernel(
                     return False
                 pending = send_all(state, tally, slot, own.actions, pending)
                 _admit(state, tally, slot)
-                upkeep(state)
+                update_beliefs(state)
             count_deliveries(tally, state, pending, clock >> BLOCK_SHIFT)
             clock = stop
         return True
 
-    return specialised(rollout, rule, fill, send_all, before_choice, upkeep)
+    return specialised(rollout, rule, fill, send_all, before_choice, update_beliefs)
 
 
 @kernel
-def _play_given(state: State, tally: Tally, clock: int, actions: Ints) -> None:
+def _play_actions(state: State, tally: Tally, clock: int, actions: Ints) -> None:
+    """Play one slot with actions that were chosen outside the kernel."""
     _open(state, tally, clock, actions.size)
     pending = _send_codes(state, tally, clock, actions, 0)
     _admit(state, tally, clock)
@@ -193,19 +214,22 @@ def _play_given(state: State, tally: Tally, clock: int, actions: Ints) -> None:
     count_deliveries(tally, state, pending, clock >> BLOCK_SHIFT)
 
 
-_play_given_directly = without_dispatch(_play_given)
+_play_actions_directly = without_dispatch(_play_actions)
 
 
 @inlined
 def _open(state: State, tally: Tally, slot: int, n_actions: int) -> None:
+    """Draw the random numbers of a new block, if this slot starts one."""
     if starts_block(slot):
-        # Among many more users than that, most channels go unseen in a block.
-        open_blocks(state, slot, state.queues.size <= _USERS_A_SERVER * n_actions)
+        # With few users per server, draw all channels at once. With many, most channels are not
+        # used in a block, so each is drawn only when it is needed.
+        open_blocks(state, slot, state.queues.size <= _MOST_USERS_PER_SERVER * n_actions)
         keep_arrivals(tally, state, slot >> BLOCK_SHIFT)
 
 
 @inlined
 def _send_data_to_one(state: State, tally: Tally, slot: int, users: Ints, pending: int) -> int:
+    """Send a data packet to one user in each run."""
     for env in range(users.size):
         user = users[env]
         pending = note(tally, pending, env, user, slot, send(state, env, slot, slot, user, True))
@@ -214,7 +238,10 @@ def _send_data_to_one(state: State, tally: Tally, slot: int, users: Ints, pendin
 
 @inlined
 def _send_data(state: State, tally: Tally, slot: int, users: Ints, pending: int) -> int:
-    """Our own rules never name a user twice."""
+    """Send data packets to several users in each run.
+
+    This does not check for a repeated user, because the package's own rules never choose one twice.
+    """
     servers = users.size // state.starts.size
     for env in range(state.starts.size):
         for place in range(env * servers, (env + 1) * servers):
@@ -227,8 +254,11 @@ def _send_data(state: State, tally: Tally, slot: int, users: Ints, pending: int)
 
 @inlined
 def _send_code(state: State, tally: Tally, slot: int, actions: Ints, pending: int) -> int:
-    """For one run with one server. Its next slot waits for this one, and a branch lets the
-    processor guess ahead."""
+    """Carry out one action, which may be a dummy packet, for a single run with one server.
+
+    The next slot depends on this slot's outcome. Branching on the outcome lets the processor
+    predict it and work ahead, instead of waiting for it.
+    """
     if transmit(state, 0, slot, slot, actions[0]):
         return note(tally, pending, 0, actions[0], slot, 1)
     return pending
@@ -236,6 +266,7 @@ def _send_code(state: State, tally: Tally, slot: int, actions: Ints, pending: in
 
 @inlined
 def _send_codes(state: State, tally: Tally, slot: int, actions: Ints, pending: int) -> int:
+    """Carry out actions of any kind, for any number of runs and servers."""
     servers = actions.size // state.starts.size
     for env in range(state.starts.size):
         for place in range(env * servers, (env + 1) * servers):
@@ -247,6 +278,7 @@ def _send_codes(state: State, tally: Tally, slot: int, actions: Ints, pending: i
 
 @inlined
 def _admit(state: State, tally: Tally, slot: int) -> None:
+    """Add this slot's arrivals to the queues, and add the queues' lengths to the tally."""
     if rarely(state.batch_cdf.shape[1]):
         for env in range(state.starts.size):
             add_batches(state, env, slot)
@@ -255,16 +287,21 @@ def _admit(state: State, tally: Tally, slot: int) -> None:
 
 @inlined
 def _reveal_states(state: State, clock: int) -> None:
+    """Replace each belief by the true channel state, for a policy that may see the states."""
     for env in range(state.starts.size):
         for user in range(state.n_users):
             state.belief[Word(env * state.n_users + user)] = channel_is_on(state, env, user, clock)
 
 
 @inlined
-def _leave_beliefs_alone(state: State, clock: int) -> None:
+def _keep_states_hidden(state: State, clock: int) -> None:
+    """Do nothing. This takes the place of `_reveal_states` for all other policies."""
     pass
 
 
 @inlined
-def _leave_beliefs(state: State) -> None:
-    """A rule that reads no beliefs costs the same at any number of saturated users."""
+def _skip_belief_update(state: State) -> None:
+    """Do nothing. This takes the place of `age_beliefs` for a rule that reads no beliefs.
+
+    With saturated users, the cost of a slot then does not depend on the number of users.
+    """

@@ -1,4 +1,4 @@
-"""Independent runs of one policy, and their raw measurements."""
+"""Defines `roll_out`, which plays independent runs of one policy and measures them."""
 
 import itertools
 import threading
@@ -21,19 +21,23 @@ from markov_downlink.evaluation.rollouts._players import CompiledPlayer, Foreign
 from markov_downlink.evaluation.rollouts._tally import clear, longest_waits
 
 WINDOWS = 32
-# Where each window ends, as a share of the run. Even windows could fall in step with a replayed
-# trace's loop, which would look like a slow drift. Both halves are cut alike.
+# These give the end of each window as a share of the run. The windows have uneven lengths, because
+# equal ones could fall in step with the loop of a replayed trace, which would look like a slow
+# drift. Both halves of the run are cut in the same way.
 _SHIFTS = (np.arange(WINDOWS + 1) % (WINDOWS // 2)) ** 2 * 2**0.5 % 1
 _WINDOW_ENDS = (np.arange(WINDOWS + 1) + _SHIFTS / 2) / WINDOWS
-# A kernel cannot be interrupted, so each call is kept about this short.
-_SECONDS_A_CALL = 0.05
+# Ctrl-C cannot interrupt a kernel, so each call is limited to about this time.
+_SECONDS_PER_CALL = 0.05
 _MOST_HISTOGRAMS = 64
-# Enough to fill the vector registers, and few enough to stay in the first cache.
+# These limit a batch of runs. It is large enough to fill the SIMD registers, and small enough to
+# stay in the L1 cache.
 _USERS_TOGETHER, _RUNS_TOGETHER = 256, 16
 
 
 @dataclass(frozen=True)
 class RolloutPlan:
+    """The runs to play. Each plays `warmup` slots, and then measures `slots` slots."""
+
     slots: int
     warmup: int
     runs: int
@@ -42,17 +46,34 @@ class RolloutPlan:
 
 @dataclass(frozen=True)
 class Measurements:
-    """The first axis is the run. The measured slots are cut into WINDOWS windows."""
+    """The raw counts of one policy's runs. The first axis of each array is the run.
 
-    delivered: Floats  # for each user, as are the next three
-    total_delay: Floats  # of the delivered packets
+    The measured slots are cut into `WINDOWS` consecutive parts, which are called windows.
+
+    Attributes:
+        delivered: The number of packets delivered to each user.
+        total_delay: The sum of the delays of each user's delivered packets.
+        user_backlog: The mean length of each user's queue.
+        longest_wait: How long each user's oldest undelivered packet had waited when the run ended.
+        mean_backlog: The mean number of packets in all queues together.
+        window_backlog: The same mean within each window.
+        earned: The packets delivered by the end of each window, each counted with its user's
+            weight.
+        queues: Each user's queue after the warm-up and after each window. The axes are run, window
+            and user.
+        delay_counts: A histogram of the delays, whose buckets `least_delay` converts to slots. If
+            there are more than `_MOST_HISTOGRAMS` runs, several runs share a row.
+    """
+
+    delivered: Floats
+    total_delay: Floats
     user_backlog: Floats
-    longest_wait: Floats  # of a packet that is still there at the end
+    longest_wait: Floats
     mean_backlog: Floats
-    window_backlog: Floats  # mean of all queues together, for each window
-    earned: Floats  # the weight delivered by the end of each window
-    queues: Floats  # after the warm-up and after each window, for each user
-    delay_counts: Ints  # by `least_delay`'s buckets. Past _MOST_HISTOGRAMS, runs share a row
+    window_backlog: Floats
+    earned: Floats
+    queues: Floats
+    delay_counts: Ints
 
     def means(self, slots: int) -> Counts:
         """Return each run's counts for an objective, averaged over its `slots` measured slots."""
@@ -68,7 +89,12 @@ def roll_out(
     *,
     in_windows: bool = True,
 ) -> Measurements:
-    """Without windows a short run costs less, and has one in their place."""
+    """Play the runs of `plan`, and return their measurements.
+
+    A compiled policy uses up to `jobs` threads. `advance` is told how many slots have been played
+    since its last call. If `in_windows` is false, each run is measured as a single window, which
+    makes short runs faster.
+    """
     ends = window_ends(plan.slots) if in_windows else np.array([plan.slots])
     stop = threading.Event()
 
@@ -95,7 +121,7 @@ def roll_out(
 def _batch_size(
     policy: CompiledPolicy | ForeignPolicy, network: Network, runs: int, jobs: int
 ) -> int:
-    """The runs that are played together. Results do not depend on it."""
+    """Return how many runs one player should play together. The results do not depend on it."""
     if isinstance(policy, ForeignPolicy):
         return runs if policy.takes_batches else 1
     if not policy.plays_together or policy.rebuild:
@@ -104,10 +130,12 @@ def _batch_size(
 
 
 def window_ends(slots: int) -> Ints:
+    """Return the number of measured slots at the end of each window."""
     return np.round(_WINDOW_ENDS[1:] * slots).astype(np.int64)
 
 
 def _joined(parts: Iterable[Measurements], runs: int) -> Measurements:
+    """Join the measurements of consecutive batches of runs into one `Measurements`."""
     columns: dict[str, list[Array]] = {field.name: [] for field in fields(Measurements)}
     histograms = columns.pop("delay_counts")
     rows = itertools.cycle(range(min(runs, _MOST_HISTOGRAMS)))
@@ -124,11 +152,14 @@ def _joined(parts: Iterable[Measurements], runs: int) -> Measurements:
 
 
 class _Pacer:
-    """Plays in calls short enough for progress and Ctrl-C. Results do not depend on the cuts."""
+    """Splits a long stretch of slots into short calls, so that progress shows and Ctrl-C works.
+
+    The results do not depend on where the calls are split.
+    """
 
     def __init__(self, player: Player, advance: Advance, stop: threading.Event) -> None:
         self.player, self._advance, self._stop = player, advance, stop
-        self._slots_a_call = 64
+        self._slots_per_call = 64
 
     def play(self, slots: int) -> Floats:
         n_envs = self.player.simulator.n_envs
@@ -136,17 +167,18 @@ class _Pacer:
         while slots:
             if self._stop.is_set():
                 raise InterruptedError
-            step, began = min(slots, self._slots_a_call), time.perf_counter()
+            step, began = min(slots, self._slots_per_call), time.perf_counter()
             backlog += self.player.advance(step)
             seconds = max(time.perf_counter() - began, 1e-9)
-            fitting = int(step * _SECONDS_A_CALL / seconds)
-            self._slots_a_call = max(1, min(fitting, 8 * self._slots_a_call, 2**24))
+            fitting = int(step * _SECONDS_PER_CALL / seconds)
+            self._slots_per_call = max(1, min(fitting, 8 * self._slots_per_call, 2**24))
             self._advance(step * n_envs)
             slots -= step
         return backlog
 
 
 def _measure(pacer: _Pacer, plan: RolloutPlan, ends: Ints) -> Measurements:
+    """Play the warm-up and the windows of one batch of runs, and collect the counts."""
     simulator, tally = pacer.player.simulator, pacer.player.tally
     by_run = (simulator.n_envs, simulator.n_users)
     pacer.play(plan.warmup)

@@ -1,4 +1,9 @@
-"""What a rollout counts, in memory that does not grow with the slots or the backlog."""
+"""Counts deliveries and delays, in memory that does not grow with the slots or the backlog.
+
+Queues are first in, first out, so a delivered packet is always its user's oldest one. We find its
+arrival slot by stepping through that user's arrivals, and need not store every waiting packet.
+Arrivals come in blocks of 64 slots, with one bit for each slot.
+"""
 
 from typing import NamedTuple
 
@@ -18,14 +23,17 @@ from markov_downlink.envs import (
     zeros_apart,
 )
 
-# Delays below 2^11 slots have a bucket each. Longer ones keep their leading 11 binary digits.
+# In the histogram of delays, each delay below 2^11 slots has its own bucket. Longer delays share a
+# bucket if their leading 11 binary digits are the same.
 _DIGITS = 11
 _HALF = 1 << (_DIGITS - 1)
 _BUCKETS = _HALF * 36
 
 _ENV_SHIFT = 32
-# Arrival times are kept for only so many blocks. An older one is found by drawing it again.
-_RECENT = 32
+# The arrivals of this many blocks are stored. An older block is drawn again, with the same result.
+_RECENT_BLOCKS = 32
+# An account holds one user's counts and its position in that user's arrivals. The current batch of
+# packets arrived in `oldest_slot`, and `later_arrivals` has the unread bits of block `block`.
 _ACCOUNT = record_of(
     delivered=np.int64,
     total_delay=np.float64,
@@ -37,17 +45,20 @@ _ACCOUNT = record_of(
 
 
 class Tally(NamedTuple):
-    """The arrays by user are laid out as in `State`."""
+    """The counts of some runs. Arrays with one entry per user are laid out as in `State`."""
 
     accounts: Array
-    delay_counts: Ints  # a row for each env
-    waited: Ints  # each queue, summed over the slots since this was last read
-    recent_arrivals: Array  # the last _RECENT blocks, by block and user
-    log: Ints  # workspace: the deliveries of one block, each its env, user and slot in one word
+    delay_counts: Ints  # A histogram of delays for each env.
+    waited: Ints  # Each queue's length, summed over the slots since this was last read.
+    recent_arrivals: Array  # The arrival bits of the last _RECENT_BLOCKS, by block and user.
+    log: Ints  # Deliveries that are not yet counted. Each packs its env, user and slot in a word.
 
 
-class _Sources(NamedTuple):
-    """The part of `State` that gives arrivals. A call would copy all of it, a word at a time."""
+class _ArrivalSources(NamedTuple):
+    """The fields of `State` that are needed to draw arrivals.
+
+    Passing the whole `State` to a function that is not inlined would copy it, one word at a time.
+    """
 
     n_users: int
     saturated: bool
@@ -56,7 +67,7 @@ class _Sources(NamedTuple):
 
 
 def make_tally(state: State, servers: int) -> Tally:
-    """For a state that was just reset."""
+    """Return an empty tally for a state that has just been reset."""
     size, n_envs = state.queues.size, state.starts.size
     accounts = zeros_apart(size, _ACCOUNT)
     accounts["block"] = accounts["oldest_slot"] = -1
@@ -65,43 +76,48 @@ def make_tally(state: State, servers: int) -> Tally:
         accounts,
         np.zeros((n_envs, _BUCKETS), np.int64),
         zeros_apart(size, np.int64),
-        zeros_apart(_RECENT * size * (not state.saturated), Word),
+        zeros_apart(_RECENT_BLOCKS * size * (not state.saturated), Word),
         zeros_apart(n_envs * servers * BLOCK_SLOTS + 1, np.int64),
     )
 
 
 def clear(tally: Tally) -> None:
-    """Forget the warm-up, but not when its packets arrived."""
+    """Reset the counts after the warm-up. Waiting packets keep their arrival times."""
     tally.accounts["delivered"] = tally.accounts["total_delay"] = tally.delay_counts[:] = 0
 
 
 @inlined
 def note(tally: Tally, pending: int, env: int, action: int, slot: int, delivered: int) -> int:
-    """Returns how many deliveries are now pending. It does not branch on `delivered`."""
+    """Log a transmission, and return how many deliveries now wait to be counted.
+
+    To avoid a branch, this always writes the entry. If nothing was delivered, the next call
+    overwrites it.
+    """
     tally.log[Word(pending)] = env << _ENV_SHIFT | action << BLOCK_SHIFT | slot & (BLOCK_SLOTS - 1)
     return pending + delivered
 
 
 @inlined
 def keep_arrivals(tally: Tally, state: State, block: int) -> None:
-    first = (block & (_RECENT - 1)) * state.queues.size
+    """Store the arrival bits of a new block, in place of the oldest stored block."""
+    first = (block & (_RECENT_BLOCKS - 1)) * state.queues.size
     for entry in range(0 if state.saturated else state.queues.size):
         tally.recent_arrivals[Word(first + entry)] = state.arrival_bits[entry]
 
 
 @inlined
 def count_deliveries(tally: Tally, state: State, pending: int, block: int) -> None:
-    """Those that were noted in `block`, the latest whose arrivals are kept."""
+    """Count the deliveries that were logged in `block`, which must be the newest stored block."""
     _count_all(tally, _sources_of(state), pending, block)
 
 
 @inlined
-def _sources_of(state: State) -> _Sources:
-    return _Sources(state.n_users, state.saturated, state.links, state.batch_cdf)
+def _sources_of(state: State) -> _ArrivalSources:
+    return _ArrivalSources(state.n_users, state.saturated, state.links, state.batch_cdf)
 
 
 @out_of_line
-def _count_all(tally: Tally, sources: _Sources, pending: int, block: int) -> None:
+def _count_all(tally: Tally, sources: _ArrivalSources, pending: int, block: int) -> None:
     never_inline()
     for place in range(pending):
         noted = tally.log[place]
@@ -110,7 +126,8 @@ def _count_all(tally: Tally, sources: _Sources, pending: int, block: int) -> Non
 
 
 @inlined
-def _count(tally: Tally, sources: _Sources, env: int, user: int, slot: int) -> None:
+def _count(tally: Tally, sources: _ArrivalSources, env: int, user: int, slot: int) -> None:
+    """Count one delivery, and add its delay to the user's total and to the histogram."""
     entry = Word(env * sources.n_users + user)
     account = tally.accounts[entry]
     account.delivered += 1
@@ -129,14 +146,17 @@ def _count(tally: Tally, sources: _Sources, env: int, user: int, slot: int) -> N
 
 
 @inlined
-def _find_next_batch(tally: Tally, sources: _Sources, entry: Word, user: int, latest: int) -> None:
+def _find_next_batch(
+    tally: Tally, sources: _ArrivalSources, entry: Word, user: int, latest: int
+) -> None:
+    """Move a user's account on to the next slot in which packets arrived for that user."""
     account, link = tally.accounts[entry], sources.links[entry]
     while not account.later_arrivals:
         account.block += 1
-        if rarely(account.block <= latest - _RECENT):
+        if rarely(account.block <= latest - _RECENT_BLOCKS):
             account.later_arrivals = arrival_block(link, account.block)
         else:
-            first = Word((account.block & (_RECENT - 1)) * sources.links.size)
+            first = Word((account.block & (_RECENT_BLOCKS - 1)) * sources.links.size)
             account.later_arrivals = tally.recent_arrivals[first + entry]
     account.oldest_slot = (account.block << BLOCK_SHIFT) + lowest_bit(account.later_arrivals)
     account.later_arrivals &= account.later_arrivals - ONE
@@ -144,7 +164,7 @@ def _find_next_batch(tally: Tally, sources: _Sources, entry: Word, user: int, la
 
 
 def longest_waits(tally: Tally, state: State, clock: int) -> Floats:
-    """For each queue, the slots that its oldest packet has waited so far."""
+    """Return for each queue how many slots its oldest packet has waited, or 0 if it is empty."""
     longest = np.zeros(state.queues.size)
     if not state.saturated:
         _find_oldest(tally._replace(accounts=tally.accounts.copy()), state, clock, longest)
@@ -164,6 +184,6 @@ def _find_oldest(tally: Tally, state: State, clock: int, longest: Floats) -> Non
 
 
 def least_delay(bucket: int) -> float:
-    """The least delay that falls into a bucket. The others are within 0.1% of it."""
+    """Return the smallest delay in a histogram bucket. Its other delays are within 0.1% of this."""
     dropped_digits = max(bucket // _HALF - 1, 0)
     return float((bucket - dropped_digits * _HALF) << dropped_digits)

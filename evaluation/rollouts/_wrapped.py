@@ -1,4 +1,4 @@
-"""A model together with the wrappers that it was trained under."""
+"""Defines `Wrapped`, which plays a model inside the env wrappers that it was trained with."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, SupportsFloat
@@ -20,20 +20,43 @@ _ONE_EPISODE = (
 
 
 class Wrapped:
-    """A model with the wrappers that it was trained under, to pass wherever a policy goes.
+    """A trained model together with the env wrappers that it was trained with.
 
-    Each run gets a real env in those wrappers, and the model steps it as it did in training.
+    Use this if wrappers changed the model's observations or actions in training. You can pass it
+    wherever a policy is accepted. Each run then gets a real env inside those wrappers, and the
+    model steps that env as it did in training.
+
+    The running statistics of `VecNormalize` and `NormalizeObservation` are not updated during an
+    evaluation, so you must supply the trained ones. For example, pass
+    `vec_env=lambda envs: VecNormalize.load(path, envs)`.
 
     Args:
-        model: anything with Stable-Baselines3's `predict`. If that takes `action_masks`, it gets
-            those of the outermost wrapper that has any, or else the env's own.
-        env_id: the id that it was trained on. Only its form counts: the network is the scenario's.
-        env: wraps one Gymnasium env, as in `lambda env: FlattenObservation(env)`.
-        vec_env: wraps SB3's `VecEnv` of those, as in `lambda envs: VecFrameStack(envs, 4)`.
-        options: those that `gym.make` was given, such as `flat`, `float32` and `data_only`.
+        model: Any object with Stable-Baselines3's `predict`. If `predict` takes `action_masks`, it
+            gets the masks of the outermost wrapper that has any, or else those of the env.
+        env_id: The id of the env that the model was trained on. It sets only the form of the
+            observations and actions. The network comes from the scenario that you evaluate.
+        env: A function that wraps one Gymnasium env, such as `lambda env: FlattenObservation(env)`.
+        vec_env: A function that wraps an SB3 `VecEnv` of those envs, such as
+            `lambda envs: VecFrameStack(envs, 4)`.
+        **options: The options that `gym.make` got in training, such as `flat`, `float32` and
+            `data_only`.
 
-    The statistics of `VecNormalize` and of `NormalizeObservation` are frozen, so bring the
-    trained ones: `vec_env=lambda envs: VecNormalize.load(path, envs)`.
+    Raises:
+        InputError: If `model` has no `predict`, if the env id or an option is unknown, or if
+            `vec_env` is given but Stable-Baselines3 is not installed.
+
+    Example:
+        >>> from gymnasium.wrappers import FilterObservation, FlattenObservation
+        >>> from markov_downlink import Wrapped, evaluate
+        >>> class LongestQueue:  # This stands in for a model that observes only the queues.
+        ...     def predict(self, observation, state, episode_start, deterministic):
+        ...         return observation.argmax(axis=1), state
+        >>> def only_queues(env):
+        ...     return FlattenObservation(FilterObservation(env, ["queues"]))
+        >>> policy = Wrapped(LongestQueue(), env=only_queues)
+        >>> evaluation = evaluate("paper", {"mine": policy}, slots=500, runs=2)
+        >>> evaluation["mine"].sum_throughput > 0.3
+        True
     """
 
     def __init__(
@@ -47,7 +70,7 @@ class Wrapped:
     ) -> None:
         require_keywords("Wrapped", options, OPTIONS)
         if not hasattr(model, "predict"):
-            raise InputError(f"Wrapped got {model!r:.60}: give a model, with predict()")
+            raise InputError(f"Wrapped got {model!r:.60}: give a model that has a predict() method")
         if vec_env is not None:
             require_extra("rl", "vec_env")
         self.model, self.env, self.vec_env = model, env, vec_env
@@ -55,7 +78,7 @@ class Wrapped:
 
 
 class WrappedRuns:
-    """Some runs, each in a model's wrappers."""
+    """Some runs of a `Wrapped` model, each with its own env inside the model's wrappers."""
 
     def __init__(self, wrapped: Wrapped, network: Network, seed: int, runs: range) -> None:
         options = ENV_IDS[wrapped.env_id] | wrapped.options
@@ -85,7 +108,7 @@ class WrappedRuns:
         return np.stack([env.get_wrapper_attr("action_masks")() for env in self._envs])
 
     def step(self, actions: Any) -> list[Any]:
-        """Plays a slot. Returns the actions as they reached the envs."""
+        """Play one slot, and return the actions as the envs got them from the wrappers."""
         self.observations, _, ended, _ = self._batch.step(actions)
         if np.any(ended) or any(len(run.actions) != 1 for run in self._runs):
             raise InputError(_ONE_EPISODE)
@@ -93,7 +116,11 @@ class WrappedRuns:
 
 
 class _Run(gym.Wrapper[Any, Any, Any, Any]):
-    """Always episode `run` of the seed, as for every other policy. It notes its actions."""
+    """Makes an env always play episode `run` of the seed, and records the actions that it gets.
+
+    The model then meets the same random numbers as every other policy, whatever seed a wrapper
+    passes to `reset`.
+    """
 
     def __init__(self, env: MarkovDownlinkEnv, seed: int, run: int) -> None:
         super().__init__(env)
@@ -111,7 +138,7 @@ class _Run(gym.Wrapper[Any, Any, Any, Any]):
 
 
 class _GymnasiumBatch:
-    """As much of SB3's `VecEnv` as is used here, for those who have no SB3."""
+    """Provides the parts of SB3's `VecEnv` that are needed here, without needing SB3."""
 
     def __init__(self, makers: Sequence[Callable[[], gym.Env[Any, Any]]]) -> None:
         self._envs = gym.vector.SyncVectorEnv(makers)
@@ -129,12 +156,18 @@ class _GymnasiumBatch:
 def _wrap(argument: str, wrap: Callable[[Any], Any] | None, inner: Any) -> Any:
     outer = inner if wrap is None else wrap(inner)
     if getattr(outer, "unwrapped", None) is not inner.unwrapped:
-        raise InputError(f"Wrapped's {argument} must return the env that it is given, in wrappers")
+        raise InputError(
+            f"the function passed to Wrapped as {argument} must wrap the env that it is given, and "
+            "return the result"
+        )
     return outer
 
 
 def _freeze(wrapper: Any) -> None:
-    """Running statistics belong to the model, and must be neither fresh nor changed."""
+    """Stop a normalising wrapper from updating its statistics, and refuse one that has none.
+
+    The statistics are part of the trained model, so an evaluation must not change them.
+    """
     if "obs_rms" in vars(wrapper) and vars(wrapper).get("norm_obs", True):
         require_statistics(wrapper)
         wrapper.training = wrapper.update_running_mean = False
@@ -146,5 +179,6 @@ def _require_same_spaces(model: Any, envs: Any) -> None:
         if trained is not None and trained != given:
             raise InputError(
                 f"the model's {kind} is {trained!s:.200}, and these wrappers give {given!s:.200}: "
-                "give Wrapped those of training, with the same options and number of users"
+                "give Wrapped the same wrappers and options as in training, and use a scenario "
+                "with the same number of users"
             )

@@ -1,6 +1,6 @@
-"""From raw measurements to figures, intervals and verdicts.
+"""Turns the raw measurements of runs into figures, confidence intervals and stability verdicts.
 
-Offers the `Sample` of one policy's runs, and the search for its largest stable load.
+`Sample` does this for one policy's runs. `find_bracket` searches for its largest stable load.
 """
 
 from markov_downlink.evaluation.statistics._bracket import (

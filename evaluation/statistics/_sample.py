@@ -1,4 +1,4 @@
-"""From the runs' measurements to the figures that are reported."""
+"""Computes the figures of a `Result` or a `Difference` from the measurements of the runs."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -21,21 +21,21 @@ from markov_downlink.evaluation.statistics._intervals import (
 )
 from markov_downlink.evaluation.statistics._stability import FEWEST_SLOTS, stability, starved_users
 
-# Past this, one boundary point of the inner bound takes longer than the runs that it would place.
+# With more users, computing one boundary point of the inner bound takes longer than the runs do.
 MAX_USERS_PLACED = 256
-# And past this, so do the eight more that its interval needs.
+# With more users, the eight further points that the interval needs take longer than the runs do.
 _MOST_USERS_WITH_INNER_INTERVAL = 80
 
 
 class Standing(NamedTuple):
-    """What a policy knows that its rivals may not."""
+    """What a policy knows that ordinary policies do not. Either flag makes it a reference."""
 
     sees_state: bool = False
     told_statistics: bool = False
 
 
 class Sample:
-    """One policy's runs."""
+    """The measured runs of one policy, from which its reported figures are computed."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class Sample:
         self._measured, self._network, self._plan = measured, network, plan
         self.stable = None if network.saturated else stability(measured, plan.slots)
         self._starved = starved_users(measured, plan.slots)
-        # A growing backlog has no mean: its time average only tells how long the run was.
+        # A growing backlog has no steady mean. Its time average depends on the length of the run.
         self._has_mean = not network.saturated and self.stable is not False
         self._failed_to_settle = self.stable is None and plan.slots >= FEWEST_SLOTS
         self._throughput = measured.delivered / plan.slots
@@ -61,6 +61,10 @@ class Sample:
         self.values = objective.value(measured.means(plan.slots), weights)
 
     def result(self, optimal: "Sample | None", reference: "Sample | None" = None) -> Result:
+        """Return this policy's figures.
+
+        `regret` is measured against `optimal`, and `cumulative_regret` against `reference`.
+        """
         measured, network = self._measured, self._network
         growth = (measured.queues[:, -1] - measured.queues[:, 0]).sum(axis=1) / self._plan.slots
         estimates = {
@@ -68,8 +72,8 @@ class Sample:
             "sum_throughput": mean_of(self.sum_throughput),
             "weighted_throughput": mean_of(self.weighted_throughput),
             "fairness": _fairness(self._throughput),
-            "inner_ratio": _position(InnerBound, network, self._throughput),
-            "outer_ratio": _position(OuterBound, network, self._throughput),
+            "inner_ratio": _ratio_to_bound(InnerBound, network, self._throughput),
+            "outer_ratio": _ratio_to_bound(OuterBound, network, self._throughput),
             "regret": Estimate() if optimal is None else self._regret(optimal),
             "cumulative_regret": mean_of(reference.earned - self.earned if reference else None),
             **{name: self._if_settled(one) for name, one in self._queue_estimates().items()},
@@ -84,6 +88,7 @@ class Sample:
         )
 
     def minus(self, baseline: "Sample") -> Difference:
+        """Return this policy's figures minus those of `baseline`, paired run by run."""
         estimates = {
             "sum_throughput": mean_of(self.sum_throughput - baseline.sum_throughput),
             "weighted_throughput": mean_of(self.weighted_throughput - baseline.weighted_throughput),
@@ -101,7 +106,7 @@ class Sample:
         by_user = zip(measured.total_delay.T, measured.delivered.T, self._starved, strict=True)
         delays = [Estimate() if starved else ratio_of(*sums) for *sums, starved in by_user]
         estimates["user_delay"] = Estimate(*map(list, zip(*delays, strict=True)))
-        # Only delivered packets have a delay, so starving a user would shorten it.
+        # Only delivered packets have a delay, so starving a user would make the mean look better.
         if not self._starved.any():
             estimates["mean_delay"] = ratio_of(
                 measured.total_delay.sum(1), measured.delivered.sum(1)
@@ -110,7 +115,11 @@ class Sample:
         return estimates
 
     def _if_settled(self, estimate: Estimate) -> Estimate:
-        """Runs that are all still filling agree with each other, however far off they are."""
+        """Return the estimate, but without its interval if the queues failed to settle.
+
+        Runs whose queues are all still filling agree with each other, however far they are from the
+        steady state. Their interval would be narrow and misleading.
+        """
         return Estimate(estimate.value) if self._failed_to_settle else estimate
 
     def _regret(self, optimal: "Sample") -> Estimate:
@@ -120,13 +129,17 @@ class Sample:
         )
 
     def _steady_mean(self, differences: Floats, other: "Sample") -> Estimate:
-        """Return the mean of paired differences, as far as both policies' queues have settled."""
+        """Return the mean of paired differences in a figure that needs both policies to settle.
+
+        There is no value if either policy is unstable, and no interval if either failed to settle.
+        """
         if not (self._has_mean and other._has_mean):  # noqa: SLF001
             return Estimate()
         return other._if_settled(self._if_settled(mean_of(differences)))  # noqa: SLF001
 
 
 def can_be_placed(network: Network) -> bool:
+    """Return whether results on this network get an `inner_ratio` and an `outer_ratio`."""
     try:
         InnerBound(network)
     except InputError:
@@ -135,6 +148,7 @@ def can_be_placed(network: Network) -> bool:
 
 
 def _fields(estimates: dict[str, Estimate]) -> dict[str, Any]:
+    """Return the estimates as the fields `NAME` and `NAME_interval` of a result."""
     return {
         key: value
         for name, estimate in estimates.items()
@@ -143,13 +157,17 @@ def _fields(estimates: dict[str, Estimate]) -> dict[str, Any]:
 
 
 def _fairness(throughput: Floats) -> Estimate:
+    """Return Jain's fairness index of the users' mean throughputs."""
     if not throughput.any():
         return Estimate()
     value, interval = function_of(lambda x: float(x.sum() ** 2 / (x @ x) / x.size), throughput)
     return Estimate(value, interval and [min(end, 1.0) for end in interval])
 
 
-def _position(bound: Callable[[Network], Region], network: Network, throughput: Floats) -> Estimate:
+def _ratio_to_bound(
+    bound: Callable[[Network], Region], network: Network, throughput: Floats
+) -> Estimate:
+    """Return the sum throughput divided by that of the bound's boundary in the same direction."""
     if not can_be_placed(network) or not throughput.any():
         return Estimate()
     if bound is InnerBound and network.n_users > _MOST_USERS_WITH_INNER_INTERVAL:

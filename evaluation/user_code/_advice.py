@@ -1,4 +1,4 @@
-"""Explains the errors that a user's file meets here but not in the program that it came from."""
+"""Adds advice to errors that a user's file raises here, but would not raise as a script."""
 
 import re
 from collections.abc import Sequence

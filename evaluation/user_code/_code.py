@@ -1,4 +1,4 @@
-"""`FILE.py:NAME` and `MODULE:NAME`."""
+"""Loads the policy that a user names as `FILE.py:NAME` or `MODULE:NAME`."""
 
 import functools
 import hashlib
@@ -25,30 +25,37 @@ from markov_downlink.evaluation.user_code._sources import (
 
 
 def names_code(text: str) -> bool:
-    """By its form alone. `FILE.py` counts, so that the error can list its names."""
+    """Return whether the text has the form `FILE.py:NAME` or `MODULE:NAME`.
+
+    A bare `FILE.py` counts too, so that the error for it can list the policies in that file.
+    """
     where, name = _split(text)
     is_module = all(part.isidentifier() for part in [*where.split("."), name])
     return is_module or where.endswith(".py")
 
 
 def _split(text: str) -> tuple[str, str]:
+    """Split the text into its file or module, and the name after the colon."""
     where, _, name = text.rpartition(":")
     return (text, "") if text.endswith(".py") else (where, name)
 
 
 @dataclass(frozen=True, eq=False)
 class OwnCode:
-    """A name in a user's module, with the source that it needs."""
+    """A policy that is defined in a user's module, with the source code needed to import it."""
 
     label: str
     name: str
     program: Program
-    # Then this process imports it as usual, and shares it with whoever else has.
+    # An installed module is imported in the usual way, and is shared with the rest of the process.
     is_installed: bool = False
 
     @classmethod
     def read(cls, label: str, path: Path, folder: Path) -> "OwnCode":
-        """Runs nothing. `path` is `label` as a path, and a module is first sought in `folder`."""
+        """Read the source code that `label` names, without running it.
+
+        `path` is `label` as a path. A module is looked for in `folder`, and then on Python's path.
+        """
         where, name = _split(label)
         if where.endswith(".py"):
             return cls(label, name, program_of_file(Path(_split(str(path))[0])))
@@ -61,6 +68,7 @@ class OwnCode:
         return _digest([self._version, self.program.module, self.name])
 
     def guard(self) -> Guard:
+        """Return a `Guard` that runs this code with its own modules and working folder."""
         module, sources, _ = self.program
         files = [sources[name].path for name in sorted(sources, key=lambda name: name != module)]
         if modules := self._modules():
@@ -68,7 +76,7 @@ class OwnCode:
         return Guard(self.label, files, _folder_of(module.partition(".")[0]).entered)
 
     def load(self) -> Any:
-        """Imports the module, once in each process."""
+        """Return the named policy. Its module is imported only once in each process."""
         modules, guard = self._modules(), self.guard()
         with guard.running(may_refuse=False):
             module = modules.entry() if modules else importlib.import_module(self.program.module)
@@ -88,7 +96,10 @@ class OwnCode:
         raise InputError(f"{where}: {unknown('policy', self.name, likely)}")
 
     def __getstate__(self) -> dict[str, Any]:
-        """Another process may have no such module installed, or an older one imported."""
+        """Make the receiver use the source that is sent, even if the module is installed here.
+
+        Another process may not have the module, or may have imported an older version of it.
+        """
         return vars(replace(self, is_installed=False))
 
     @functools.cached_property
@@ -114,7 +125,10 @@ def is_policy(thing: Any) -> bool:
 
 
 def _likely_names(module: ModuleType) -> list[str]:
-    """Not the functions and classes that it only imports from libraries."""
+    """List the names in a module that look like policies, for an error message to suggest.
+
+    Functions that the module only imports, and this package's own classes, are left out.
+    """
 
     def is_likely(thing: Any) -> bool:
         if isinstance(thing, ModuleType) or not is_policy(thing):

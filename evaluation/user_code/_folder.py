@@ -11,7 +11,10 @@ own_code_lock = threading.RLock()
 
 
 class WorkingFolder:
-    """Remembers where one policy's code has moved to. Until it moves, it shares the caller's."""
+    """Remembers the working folder that one policy's code has changed to.
+
+    Until that code calls `os.chdir`, it uses the caller's working folder.
+    """
 
     def __init__(self) -> None:
         self._path: str | None = None

@@ -1,4 +1,4 @@
-"""Runs a user's code, so that its errors show their line."""
+"""Defines `Guard`, which reports an error in a user's code with its file and line."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -10,15 +10,26 @@ from markov_downlink.evaluation.user_code._advice import advice_for
 
 
 class Guard(NamedTuple):
+    """Runs a user's code, and turns its exceptions into one-line errors that name its line.
+
+    Attributes:
+        label: The name of the policy, which an error shows if no line is known.
+        files: The user's source files, starting with the one that they named.
+        visible: Returns a context in which the code finds its own modules and working folder.
+    """
+
     label: str
-    files: Sequence[str] = ()  # The user's source files, with the one that they named first.
+    files: Sequence[str] = ()
     visible: Callable[[], AbstractContextManager[None]] = nullcontext
 
     @contextmanager
     def running(self, thing: Any = None, may_refuse: bool = True) -> Iterator[None]:
-        """An `InputError` stays one, as a refusal. All else becomes a plain `PolicyError`.
+        """Return a context in which to call the user's code.
 
-        If no line of the user's is in the traceback, the definition of `thing` is shown.
+        An `InputError` means that the policy refuses the network, so it stays an `InputError`,
+        unless `may_refuse` is false. Any other exception is a bug, and becomes a plain
+        `PolicyError`. If the traceback has no line of the user's code, the message points to the
+        definition of `thing`.
         """
         try:
             with self.visible():
@@ -37,4 +48,5 @@ class Guard(NamedTuple):
             raise InputError(at(where, str(error))) from error
 
     def bug(self, thing: Any, cause: str, where: str | None = None) -> PolicyError:
+        """Return a `PolicyError` that points to `where`, or else to the definition of `thing`."""
         return PolicyError(at(where or place_of_definition(thing) or self.label, cause))

@@ -40,6 +40,8 @@ def modules_of(program: Program, digest: str) -> "Modules":
 
 
 class Modules:
+    """The modules of one user's program. They are in `sys.modules` only while its code runs."""
+
     def __init__(self, program: Program, number: int) -> None:
         self._entry, self._folders = program.module, program.folders
         self._sources = dict(program.sources)
@@ -47,12 +49,13 @@ class Modules:
             stem = Path(self._sources[ENTRY].path).stem
             self._entry = stem if stem.isidentifier() and stem not in RESERVED else f"own{number}"
             self._sources[self._entry] = self._sources.pop(ENTRY)
-        self._names = {*self._sources, *self._namesakes()}
+        self._names = {*self._sources, *self._name_clashes()}
         self._imported: dict[str, ModuleType] = {}
         self._folder = WorkingFolder()
         self._has_warned = False
 
     def entry(self) -> ModuleType:
+        """Import and return the module that the user named."""
         with self.visible():
             return importlib.import_module(self._entry)
 
@@ -80,7 +83,7 @@ class Modules:
                 self._has_warned = True
                 print(
                     f"Warning: no import statement names {found.path}, so a sweep does not notice "
-                    f"when it changes, and a cluster is not sent it. Add `import {name}` to "
+                    f"when it changes, and does not send it to a cluster. Add `import {name}` to "
                     f"{self._sources[self._entry].path}.",
                     file=sys.stderr,
                 )
@@ -97,27 +100,28 @@ class Modules:
         places = [usual.origin or "", *(usual.submodule_search_locations or ())] if usual else []
         return None if any(map(is_library, places)) else found
 
-    def _namesakes(self) -> list[str]:
-        """List the modules that the caller has imported from elsewhere under a neighbour's name."""
+    def _name_clashes(self) -> list[str]:
+        """List the imported modules that have a neighbour's name but come from elsewhere."""
         imported = sys.modules.copy()
 
-        def is_namesake(top: str) -> bool:
+        def clashes(top: str) -> bool:
             file = getattr(imported[top], "__dict__", {}).get("__file__")
             if not file or is_library(file) or (found := self._neighbour(top)) is None:
                 return False
             return bool(found.text) and Path(found.path) != Path(file).resolve()
 
-        tops = {name for name in imported if name.isidentifier() and is_namesake(name)}
+        tops = {name for name in imported if name.isidentifier() and clashes(name)}
         return [name for name in imported if name.partition(".")[0] in tops]
 
     def _swap_in(self, modules: dict[str, ModuleType]) -> dict[str, ModuleType]:
+        """Put `modules` into `sys.modules`, and return those that had this program's names."""
         before = {name: sys.modules.pop(name) for name in self._names if name in sys.modules}
         sys.modules.update(modules)
         return before
 
 
 class _Finder:
-    """Python's finder and loader for the modules that are visible."""
+    """The import hook that finds and loads the modules of the program that is now running."""
 
     @classmethod
     def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:

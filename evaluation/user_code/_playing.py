@@ -1,4 +1,4 @@
-"""Plays what a user has named, or their factory has made."""
+"""Plays a policy that a user named as `FILE.py:NAME` or `MODULE:NAME`, or made with a factory."""
 
 import operator
 from collections.abc import Callable, Iterator
@@ -19,7 +19,8 @@ from markov_downlink.evaluation.user_code._guard import Guard
 Runnable = CompiledPolicy | ForeignPolicy
 
 _HIDDEN_KEYS = {key for key, field in FIELDS.items() if field.needs_statistics}
-# A rollout reads these off one policy, and plays the rule of another.
+# A rollout reads these attributes from one example policy, but plays a policy that is rebuilt for
+# each run. So they must be the same in all of them.
 _traits = operator.attrgetter(
     *("network.__class__", "plays_together", "fills_actions"),
     *("sends_dummies", "sees_state", "reads_beliefs"),
@@ -27,6 +28,8 @@ _traits = operator.attrgetter(
 
 
 class GuardedPolicy(ForeignPolicy):
+    """A `ForeignPolicy` whose errors and invalid actions are reported with the user's line."""
+
     def __init__(self, policy: Any, network: Network, guard: Guard) -> None:
         super().__init__(policy, network)
         self.name, self._guard = guard.label, guard
@@ -48,7 +51,7 @@ class GuardedPolicy(ForeignPolicy):
         return guarded
 
     def try_a_slot(self) -> None:
-        """So that one which reads hidden statistics is refused before any run."""
+        """Ask for one action, so that reading hidden statistics is refused before any run."""
         first = Interface(start_runs(self._network, 0, range(1))).observe(batch=True)
         self.actor(0, range(1))(first)
 
@@ -67,13 +70,15 @@ class GuardedPolicy(ForeignPolicy):
 def for_each_draw(
     build: Callable[[Network], Runnable], network: DrawnNetwork, guard: Guard
 ) -> Runnable:
-    """A policy that is built anew for each run's channels."""
+    """Return a policy that calls `build` again for the channels that each run draws."""
     example = build(network(0))
 
     def rebuild(drawn: Network) -> Any:
         built = build(drawn)
         if _kind(built) != _kind(example):
-            raise guard.bug(None, "make it return one kind of policy for all drawn channels")
+            raise guard.bug(
+                None, "the factory must return the same kind of policy for all drawn channels"
+            )
         return built
 
     if isinstance(example, ForeignPolicy):
@@ -87,6 +92,8 @@ def _kind(policy: Runnable) -> Any:
 
 
 class _ForEachRun(ForeignPolicy):
+    """A foreign policy that is built again at the start of each run, for that run's channels."""
+
     def __init__(
         self, example: ForeignPolicy, build: Callable[[Network], ForeignPolicy], network: Network
     ) -> None:
@@ -110,7 +117,10 @@ def with_own_surroundings(policy: Policy, guard: Guard) -> Policy:
 
 
 class AsPolicy(Policy):
-    """A function or a model behind `Policy`'s `predict`, for the env's observations as they are."""
+    """Gives a user's function or model the interface of `Policy`, for `make_policy` to return.
+
+    It does not apply any of the wrappers that a model was trained with.
+    """
 
     def __init__(self, policy: Any, network: Network, guard: Guard) -> None:
         super().__init__(network)

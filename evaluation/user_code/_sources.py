@@ -1,4 +1,7 @@
-"""Reads a user's module, with the modules beside it that it imports. It runs none of them."""
+"""Reads the source of a user's module and of the neighbours that it imports, without running them.
+
+A neighbour is a module or package that lies in the same folder as the user's file or package.
+"""
 
 import ast
 import importlib.util
@@ -10,9 +13,9 @@ from typing import NamedTuple
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.sources import PACKAGE
 
-# A user's random.py must not take the place of Python's.
+# A user's module may not replace these. For example, their random.py must not hide Python's.
 RESERVED = frozenset({*sys.stdlib_module_names, PACKAGE, "__main__"})
-# A file's name need not be one that a module can have.
+# The key of the file that the user named. Its file name may not be a valid module name.
 ENTRY = ""
 
 
@@ -25,7 +28,7 @@ class Source(NamedTuple):
         return self.path.endswith(("/__init__.py", "\\__init__.py"))
 
 
-Sources = dict[str, Source]  # by the module's name
+Sources = dict[str, Source]  # The keys are module names.
 
 
 class Program(NamedTuple):
@@ -39,7 +42,7 @@ class Program(NamedTuple):
 def program_of_file(path: Path) -> Program:
     """Read a file as a script, or as a module of its package if it needs a relative import."""
     if not path.is_file():
-        raise InputError(f"{path} {'is no file' if path.exists() else 'does not exist'}")
+        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
     path = path.resolve()
     source = _read(path)
     if levels := _relative_levels(_parsed(source)):
@@ -55,7 +58,7 @@ def program_in_folder(module: str, folder: Path) -> Program | None:
 
 
 def program_installed(module: str) -> Program:
-    """Read a module on Python's path. One that is reserved or compiled gets no sources."""
+    """Read a module on Python's path. A reserved or compiled module gets no sources."""
     top, without_source = module.partition(".")[0], Program(module, {}, ())
     if top in RESERVED:
         return without_source
@@ -95,7 +98,10 @@ def _program_in_package(path: Path, levels: int) -> Program:
 
 
 def _program_from(module: str, base: Path) -> Program | None:
-    """`base` is the top package's folder, or the top module's path without its suffix."""
+    """Read a module and what it imports, or return None if it has no source under `base`.
+
+    `base` is the folder of the top-level package, or the top-level module's path without `.py`.
+    """
     found = _with_parents(module, base)
     if module not in found:
         return None
@@ -105,7 +111,7 @@ def _program_from(module: str, base: Path) -> Program | None:
 
 def _with_imports(sources: Sources, base: Path, own_top: str, folders: list[Path]) -> Sources:
     """Add all that the sources import from their own package at `base`, or from `folders`."""
-    # What lies beside an installed package is other people's.
+    # The neighbours of an installed package are other libraries, and not the user's code.
     folders = [folder for folder in folders if not any(folder.glob("*.dist-info"))]
     pending = list(sources)
     while pending:
@@ -122,7 +128,10 @@ def _with_imports(sources: Sources, base: Path, own_top: str, folders: list[Path
 
 
 def _with_parents(module: str, base: Path) -> Sources:
-    """As far as it has source. A folder without `__init__.py` counts once a file in it does."""
+    """Read a module and its parent packages, as far as they have source files.
+
+    A folder without `__init__.py` counts as a package only if a source file is found below it.
+    """
     parts = module.split(".")
     found: Sources = {}
     folders: Sources = {}
@@ -139,7 +148,7 @@ def _with_parents(module: str, base: Path) -> Sources:
 
 
 def _imports(module: str, source: Source) -> Iterator[str]:
-    """All that its import statements may mean, those inside functions too."""
+    """Yield every module name that an import statement may refer to, even inside a function."""
     package = module.split(".")[: None if source.is_package else -1]
     for node in ast.walk(_parsed(source)):
         if isinstance(node, ast.Import):

@@ -162,7 +162,7 @@ def test_results_survive_their_file(tmp_path):
     ("arguments", "message"),
     [
         ({"policies": []}, "at least one"),
-        ({"policies": 3}, "is no policy"),
+        ({"policies": 3}, "is not a policy"),
         ({"policies": lambda observation: 9}, "action 9 is out of range"),
         ({"policies": "missing/agent"}, "does not exist"),
         ({"slots": 0}, "slots is 0"),
