@@ -1,6 +1,7 @@
 """Builds one self-contained HTML page from paragraphs, tables and pictures. All text is escaped."""
 
 import base64
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +10,10 @@ import jinja2
 
 from markov_downlink._support.tables import Table
 from markov_downlink._support.version import __version__
+
+# If a table is wider than the page, a cell may continue on a second line at these spaces only:
+# before an interval, a caveat in brackets or "so far", and after "grows".
+_LINE_BREAK = re.compile(r" (?=[±\[(]|so far$)|(?<=^grows) ")
 
 
 class Picture(NamedTuple):
@@ -29,5 +34,7 @@ class Section(NamedTuple):
 def page(title: str, sections: Sequence[Section]) -> str:
     source = Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    html: str = template.render(title=title, sections=sections, version=__version__)
+    html: str = template.render(
+        title=title, sections=sections, version=__version__, parts_of=_LINE_BREAK.split
+    )
     return html
