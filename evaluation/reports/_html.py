@@ -11,9 +11,8 @@ import jinja2
 from markov_downlink._support.tables import Table
 from markov_downlink._support.version import __version__
 
-# If a table is wider than the page, a cell may continue on a second line at these spaces only:
-# before an interval, a caveat in brackets or "so far", and after "grows".
-_LINE_BREAK = re.compile(r" (?=[±\[(]|so far$)|(?<=^grows) ")
+# If a table is wider than the page, an interval or the words "so far" may move below their value.
+_LINE_BREAK = re.compile(r" (?=[±\[]|so far$)")
 
 
 class Picture(NamedTuple):

@@ -10,7 +10,7 @@ from markov_downlink.baselines import RoundRobin
 
 
 def assert_calibrated(intervals, truth):
-    """Of 95% intervals, so few cover by chance less than once in a thousand."""
+    """Check that enough intervals cover the truth. True 95% intervals fail under once in 1,000."""
     ends = np.array(intervals)
     covering = ((ends[..., 0] <= truth) & (truth <= ends[..., 1])).sum(axis=0)
     assert np.all(covering >= stats.binom.ppf(0.001, len(ends), 0.95)), (covering, len(ends))

@@ -1,4 +1,4 @@
-"""Who is told what, and regret against the policy that is told."""
+"""Tests which policies are told hidden statistics, and the regret against one that is told."""
 
 import json
 

@@ -19,8 +19,7 @@ def cell_html(text):
         ["0.5999", "± 0.0146"],
         ["142", "[95, 215]"],
         ["72.1", "so far"],
-        ["grows", "0.109/slot"],
-        ["burst", "(told the statistics)"],
+        ["grows 0.109/slot"],
         ["too short"],
     ],
 )

@@ -27,7 +27,10 @@ def test_the_largest_stable_load_brackets_the_known_limit():
 @settings(max_examples=200)
 @given(st.floats(0.01, 1.5), st.floats(0, 0.3), st.floats(0, 0.9), st.integers(0, 2**32))
 def test_verdicts_that_are_too_short_here_and_there_move_no_end(limit, blur, light, seed):
-    """Undecided near the limit, less so in longer runs; and at first on light loads at random."""
+    """Imitate the stability test, which is undecided near the limit, but less so in longer runs.
+
+    In short runs it is also undecided on some light loads, at random.
+    """
     generator, spent = np.random.default_rng(seed), []
 
     def verdict(load, slots):
@@ -58,7 +61,7 @@ def test_a_budget_that_cannot_decide_shows_no_number():
 
 
 def round_robins_limit(scenario):
-    """Lemma 4: the user whose share of the service is least, for its share of the traffic."""
+    """By Lemma 4, the user with the least service for its share of the traffic sets the limit."""
     network = scenario.network
     correlation = 1 - network.p01 - network.p10
     packets = network.stationary * (1 - correlation**network.n_users) / network.p10

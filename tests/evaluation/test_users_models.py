@@ -1,4 +1,4 @@
-"""A user's model runs as it was trained, or is refused with the way to go on."""
+"""A user's model is played as it was trained, or is refused with advice on how to go on."""
 
 import collections
 import json
