@@ -1,7 +1,7 @@
-"""Learned policies. The public names are for your own SB3 runs, and need the `rl` extra.
+"""Learned policies: their neural networks, their input features and their files.
 
-`markov_downlink.train` trains an agent; running one needs no extra. To the other layers this
-also offers agents' files and their features.
+The public names help you to run Stable-Baselines3 (SB3) yourself, and need the `rl` extra. To train
+an agent with our own code, use `markov_downlink.train`. Running a trained agent needs no extra.
 """
 
 from typing import TYPE_CHECKING

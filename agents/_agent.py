@@ -1,4 +1,4 @@
-"""A trained agent and its file. Reading one needs no torch."""
+"""A trained agent, and how it is saved and loaded. Loading an agent does not need torch."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -24,7 +24,8 @@ from markov_downlink.baselines import CompiledPolicy
 from markov_downlink.envs import HiddenNetwork, Network
 
 FORMAT_VERSION = 2
-# What version 2 added, as version 1 had it.
+# Format version 2 added these facts about the training network. Files of version 1 imply the values
+# given here.
 _TRAINED_ON = {"servers": 1, "known_statistics": True}
 AGENT_FILE = "agent.safetensors"
 SHIPPED = {
@@ -39,9 +40,10 @@ ARCHITECTURES = {
     "lstm": LSTM_FEATURES,
 }
 _FITS_ANY_SIZE = (GATED, "shared-scorer")
-# Of the noise that evolution adds to a weight of the other architectures.
+# The standard deviation of evolution's noise, for every architecture except the gated index.
 _NOISE = 0.04
-# A shared scorer may bring further sets of weights. Each serves the networks that pass its test.
+# A shared scorer's file may hold extra sets of weights, called specialists. Each has a prefix on
+# its keys, and is used on the networks for which its function returns True.
 SPECIALISTS: dict[str, Callable[[Network], bool]] = {
     "saturated.": lambda network: network.saturated,
     "two-users.": lambda network: network.n_users == 2 and not network.saturated,
@@ -50,25 +52,33 @@ SPECIALISTS: dict[str, Callable[[Network], bool]] = {
 
 @dataclass(frozen=True)
 class Agent:
+    """The weights of a learned policy, with the description that is stored beside them.
+
+    The description names the architecture and its input features, and records how the agent was
+    trained.
+    """
+
     weights: Mapping[str, Array]
     description: dict[str, Any]
 
     @property
     def trained_on(self) -> dict[str, Any]:
-        """How its network departed from the paper's, where that changes what it does."""
+        """The settings in `_TRAINED_ON` that had other values than the default in training."""
         stored = {key: self.description.get(key, usual) for key, usual in _TRAINED_ON.items()}
         return {key: value for key, value in stored.items() if value != _TRAINED_ON[key]}
 
     def uses_statistics(self) -> bool:
-        """Where they are known."""
+        """Return whether the agent reads the network's statistics when they are known."""
         is_told = "known_statistics" not in self.trained_on
         architecture = self.description["architecture"]
         return architecture == GATED or (is_told and architecture != "lstm")
 
     def needs_statistics(self) -> bool:
+        """Return whether the agent is unable to run when the statistics are hidden."""
         return self.uses_statistics() and self.description["architecture"] != GATED
 
     def policy(self, network: Network, name: str) -> CompiledPolicy:
+        """Build the compiled policy that plays this agent on a network, under the given name."""
         architecture = self.description["architecture"]
         network = network if self.uses_statistics() else HiddenNetwork(network)
         if architecture == GATED:
@@ -81,18 +91,24 @@ class Agent:
             return ScorerPolicy(network, name, weights, self.description["handover"])
         if self.description["n_users"] != network.n_users:
             raise InputError(
-                f"{name} fits only {self.description['n_users']} users, and this network has "
-                f"{network.n_users}: agents of evolution, ppo and dqn fit any number"
+                f"{name} fits only {self.description['n_users']} users, but this network has "
+                f"{network.n_users}. Train a new agent with evolution, ppo or dqn, whose agents "
+                "work with any number of users"
             )
         if (servers := self.trained_on.get("servers", 1)) != network.servers:
             raise InputError(
-                f"{name} was trained with servers = {servers}, and this network has "
-                f"{network.servers}: agents of evolution, ppo and dqn fit any number"
+                f"{name} was trained with servers = {servers}, but this network has "
+                f"{network.servers}. Train a new agent with evolution or ppo, whose agents work "
+                "with any number of servers"
             )
         return FlatPolicy(network, name, self.weights, recurrent=architecture == "lstm")
 
     def noise(self, network: Network, linear_only: bool = False) -> dict[str, Array]:
-        """For evolution: the size of a trial change in each weight that plays that network."""
+        """Return the standard deviation with which evolution perturbs each weight.
+
+        The result has only the sets of weights that are used on `network`. With `linear_only`, a
+        gated index changes only the one linear index whose gate is always open.
+        """
         architecture = self.description["architecture"]
         if architecture == GATED:
             return gated_noise(network, self.weights, linear_only)
@@ -101,6 +117,7 @@ class Agent:
         return {key: np.full(self.weights[key].shape, _NOISE) for key in keys}
 
     def _specialist(self, network: Network) -> str:
+        """Return the prefix of the weights to use on a network, or "" for the general set."""
         prefix = next((prefix for prefix, fits in SPECIALISTS.items() if fits(network)), "")
         return prefix if with_prefix(self.weights, prefix) else ""
 
@@ -111,6 +128,10 @@ class Agent:
 def make_agent(
     architecture: str, network: Network, /, weights: Mapping[str, Array], **provenance: Any
 ) -> Agent:
+    """Describe weights that were trained on `network`, and return them as an agent.
+
+    The keywords in `provenance`, such as the seed, are added to the description.
+    """
     description = {
         "format_version": FORMAT_VERSION,
         "architecture": architecture,
@@ -123,12 +144,12 @@ def make_agent(
 
 
 def untrained_agent(network: Network) -> Agent:
-    """A gated index that is still its classical rule."""
+    """Return a gated index whose learned factor is 1, so that it plays its classical rule."""
     return make_agent(GATED, network, first_weights())
 
 
 def load_agent(path: Path) -> Agent:
-    """From an agent's file, or the folder of its training run."""
+    """Load and check an agent, from its file or from the folder of its training run."""
     if path.is_dir():
         path = path / AGENT_FILE
     elif path.suffix == ".json":
@@ -137,14 +158,17 @@ def load_agent(path: Path) -> Agent:
     try:
         _check(agent)
     except KeyError as error:
-        raise InputError(f"{path} is not an agent: it has no {error}; give {AGENT_FILE}") from error
+        raise InputError(
+            f"{path} is not an agent, because it has no {error}. Give the file {AGENT_FILE} that "
+            "train wrote"
+        ) from error
     except InputError as error:
         raise InputError(f"{path} is damaged: {error}") from error
     return agent
 
 
 def _check(agent: Agent) -> None:
-    """Kernels trust these shapes."""
+    """Check an agent's description and weights. The kernels do not check array bounds."""
     description = agent.description
     architecture = one_of("architecture", description["architecture"], ARCHITECTURES)
     if description["features"] != list(ARCHITECTURES[architecture]):

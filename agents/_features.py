@@ -1,7 +1,8 @@
-"""What the shared scorer is shown of each user. Training and rollouts use the same code.
+"""The input features of the shared scorer. Training and rollouts compute them with this code.
 
-Stored agents depend on these values. A change needs a new name in FEATURES, with the old
-function kept for the agents that list the old one.
+The shared scorer is one small neural network that gives each user a score from that user's
+features. Stored agents depend on these values. To change a feature, give it a new name in FEATURES,
+and keep the old function for the agents that list the old name.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +24,9 @@ from markov_downlink.baselines import (
 )
 from markov_downlink.envs import Network
 
-# w is the weight over the largest, W the Whittle index, and "best" the highest among candidates.
+# In these names, w is the user's weight divided by the largest weight, W is its Whittle index, U is
+# its queue length, and pi is the stationary probability of ON. "best" is the highest value among
+# the candidates, which are the users that may be served (see `Context`).
 FEATURES = (
     "candidate",
     "belief",
@@ -55,22 +58,25 @@ _LOG_TABLE = np.log1p(np.arange(2048))
 
 
 class Constants(NamedTuple):
-    """Of the whole network."""
+    """The values that describe the whole network, and are the same in every slot."""
 
     top_weight: float
-    blind_load: float
+    blind_load: float  # the sum of rate / pi, which is 1 on the boundary of the blind region
     total_rate: float
 
 
 class Context(NamedTuple):
-    """Of all users in this slot. The candidates are the users with a packet, or else all."""
+    """A summary of all users in one slot.
+
+    The candidates are the users that have a packet. If no user has one, all users are candidates.
+    """
 
     n_candidates: int
     n_waiting: int
     backlog: int
     longest: int
     best_index: float
-    best_product: float
+    best_product: float  # the highest queue length × belief
 
 
 @inlined
@@ -87,7 +93,7 @@ def constants_of(known: Statistics) -> Constants:
 def survey(
     known: Statistics, constants: Constants, view: View, candidates: Ints, indices: Floats
 ) -> Context:
-    """List the candidates, and fill in their weighted Whittle indices."""
+    """Summarise the slot, and write the candidates and their weighted Whittle indices."""
     n_waiting = backlog = longest = 0
     for user in range(view.queues.size):
         candidates[n_waiting] = user
@@ -120,7 +126,7 @@ def write_features(
     index: float,
     out: Array,
 ) -> None:
-    """One candidate's FEATURES, each scaled to about [-1, 1]."""
+    """Write one candidate's FEATURES to `out`, each scaled to about [-1, 1]."""
     seen = user_of(known, view, user)
     belief, queue, p01, p10 = seen.belief, seen.queue, seen.p01, seen.p10
     stationary, weight = p01 / (p01 + p10), seen.weight / constants.top_weight
@@ -149,17 +155,23 @@ def write_features(
 
 
 def user_features(observations: Any, network: Network) -> Array:
-    """A row of FEATURES for each user of each observation; zeros for those that are ruled out."""
+    """Return a row of FEATURES for each user of each observation, or zeros for a non-candidate."""
     arrays = as_mapping(observations, network)
     if "p01" in arrays and "belief" not in arrays:
-        raise InputError("UserFeatures on random networks needs beliefs: drop hide_belief")
+        raise InputError(
+            "UserFeatures needs the beliefs on random networks: make the env without hide_belief"
+        )
     batch, known = read_observation(arrays, network), statistics_of(network)
     known = known._replace(**{key: arrays[key] for key in known._fields if key in arrays})
     return features_of(known, batch.ack, batch.age, batch.belief, batch.queues)
 
 
 def features_of(known: Statistics, ack: Array, age: Ints, belief: Floats, queues: Ints) -> Array:
-    """All have a row for each env, but `known` may have one for all."""
+    """Return the features of a batch of envs, with shape (envs, users, N_FEATURES).
+
+    Each array has one row for each env. The arrays of `known` may instead have one row for all
+    envs.
+    """
     p01, p10, rates, weights = (np.full(ack.shape, values, np.float64) for values in known[:4])
     out = np.zeros((*ack.shape, N_FEATURES), np.float32)
     workspace = np.empty(ack.shape[1], np.int64), np.empty(ack.shape[1])
@@ -178,7 +190,10 @@ def _fill_features(
     indices: Floats,
     out: Array,
 ) -> None:
-    """For a batch: each array of `known` has a row for each env. `out` starts as zeros."""
+    """Write the candidates' features into `out`, which must start as zeros.
+
+    Here every array of `known` has one row for each env.
+    """
     for row in range(len(out)):
         own = Statistics(
             known.p01[row], known.p10[row], known.arrival_rates[row], known.weights[row], None

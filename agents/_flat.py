@@ -1,6 +1,7 @@
-"""Stock SB3 networks, compiled: tanh layers over all users at once, after an LSTM or not.
+"""Compiled versions of SB3's standard MLP and LSTM policies.
 
-Their weights fit only the number of users that they were trained on.
+We call them flat because they read the inputs of all users as one vector. Their weights therefore
+fit only the number of users that they were trained on.
 """
 
 from collections.abc import Mapping
@@ -15,12 +16,17 @@ from markov_downlink.envs import Network, Ranker, fill_with_best, make_ranker, z
 
 WIDTH = 64
 MLP_FEATURES = ("ack", "age", "belief", "queues")
-# No belief, no age and no channel statistics: the LSTM must keep track by itself.
+# The LSTM gets no belief, age or channel statistics, so it has to learn what to remember. U is the
+# user's queue length.
 LSTM_FEATURES = ("feedback in the last slot", "U > 0", "log(1 + U)", "U / (1 + max U)")
 
 
 def flat_shapes(n_users: int, recurrent: bool) -> dict[str, tuple[int, ...]]:
-    """The LSTM's four gates are one layer, over its inputs and then its last output."""
+    """Return the shape of each array of weights, by its key in an agent's file.
+
+    The LSTM's four gates are stored as one layer, which reads the features followed by the LSTM's
+    previous output.
+    """
     n_inputs = len(LSTM_FEATURES if recurrent else MLP_FEATURES) * n_users
     first = (4 * WIDTH, n_inputs + WIDTH) if recurrent else (WIDTH, n_inputs)
     shapes = {"first": first, "second": (WIDTH, WIDTH), "score": (n_users, WIDTH)}
@@ -47,6 +53,8 @@ class _Parameters(NamedTuple):
 
 
 class FlatPolicy(CompiledPolicy):
+    """A trained MLP or LSTM agent, as a compiled policy."""
+
     def __init__(
         self, network: Network, name: str, weights: Mapping[str, Array], recurrent: bool
     ) -> None:
@@ -58,7 +66,7 @@ class FlatPolicy(CompiledPolicy):
 
     def rule(self) -> Rule:
         if self.fills_actions:
-            return _lstm_team if self._recurrent else _mlp_team
+            return _lstm_k_servers if self._recurrent else _mlp_k_servers
         return _lstm if self._recurrent else _mlp
 
     def parameters(self) -> _Parameters:
@@ -76,7 +84,7 @@ class FlatPolicy(CompiledPolicy):
         )
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
-        """Room for the LSTM's output and cell, two float32 to a word."""
+        """Return zeros for the LSTM's output and cell state. Each int64 holds two float32."""
         return np.zeros(WIDTH * self._recurrent, np.int64)
 
 
@@ -84,6 +92,7 @@ class FlatPolicy(CompiledPolicy):
 def fill_lstm_features(
     ack: Array, last_used: Ints, belief: Array, queues: Ints, out: Array
 ) -> None:
+    """Write the LSTM_FEATURES of a batch of envs to `out`, one row for each env."""
     for row in range(len(out)):
         _write_lstm_features(View(0, ack[row], last_used[row], belief[row], queues[row]), out[row])
 
@@ -128,7 +137,7 @@ def _lstm(parameters: _Parameters, view: View, memory: Ints) -> int:
         inputs[inputs.size - WIDTH + unit] = output[unit]
     _apply(parameters.first, inputs)
     for unit in range(WIDTH):
-        # torch's order: input, forget, cell, output.
+        # The gates are in torch's order: input, forget, cell, output.
         admitted = _sigmoid(gates[unit]) * _tanh(gates[2 * WIDTH + unit])
         cell[unit] = _sigmoid(gates[WIDTH + unit]) * cell[unit] + admitted
         output[unit] = _sigmoid(gates[3 * WIDTH + unit]) * _tanh(cell[unit])
@@ -136,20 +145,20 @@ def _lstm(parameters: _Parameters, view: View, memory: Ints) -> int:
 
 
 @inlined
-def _mlp_team(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
+def _mlp_k_servers(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
     _mlp(parameters, view, memory)
     _serve_best(parameters, view, actions)
 
 
 @inlined
-def _lstm_team(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
+def _lstm_k_servers(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
     _lstm(parameters, view, memory)
     _serve_best(parameters, view, actions)
 
 
 @inlined
 def _serve_best(parameters: _Parameters, view: View, actions: Ints) -> None:
-    """SB3 clipped the scores to the env's box in training."""
+    """Serve the K best users, with the scores clipped to [-1, 1] as SB3 did in training."""
     for user in range(view.queues.size):
         parameters.ranker.scores[user] = min(max(parameters.score.out[user], -1), 1)
     fill_with_best(parameters.ranker, view.last_used, actions)
@@ -157,6 +166,7 @@ def _serve_best(parameters: _Parameters, view: View, actions: Ints) -> None:
 
 @inlined
 def _head(parameters: _Parameters, hidden: Array) -> int:
+    """Apply the last two layers, and return the user with the highest score."""
     _apply(parameters.second, hidden)
     _apply_tanh(parameters.second.out)
     _apply(parameters.score, parameters.second.out)
@@ -188,5 +198,5 @@ def _sigmoid(value: np.float32) -> np.float32:
 
 @inlined
 def _tanh(value: np.float32) -> np.float32:
-    """Through exp, which is several times quicker than the C library's tanh."""
+    """Compute tanh from exp, which is several times faster than the C library's tanh."""
     return np.float32(2 * _sigmoid(value + value) - 1)

@@ -1,4 +1,8 @@
-"""The permutation-equivariant networks, as SB3 policies. Their weights fit any number of users."""
+"""The shared scorer in torch, as policies for Stable-Baselines3.
+
+Every user is scored with the same weights. So the order of the users does not matter (the networks
+are permutation-equivariant), and the weights fit any number of users.
+"""
 
 from typing import Any, NamedTuple
 
@@ -13,15 +17,16 @@ from markov_downlink._support.errors import InputError
 from markov_downlink.agents._features import CANDIDATE, N_FEATURES
 from markov_downlink.agents._scorer import FIRST, SECOND
 
+# The score of a user that may not be served. A softmax gives it probability 0.
 _RULED_OUT = -1e9
 
 
 class Candidates(NamedTuple):
-    """The users of a batch that may be served. Leaving out the rest saves most of the work."""
+    """The users in a batch that may be served. Skipping the others saves most of the work."""
 
     features: Tensor  # a row for each candidate
-    positions: Tensor  # of each, in the flattened mask
-    mask: Tensor  # (batch, users)
+    positions: Tensor  # each candidate's index in the flattened mask
+    mask: Tensor  # True for a candidate, with shape (batch, users)
 
     @classmethod
     def of(cls, observations: Tensor) -> "Candidates":
@@ -30,15 +35,16 @@ class Candidates(NamedTuple):
         mask = (rows[:, CANDIDATE] > 0).view(len(observations), -1)
         if not mask.any(1).all():
             raise InputError(
-                "an observation has no user that may be served: a wrapper over UserFeatures has "
-                "changed the first feature. Remove it, or give VecNormalize norm_obs=False"
+                "an observation has no user that may be served, because a wrapper around "
+                "UserFeatures has changed the first feature. Remove that wrapper or, if it is "
+                "VecNormalize, give it norm_obs=False"
             )
         positions = mask.view(-1).nonzero().squeeze(1)
         return cls(rows.index_select(0, positions), positions, mask)
 
 
-class Scorer(nn.Module):
-    """Scores each user with the same weights. `_scorer.py` is its compiled form."""
+class ScorerNetwork(nn.Module):
+    """The network that scores each user with the same weights. `_scorer.py` compiles it."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -55,7 +61,7 @@ class Scorer(nn.Module):
 
 
 class PooledValue(nn.Module):
-    """The value of a state, from the mean over its candidates."""
+    """The critic, which estimates a state's value from a mean over its candidates."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -66,7 +72,7 @@ class PooledValue(nn.Module):
         each = self.each(users.features).relu_()
         batch, n_users = users.mask.shape
         sums = each.new_zeros(batch, FIRST).index_add(0, users.positions // n_users, each)
-        # Discounted returns run to tens of packets; the scale spares the weights growing there.
+        # Discounted returns reach tens of packets. With this factor the weights can stay small.
         value: Tensor = 10 * self.pooled(sums / users.mask.sum(1, keepdim=True))
         return value
 
@@ -74,7 +80,7 @@ class PooledValue(nn.Module):
 class _ActorAndCritic(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.scorer, self.value = Scorer(), PooledValue()
+        self.scorer, self.value = ScorerNetwork(), PooledValue()
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         users = Candidates.of(observations)
@@ -87,8 +93,11 @@ class _ActorAndCritic(nn.Module):
         return self.value.forward(Candidates.of(observations))
 
 
-class _Team:
-    """Plackett and Luce's distribution: a softmax over the users not yet drawn, K times."""
+class _PlackettLuce:
+    """The Plackett-Luce distribution, which draws K different users.
+
+    Each draw is a softmax over the scores of the users that have not been drawn yet.
+    """
 
     def __init__(self, scores: Tensor, servers: int) -> None:
         self._scores, self._servers = scores, servers
@@ -101,25 +110,54 @@ class _Team:
         drawn = nn.functional.one_hot(actions.long(), self._scores.shape[1])
         left = self._scores[:, None].masked_fill(drawn.cumsum(1) > drawn, _RULED_OUT)
         own = self._scores.gather(1, actions.long())
-        # Once the candidates have run out, nothing is chosen any more.
+        # A draw after the last candidate is not a real choice, so it adds nothing.
         return ((own - left.logsumexp(2)) * (own > _RULED_OUT / 2)).sum(1)
 
     def entropy(self) -> None:
-        """It has no closed form, and SB3 then estimates it."""
+        """Return None, because the entropy has no closed form. SB3 then estimates it."""
 
 
 class SharedScorerPolicy(ActorCriticPolicy):
-    """For PPO or A2C on `UserFeatures`: one network scores each user, and the critic pools them.
+    """An actor-critic policy for SB3's PPO or A2C, whose weights fit any number of users.
 
-    While any packet waits, users with empty queues are ruled out. With K servers it draws K
-    different users.
+    One small neural network gives each user a score, and a softmax over the scores chooses whom to
+    serve. The critic averages over the users. While any packet is waiting, users with empty queues
+    are never chosen. With K servers the policy draws K different users.
+
+    Wrap the env in `UserFeatures`, and pass this class to the algorithm, which then builds the
+    policy. The arguments are those of SB3's `ActorCriticPolicy`. The layers are fixed, so
+    `net_arch`, `activation_fn`, `ortho_init`, `use_sde`, `log_std_init`, `full_std`, `use_expln`,
+    `squash_output`, `features_extractor_class`, `features_extractor_kwargs`,
+    `share_features_extractor` and `normalize_images` should keep their defaults.
+
+    Args:
+        observation_space: The observation space of an env that is wrapped in `UserFeatures`.
+        action_space: The action space of that env.
+        lr_schedule: A function from the remaining share of the training to the learning rate.
+        optimizer_class: The torch optimiser. The default is Adam.
+        optimizer_kwargs: Further keywords for the optimiser.
+
+    Raises:
+        InputError: If the env is not wrapped in `UserFeatures`. When the policy acts, also if the
+            env was made with `scores=True`, or if another wrapper has changed the first feature.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from markov_downlink.agents import SharedScorerPolicy, UserFeatures, make_vec_env
+        >>> envs = UserFeatures(make_vec_env(n_envs=4, seed=0, float32=True))
+        >>> model = PPO(SharedScorerPolicy, envs, n_steps=16, n_epochs=1).learn(64)
+        >>> actions, _ = model.predict(envs.reset())
+        >>> actions.shape
+        (4,)
     """
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
         if isinstance(self.action_space, spaces.MultiDiscrete):
-            return _Team(latent_pi, len(self.action_space.nvec))
+            return _PlackettLuce(latent_pi, len(self.action_space.nvec))
         if isinstance(self.action_space, spaces.Box):
-            raise InputError("this policy names its users: make the env without scores=True")
+            raise InputError(
+                "the actions of this policy are users, not scores: make the env without scores=True"
+            )
         return super()._get_action_dist_from_latent(latent_pi)
 
     def _build(self, lr_schedule: Schedule) -> None:
@@ -132,23 +170,25 @@ class SharedScorerPolicy(ActorCriticPolicy):
 
 
 class _SharedQNetwork(QNetwork):
-    """Duelling: the pooled value, less how far each user's score is below the best."""
+    """A duelling Q-network: the state's value, minus each user's gap to the best score."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
         _require_user_features(self.observation_space)
         del self.q_net
-        self.scorer, self.value = Scorer(), PooledValue()
+        self.scorer, self.value = ScorerNetwork(), PooledValue()
 
     def forward(self, obs: PyTorchObs) -> Tensor:
         users = Candidates.of(torch.as_tensor(obs, dtype=torch.float32))
         scores = self.scorer.forward(users)
         values = self.value.forward(users) + scores - scores.max(1, keepdim=True).values
-        # Exploration may pick a user that is ruled out. No gradient must come of that.
+        # Exploration may pick a user that is not a candidate. That must produce no gradient.
         return values.masked_fill(~users.mask, _RULED_OUT)
 
 
 class SharedScorerDQNPolicy(DQNPolicy):
+    """The shared scorer as a policy for SB3's DQN."""
+
     def make_q_net(self) -> QNetwork:
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
         return _SharedQNetwork(**arguments).to(self.device)

@@ -1,4 +1,4 @@
-"""The shared scorer, compiled: one small network scores each user, and the best are served."""
+"""The compiled shared scorer: one small network scores each user, and the best are served."""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -46,8 +46,9 @@ from markov_downlink.envs import (
     zeros_apart,
 )
 
+# The widths of the two hidden layers. SINGLES is the number of float32 in one SIMD vector.
 FIRST, SECOND = 2 * SINGLES, SINGLES
-# As torch stores them: a row for each output.
+# The shapes of the weights as torch stores them, with a row for each output.
 SHAPES = {
     "first.weight": (FIRST, N_FEATURES),
     "first.bias": (FIRST,),
@@ -58,7 +59,7 @@ SHAPES = {
 
 
 class _Layers(NamedTuple):
-    """Flat, a row for each input, and the biases as one more row."""
+    """The weights as flattened matrices, with a row for each input and a last row of biases."""
 
     first: Array
     second: Array
@@ -79,6 +80,7 @@ class _Parameters(NamedTuple):
     hidden: Array
 
 
+# A function that returns the view from which the features are computed. See `_stand_ins.py`.
 Presenter = Callable[[StandIn, View, Ints], View]
 
 
@@ -149,10 +151,13 @@ def _as_seen(stand_in: StandIn, view: View, memory: Ints) -> View:
 
 @functools.cache
 def _rule_of(present: Presenter) -> Rule:
+    """Return the scorer's rule, with `present` compiled into it."""
+
     def scored(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
         shown = present(parameters.stand_in, view, memory[MEMORY_START:])
         hands_over = _score_all(parameters, shown, actions.size)
-        # As in torch, the network's own ties go to the lower user if there is one server.
+        # With one server, a tie between the network's scores goes to the lower user number, as in
+        # torch. All other ties go to the user that was served least recently.
         by_age = hands_over or actions.size > 1
         last_used = view.last_used if by_age else parameters.stand_in.last_used
         fill_with_best(parameters.ranker, last_used, actions)
@@ -163,8 +168,11 @@ def _rule_of(present: Presenter) -> Rule:
 
 @inlined
 def _score_all(parameters: _Parameters, view: View, servers: int) -> bool:
-    """Returns whether MaxWeight gave the scores. Each stage runs for all candidates in turn, so
-    that the processor can overlap them."""
+    """Write every user's score, and return whether MaxWeight gave the scores.
+
+    Each stage runs for all candidates before the next stage starts, so that the processor can
+    overlap their work.
+    """
     known, constants, indices = parameters.known, parameters.constants, parameters.indices
     context = survey(known, constants, view, parameters.candidates, indices)
     candidates, scores = parameters.candidates[: context.n_candidates], parameters.ranker.scores
@@ -196,7 +204,10 @@ def _first_layer(matrix: Array, features: Array, hidden: Array, place: int) -> N
 
 @inlined
 def _score(layers: _Layers, hidden: Array, place: int) -> float:
-    """Two sums, so that neither waits for the other."""
+    """Apply the last two layers to one candidate, and return its score.
+
+    The even and odd inputs have separate sums, which the processor can compute in parallel.
+    """
     matrix, first = layers.second, place * FIRST
     even = multiply_add(load(matrix, 0), hidden[Word(first)], load(matrix, FIRST * SECOND))
     odd = load(matrix, SECOND) * hidden[Word(first + 1)]

@@ -1,7 +1,8 @@
-"""What the features are made from where the paper's beliefs are not to be had.
+"""Lets the shared scorer run on lossy channels, and on channels with hidden statistics.
 
-A lossy or an unknown channel is shown as a lossless chain with the same mean and the same chance
-of an ACK after an ACK. Its belief is the chance of success, and every age is 1.
+Its features are defined for a lossless Markov channel with known statistics. We replace any other
+channel by a stand-in: a lossless chain with the same mean success, and the same probability of an
+ACK after an ACK. The stand-in's belief is the probability of success, and its age is always 1.
 """
 
 from typing import Any, NamedTuple
@@ -26,15 +27,19 @@ from markov_downlink.baselines import (
 )
 from markov_downlink.envs import HiddenNetwork, Network, believed_success, is_lossy, zeros_apart
 
-# The ends of the features' space. They differ so that a model's space says which it was shown.
+# The bounds of the features' observation space, with known and with estimated statistics. They
+# differ so that we can tell from a saved model's space which kind it was trained on.
 KNOWN_LIMIT, ESTIMATED_LIMIT = 50, 64
 
 
 class StandIn(NamedTuple):
-    """For one network. If its statistics are hidden, `known` is written in each slot."""
+    """The stand-in channels of one network.
+
+    If the statistics are hidden, `known` holds estimates, which are updated in every slot.
+    """
 
     known: Statistics
-    success: Floats  # by user and state
+    success: Floats  # the probability of an ACK, by user and channel state
     bank: Bank
     belief: Floats  # workspace
     last_used: Ints
@@ -59,6 +64,7 @@ def make_stand_in(network: Network) -> StandIn:
 
 @inlined
 def through_loss(stand_in: StandIn, view: View, memory: Ints) -> View:
+    """Return the view of lossy channels, with each belief replaced by the chance of an ACK."""
     for user in range(view.queues.size):
         off, on = stand_in.success[user, 0], stand_in.success[user, 1]
         stand_in.belief[user] = off + (on - off) * np.float32(view.belief[user])
@@ -67,6 +73,7 @@ def through_loss(stand_in: StandIn, view: View, memory: Ints) -> View:
 
 @inlined
 def as_estimated(stand_in: StandIn, view: View, memory: Ints) -> View:
+    """Update the estimates from the last feedback, and return the view that they give."""
     (estimates,) = update_estimates(stand_in.bank, view, memory)
     for user in range(estimates.size):
         estimate, known = estimates[user], stand_in.known
@@ -79,7 +86,11 @@ def as_estimated(stand_in: StandIn, view: View, memory: Ints) -> View:
 
 
 class FeatureReader:
-    """The features of a batch of envs. It must see each of their observations, once and in turn."""
+    """Computes the shared scorer's features for a batch of envs.
+
+    With hidden statistics it learns from the feedback, so it must be called with every observation
+    of each env, exactly once and in order.
+    """
 
     def __init__(self, network: Network, n_envs: int) -> None:
         self._network = network
@@ -107,13 +118,19 @@ class FeatureReader:
             known = Statistics(p01, p10, rates, known.weights)
             belief = network.success_off + spread * batch.belief
         else:
-            raise InputError("UserFeatures on lossy channels needs beliefs: drop hide_belief")
+            raise InputError(
+                "UserFeatures needs the beliefs on lossy channels: make the env without hide_belief"
+            )
         return features_of(known, batch.ack, np.ones_like(batch.age), belief, batch.queues)
 
 
 @inlined
 def _chain_of_outcomes(p01: Any, p10: Any, off: Any, spread: Any) -> tuple[Any, Any]:
-    """Of numbers or arrays. `spread` is success_on - success_off."""
+    """Return p01 and p10 of the stand-in for a lossy channel.
+
+    The arguments are numbers or arrays. `off` is success_off, and `spread` is success_on -
+    success_off.
+    """
     stationary = p01 / (p01 + p10)
     mean = np.minimum(off + spread * stationary, 1 - 1e-9)
     correlation = (1 - p01 - p10) * spread**2 * stationary * (1 - stationary) / mean / (1 - mean)
@@ -124,6 +141,7 @@ def _chain_of_outcomes(p01: Any, p10: Any, off: Any, spread: Any) -> tuple[Any, 
 def _estimate(
     stand_in: StandIn, ack: Array, last_used: Ints, queues: Ints, memory: Ints, shown: Floats
 ) -> None:
+    """Update each env's estimates, and write the stand-ins' p01, p10 and belief to `shown`."""
     for row in range(len(ack)):
         view = View(0, ack[row], last_used[row], stand_in.belief, queues[row])
         as_estimated(stand_in, view, memory[row])

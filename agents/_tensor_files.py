@@ -1,4 +1,7 @@
-"""safetensors files with a JSON description in the header. Reading one unpickles nothing."""
+"""Reads and writes safetensors files that have a JSON description in their header.
+
+Agents and checkpoints use this format. Reading it unpickles nothing, so it cannot run code.
+"""
 
 import hashlib
 import json
@@ -16,12 +19,14 @@ from markov_downlink._support.errors import InputError
 from markov_downlink._support.files import check_format_version, write_atomically
 
 _HEADER_KEY = "markov_downlink"
-# Inside the description: safetensors would write two header keys in random order.
+# The checksum is a key of the description. As a second key of the header it would make files differ
+# from run to run, because safetensors writes header keys in random order.
 _CHECKSUM = "checksum"
 _MAX_BYTES = 2**30
 
 
 def with_prefix(tensors: Mapping[str, Array], prefix: str) -> dict[str, Array]:
+    """Return the tensors whose keys start with `prefix`, with that prefix removed."""
     return {
         key.removeprefix(prefix): value for key, value in tensors.items() if key.startswith(prefix)
     }
@@ -35,6 +40,7 @@ def write_tensors(path: Path, tensors: Mapping[str, Array], description: dict[st
 
 
 def read_tensors(path: Path, newest_version: int) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Return a file's tensors and description, after checking its version and checksum."""
     if path.suffix == ".zip":
         raise InputError(
             f"{path} is an SB3 zip, and loading one runs the pickled code in it. If you trust it, "
@@ -50,10 +56,10 @@ def read_tensors(path: Path, newest_version: int) -> tuple[dict[str, Array], dic
             check_format_version(path, description["format_version"], newest_version)
             tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
     except (SafetensorError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is not a whole file written by train ({error})") from error
-    # The files of release 0.1.0 have none.
+        raise InputError(f"{path} is incomplete, or was not written by train ({error})") from error
+    # The files of release 0.1.0 have no checksum.
     if _CHECKSUM in description and description.pop(_CHECKSUM) != _checksum(tensors, description):
-        raise InputError(f"{path} is damaged: its checksum does not match; copy it again")
+        raise InputError(f"{path} is damaged: its checksum does not match. Copy the file again")
     return tensors, description
 
 

@@ -1,4 +1,4 @@
-"""Stable-Baselines3's zip files. Loading one runs the pickled code in it."""
+"""Loads the zip files that Stable-Baselines3 saves. This runs the pickled code in them."""
 
 import pickle
 import zipfile
@@ -11,7 +11,8 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from markov_downlink._support.errors import InputError
 
-# A zip does not name its algorithm. The first whose policy and setting it has is the one.
+# A zip does not name its algorithm. We take the first algorithm in this list that accepts the zip's
+# policy class, and whose typical setting (the second item) is in the zip.
 _ALGORITHMS: list[tuple[Any, str]] = [
     (MaskablePPO, "clip_range"),
     (RecurrentPPO, "clip_range"),
@@ -30,7 +31,7 @@ _ALGORITHMS: list[tuple[Any, str]] = [
 
 def load_zip(path: Path) -> Any:
     if not zipfile.is_zipfile(path):
-        raise InputError(f"{path} is no zip file: give one that a model's save() wrote")
+        raise InputError(f"{path} is not a zip file: give a file that a model's save() wrote")
     try:
         data = load_from_zip_file(path, device="cpu")[0] or {}
         for algorithm, setting in _ALGORITHMS:
@@ -41,7 +42,7 @@ def load_zip(path: Path) -> Any:
     except (ImportError, KeyError, ValueError, RuntimeError, pickle.UnpicklingError) as error:
         cause = f"{type(error).__name__}: {error}"
     else:
-        cause = "it is of no algorithm that is known here"
+        cause = "its algorithm was not recognised"
     raise InputError(
         f"{path} cannot be loaded ({cause}): load it in Python, and pass the model to "
         "markov_downlink.evaluate"

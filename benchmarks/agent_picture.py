@@ -1,4 +1,4 @@
-"""Draws docs/images/agent.png: whom the shipped agent serves, beside the Whittle index."""
+"""Draws docs/images/agent.png, which shows whom the shipped agent and two baselines serve."""
 
 from pathlib import Path
 
@@ -23,7 +23,8 @@ def beliefs(user: int, ack: np.ndarray, age: np.ndarray) -> np.ndarray:
 
 
 def main() -> None:
-    # User 0's beliefs in rising order: after a NACK as it ages, then after an ACK as it freshens.
+    # User 0's beliefs in rising order: first after an ever older NACK, then after an ever more
+    # recent ACK.
     ack, age = np.repeat([-1, 1], AGES.size), np.r_[AGES, AGES[::-1]]
     belief = beliefs(0, ack, age)
     figure = Figure((12, 6), layout="constrained")

@@ -25,7 +25,7 @@ def play():
 
 
 def commonest_colours(frames):
-    """A palette that keeps flat areas exact, and so the file small."""
+    """Return a palette of the most common colours. Flat areas stay exact, so the file is small."""
     counted = sorted(Image.fromarray(np.vstack(frames[::6])).getcolors(2**24), reverse=True)
     palette = Image.new("P", (1, 1))
     palette.putpalette([level for _, colour in counted[:COLOURS] for level in colour])

@@ -1,7 +1,8 @@
-"""The networks that the shipped agent is trained on.
+"""Draws the networks that the shipped agent is trained on.
 
-Most come from the suite's generators and from `RandomNetworks`, on seeds that no task and no
-evaluation has. No measured trace is among them.
+Most come from the suite's generators and from `RandomNetworks`, with seeds that no task of the
+suite and no evaluation uses. None is a measured trace. Each `_setup` function draws one trial of
+evolution for one of the agent's three sets of weights.
 """
 
 import functools
@@ -15,19 +16,21 @@ from markov_downlink.scenarios import RandomNetworks
 from markov_downlink.scenarios._tracks import drawn_settings
 from markov_downlink.training.evolution._trial import TrialSetup
 
-# Past every seed that `evaluate` accepts.
+# This is larger than any seed that `evaluate` accepts.
 FIRST_SEED = 2**90
-# Bounds and generated traces take longer to make than to play, so so many are made and reused.
+# Computing a bound or generating a trace takes longer than playing the network. So we make only
+# this many networks of each of the two kinds, and reuse them.
 N_LOADED, N_WILD = 900, 48
-# Small networks are quick to play, and have the least room for error.
+# The relative frequency of each number of users. Small networks are frequent, because they are fast
+# to play and leave the least room for error.
 SIZES = {2: 12, 3: 22, 4: 14, 5: 5, 6: 6, 8: 11, 12: 7, 16: 8, 24: 4, 32: 4, 48: 3, 64: 4}
-# About where the true boundary lies between the inner and the relaxed bound.
+# The true boundary lies about this share of the way from the inner bound to the relaxed bound.
 SHARE_OF_GAP = 0.62
 
 Generator = np.random.Generator
 
 
-def queued_task(generator: Generator) -> TrialSetup:
+def queued_setup(generator: Generator) -> TrialSetup:
     kind = generator.random()
     if kind < 0.11:
         return TrialSetup(_wild(int(generator.integers(N_WILD)), False), 8_000)
@@ -50,7 +53,7 @@ def queued_task(generator: Generator) -> TrialSetup:
     if generator.random() < 0.15:
         changes["weights"] = 4 ** generator.uniform(-1, 1, network.n_users)
     if generator.random() < 0.05:
-        # A run from empty queues seldom meets a long one.
+        # Start with one long queue, because a run that starts empty seldom produces one.
         long = np.arange(network.n_users) == generator.integers(network.n_users)
         changes["initial_queues"] = long * round(30 * 30 ** generator.random())
     is_told = generator.random() < 0.92
@@ -58,7 +61,7 @@ def queued_task(generator: Generator) -> TrialSetup:
     return TrialSetup(network.replace(**changes, known_statistics=is_told), slots)
 
 
-def saturated_task(generator: Generator) -> TrialSetup:
+def saturated_setup(generator: Generator) -> TrialSetup:
     kind = generator.random()
     if kind < 0.06:
         return TrialSetup(_wild_saturated(generator, is_told=True), 6_000)
@@ -71,7 +74,7 @@ def saturated_task(generator: Generator) -> TrialSetup:
     return TrialSetup(network, max(48_000 // (network.n_users + 2), 1_000))
 
 
-def exploring_task(generator: Generator) -> TrialSetup:
+def exploring_setup(generator: Generator) -> TrialSetup:
     kind = generator.random()
     if kind < 0.2:
         return TrialSetup(_wild_saturated(generator, is_told=False), 6_000)
@@ -92,7 +95,7 @@ def _wild_saturated(generator: Generator, is_told: bool) -> Network:
 
 
 def _slow_and_lossy(generator: Generator) -> Network:
-    """Good and bad spells of hundreds of slots, as on a moving handset."""
+    """Draw channels with good and bad periods of hundreds of slots, as on a moving handset."""
     n_users = min(_size(generator), 6)
     p01, p10 = 0.002 * 25 ** generator.random((2, n_users))
     on, off = generator.uniform(0.75, 1, n_users), generator.uniform(0.01, 0.35, n_users)
@@ -100,7 +103,7 @@ def _slow_and_lossy(generator: Generator) -> Network:
 
 
 def _close_rivals(generator: Generator) -> Network:
-    """Any chains, with weights that about offset the means: there a policy can go wrong."""
+    """Draw channels whose weights roughly cancel their mean rates, which makes the choice hard."""
     n_users = int(generator.integers(2, 5))
     if generator.random() < 0.4:
         network = RandomNetworks(n_users, saturated=True)(_seed(generator))
@@ -112,6 +115,7 @@ def _close_rivals(generator: Generator) -> Network:
 
 @functools.cache
 def _at_boundary(number: int) -> Network:
+    """Return the network with this number, with arrival rates near its true boundary."""
     generator = np.random.default_rng([FIRST_SEED, number])
     n_users, servers = _size(generator), 1 if generator.random() < 0.45 else None
     settings = drawn_settings("bandit", _seed(generator), n_users, servers)
@@ -130,7 +134,11 @@ def _at_boundary(number: int) -> Network:
 
 @functools.cache
 def _wild(number: int, saturated: bool) -> Network:
-    """Not a rotating one, on which an agent that takes channels one by one can learn nothing."""
+    """Return the network with this number from the suite's `wild` track.
+
+    Rotating channels are skipped. The agent models each channel separately, so it cannot learn
+    them.
+    """
     generator = np.random.default_rng([FIRST_SEED, number, 1 + saturated])
     n_users = min(_size(generator), 8)
     for seed in itertools.count(_seed(generator)):
@@ -143,6 +151,7 @@ def _wild(number: int, saturated: bool) -> Network:
 def _drawn(
     track: str, generator: Generator, saturated: bool, n_users: int, servers: int | None = None
 ) -> Network:
+    """Draw from a track of the suite until a network has the requested kind of traffic."""
     while True:
         name = f"{track}:{_seed(generator)}"
         network = load_scenario(name, n_users=n_users, servers=servers).network

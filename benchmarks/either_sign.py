@@ -1,8 +1,11 @@
-"""An upper bound on the weighted throughput of a few saturated channels of either sign.
+"""An upper bound on the weighted throughput of up to four saturated users with one server.
 
-`optimal` takes only positively correlated ones. This is relative value iteration on the belief MDP
-with one server. A belief that would pass the oldest age is split, by a genie, between the belief
-two slots younger and π. That keeps its mean, so the scheduler only knows more than it really would.
+The channels may be positively or negatively correlated, whereas `optimal` accepts only positive
+correlation. The method is relative value iteration on the belief MDP.
+
+To keep the MDP finite, a belief has a maximum age. A belief that would become older is replaced at
+random by either the belief that is two slots younger or π, with probabilities that keep its mean.
+This gives the scheduler extra information, so the result is still an upper bound.
 """
 
 import numpy as np
@@ -15,7 +18,7 @@ _WIDTH, _MOST_SWEEPS = 1e-4, 600
 
 
 class _Ladder:
-    """A user's beliefs: after a NACK and after an ACK at age 1, then at age 2, and last π."""
+    """A user's possible beliefs: after a NACK and an ACK at age 1, then at age 2, and finally π."""
 
     def __init__(self, p01: float, p10: float, most_ages: int) -> None:
         stationary, correlation = p01 / (p01 + p10), 1 - p01 - p10
@@ -28,17 +31,19 @@ class _Ladder:
         self._kept = correlation**2
 
     def rested(self, values: Floats, axis: int) -> Floats:
-        """The expected values after a slot of rest."""
+        """Return the expected values after a slot in which the user on `axis` is not served."""
         later = np.moveaxis(values, axis, 0)[self._next]
         later[-3:-1] = self._kept * later[-3:-1] + (1 - self._kept) * later[-1]
         return np.moveaxis(later, 0, axis)
 
 
 def most_throughput(network: Network) -> float:
+    """Return an upper bound on the weighted throughput of any policy on `network`."""
     n_users = network.n_users
     users = range(n_users)
     ladders = [_Ladder(network.p01[n], network.p10[n], _MOST_AGES[n_users]) for n in users]
-    # By the user that was served last, whose axis has only its first two beliefs.
+    # There is one array for each user that may have been served last. That user has age 1, so its
+    # axis has only its first two beliefs.
     values = [
         np.zeros([2 if n == last else ladders[n].beliefs.size for n in users]) for last in users
     ]
@@ -51,7 +56,7 @@ def most_throughput(network: Network) -> float:
         lower, upper = min(one.min() for one in gains), max(one.max() for one in gains)
         if upper - lower < _WIDTH * upper:
             break
-        # A part of each step only, as alternating channels make the chain periodic.
+        # Take only part of each step, because alternating channels make the chain periodic.
         values = [old + 0.7 * (gain - lower) for old, gain in zip(values, gains, strict=True)]
     return float(upper)
 

@@ -1,4 +1,4 @@
-"""Prints the steps a second of gymnax's CartPole: 4,096 envs in one jitted scan, on one core."""
+"""Prints the steps per second of gymnax's CartPole: 4,096 envs in a jitted scan on one core."""
 
 import os
 import time
@@ -6,7 +6,7 @@ import time
 import gymnax
 import jax
 
-# Before jax starts its threads.
+# Restrict the process to one core before jax starts its threads.
 os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 jax.config.update("jax_platforms", "cpu")
 

@@ -1,6 +1,7 @@
-"""The policies that are told no statistics: `python benchmarks/learners.py [PART...]`.
+"""Measures the policies that learn hidden statistics: `python benchmarks/learners.py [PART...]`.
 
-`adaptive`'s constants were chosen on seed 77, and on other random networks than these.
+The parts are `regret` and `scenarios`. The constants of `adaptive` were tuned with seed 77, and on
+different random networks from the ones used here.
 """
 
 import sys

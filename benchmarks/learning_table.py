@@ -1,6 +1,7 @@
-"""Sets the sweep of learning.toml beside the baselines: `python benchmarks/learning_table.py DIR`.
+"""Prints the table that compares the agents of the sweep learning.toml with the baselines.
 
-A cell is the mean over the seeds, with Student's 95% interval.
+Run `python benchmarks/learning_table.py DIR`, where DIR is the sweep's folder. Each cell is the
+mean over the seeds, with its 95% Student's t interval.
 """
 
 import csv

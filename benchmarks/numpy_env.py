@@ -1,4 +1,4 @@
-"""The env's model in plain batched NumPy, as a careful user would write it: a yardstick."""
+"""The env's model in plain batched NumPy, as a reference for speed comparisons."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from markov_downlink._support.arrays import Array, Ints
 
 
 class NumpyEnvs:
-    """The same observations and actions as the native env, without checks or episodes."""
+    """A batch of envs with the real env's observations and actions, but no checks or episodes."""
 
     def __init__(self, network: Network, n_envs: int) -> None:
         assert network.arrival_rates is not None

@@ -1,4 +1,7 @@
-"""Prints the slots a second of `pretrained` on a scenario. numba reads its target only once."""
+"""Prints the slots per second of `pretrained` on a scenario.
+
+speed.py runs this in a new process for each target CPU, because numba reads its target only once.
+"""
 
 import sys
 

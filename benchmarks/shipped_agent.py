@@ -1,6 +1,7 @@
 """Measures `pretrained` on unseen networks: `python benchmarks/shipped_agent.py [PART...]`.
 
-Its design, its training and the search that found `overdue` drew other networks and seeds.
+The parts are the functions that are listed at the end of this file. None of these networks or seeds
+was used to design or train the agent, or in the search that found the baseline `overdue`.
 """
 
 import math
@@ -34,13 +35,13 @@ def scenarios(part: int, sizes: list[int], load: float = 0.9) -> Iterator[Scenar
 
 
 def at_share(scenario: Scenario, share: float) -> Scenario:
-    """Of the best known boundary."""
+    """Return the scenario with its arrival rates at this share of the best known boundary."""
     boundary = best_known_boundary(scenario.network, scenario.direction)
     return scenario.with_rates(share * boundary * scenario.direction)
 
 
 def backlog_of(evaluation: Evaluation, policy: str) -> float:
-    """An unstable policy's is infinite."""
+    """Return a policy's mean backlog, or infinity if it is unstable."""
     return evaluation[policy].mean_backlog or math.inf
 
 
@@ -55,6 +56,7 @@ def summary(ratios: list[float]) -> str:
 
 
 def backlog() -> Iterator[str]:
+    """Compare the agents' backlog with that of the best classical policy on each network."""
     everything: dict[str, list[float]] = {name: [] for name in AGENTS}
     for part, share in enumerate((None, 0.9, 0.97)):
         for drawn in scenarios(10 + part, SIZES):
@@ -83,6 +85,7 @@ def mixed3() -> Iterator[str]:
 
 
 def few_queues() -> Iterator[str]:
+    """Compare the agents' backlog with the optimum, for two and three users."""
     for n_users, loads in ((2, np.linspace(0.6, 1, 9)), (3, (0.8, 0.9, 1.0, 1.0))):
         for scenario, load in zip(scenarios(n_users, [n_users] * len(loads)), loads, strict=True):
             policies = ["optimal", *AGENTS]
@@ -95,14 +98,15 @@ def few_queues() -> Iterator[str]:
 
 
 def saturated() -> Iterator[str]:
-    """The share of an upper bound on the optimum."""
+    """Measure saturated throughput as a share of an upper bound on the optimum."""
     generator, policies = np.random.default_rng([SEED, 4]), [*AGENTS, "whittle", "myopic"]
     ranges = {"positive": (0.05, 0.45), "negative": (0.55, 0.95), "either": (0.05, 0.95)}
     for sign, (low, high) in ranges.items():
         shares = []
         for index, n_users in enumerate([2, 3, 4] * 4):
             network = Network(*generator.uniform(low, high, (2, n_users)))
-            # Half have weights that about offset the means, which makes the users close rivals.
+            # In half of the networks the weights roughly cancel the channels' mean rates, which
+            # makes the choice of user hard.
             offsetting = generator.uniform(0.8, 1.2, n_users) / network.stationary
             weights = generator.uniform(0.5, 2, n_users) if index % 2 else offsetting
             shares.append(shares_of_optimum(network.replace(weights=weights), policies))
@@ -121,6 +125,7 @@ def shares_of_optimum(network: Network, policies: list[str]) -> list[float]:
 
 
 def hidden() -> Iterator[str]:
+    """Compare the agent's backlog with hidden statistics and with known statistics."""
     ratios = []
     for scenario in scenarios(5, SIZES):
         plan = {"warmup": 20_000, "slots": 20_000, "runs": 4, "seed": SEED}
@@ -134,10 +139,11 @@ def hidden() -> Iterator[str]:
 
 
 def draining() -> Iterator[str]:
-    yield "users | told | stable | backlog, 3e6 slots after 10,000 packets | without them"
+    """Check that the agent recovers from a start with 10,000 packets in one queue."""
+    yield "users | known | stable | backlog, 3e6 slots after 10,000 packets | without them"
     for index, scenario in enumerate(scenarios(6, SIZES[1:-1])):
         network = scenario.network.replace(known_statistics=index % 2 == 0)
-        # On the worst channel, where the queue is slowest to drain.
+        # Put the packets on the worst channel, where the queue drains most slowly.
         queues = 10_000 * (np.arange(network.n_users) == network.stationary.argmin())
         starts = {3 * 10**6: network.replace(initial_queues=queues), 20_000: network}
         flooded, usual = (

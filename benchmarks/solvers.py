@@ -1,6 +1,7 @@
-"""CPU time and accuracy of the solvers in `markov_downlink.bounds`, as Markdown tables.
+"""Prints the CPU time and accuracy of the solvers in `markov_downlink.bounds`, as Markdown.
 
-Name any of `regions`, `optima`, `three_queues`, `frames` and `inner_bounds` to run only those.
+To run only some tables, name any of `regions`, `optima`, `three_queues`, `frames` and
+`inner_bounds` on the command line.
 """
 
 import os

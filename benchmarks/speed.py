@@ -1,6 +1,8 @@
-"""Each fast path beside its yardstick: `make bench`, or `python benchmarks/speed.py [PART...]`.
+"""Compares the speed of each fast path with a reference implementation.
 
-The two sides of a row are timed in turn, several times, and each keeps its best rate.
+Run `make bench`, or `python benchmarks/speed.py [PART...]`. The parts are the functions that are
+listed at the end of this file. The two sides of a row are timed alternately several times, and the
+best rate of each is reported.
 """
 
 import importlib.util
@@ -24,11 +26,11 @@ ENV = "MarkovOnOffDownlink-v0"
 REPEATS = 7
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
 
-Rate = Callable[[], float]  # measures slots a second, once
+Rate = Callable[[], float]  # Each call measures the slots per second once.
 
 
 def network(n_users: int) -> Network:
-    """That of yardstick.c."""
+    """Return the network that yardstick.c simulates."""
     return Network(0.2, 0.2, 0.55 / n_users, n_users=n_users)
 
 
@@ -78,20 +80,20 @@ def batch_steps(
 
 
 def vector_steps(envs: Any, steps: int = 1001, keep: bool = False) -> Rate:
-    """A whole episode, so that its reset is counted."""
+    """Time a vector env. The default is a whole episode, so that its reset is included."""
     envs.reset()
     space = getattr(envs, "single_action_space", envs.action_space)
     return batch_steps(envs.step, int(space.n), envs.num_envs, steps, keep)
 
 
 def rollout(name: str, where: Network, slots: int, jobs: int = 1, runs: int = 1) -> Rate:
-    """With all statistics, as `evaluate` runs it."""
+    """Time a rollout that collects all statistics, as it does in `evaluate`."""
     policy, plan = make_policy(name, where), RolloutPlan(slots, 0, runs, 0)
     return timed(lambda: roll_out(policy, where, plan, jobs, lambda done: None), slots * runs)
 
 
 def elsewhere(script: str, *arguments: str, **environment: str) -> Rate:
-    """The rate that a script prints."""
+    """Return a measurement that runs a script in a new process, and reads the rate it prints."""
     command = [sys.executable, Path(__file__).with_name(script), *arguments]
     return lambda: float(subprocess.check_output(command, env=os.environ | environment))
 
@@ -172,7 +174,7 @@ def learning() -> Iterator[str]:
 
     from markov_downlink.agents import UserFeatures, make_vec_env
     from markov_downlink.agents._agent import SHIPPED, load_agent
-    from markov_downlink.agents._networks import Candidates, Scorer
+    from markov_downlink.agents._networks import Candidates, ScorerNetwork
     from markov_downlink.agents._scorer import SHAPES
 
     torch.set_num_threads(1)
@@ -180,7 +182,7 @@ def learning() -> Iterator[str]:
     dummy = vector_steps(DummyVecEnv([lambda: gym.make(ENV)] * 256), 100)
     yield compare("SB3 adapter, 256 envs", native, "`DummyVecEnv`", dummy)
 
-    scorer, weights = Scorer(), load_agent(SHIPPED["pretrained-v1"]).weights
+    scorer, weights = ScorerNetwork(), load_agent(SHIPPED["pretrained-v1"]).weights
     scorer.load_state_dict({key: torch.tensor(weights[key]) for key in SHAPES})
     features = UserFeatures(make_vec_env(ENV, 256, seed=0, scenario="mixed8"))
 

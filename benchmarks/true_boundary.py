@@ -1,4 +1,7 @@
-"""Who is stable at 0.98 of the true boundary: `python benchmarks/true_boundary.py`."""
+"""Tests which policies are stable at 0.98 of the capacity region's true boundary.
+
+Run `python benchmarks/true_boundary.py`.
+"""
 
 import numpy as np
 
@@ -7,8 +10,10 @@ from markov_downlink._support.tables import figure
 from markov_downlink.bounds import ExactRegion, InnerBound
 from markov_downlink.evaluation import Result
 
-SHARE = 0.98  # of the bracket's upper end, so at least that of the boundary
-WIDTHS = {"bursty4": 3e-3}  # a narrower one is out of reach
+# This is a share of the upper end of the bracket around the boundary, so the share of the true
+# boundary is at least as large.
+SHARE = 0.98
+WIDTHS = {"bursty4": 3e-3}  # The solver cannot reach a narrower bracket on this network.
 POLICIES = ["pretrained", "frame", "qrr", "maxweight", "overdue", "burst"]
 CASES = [
     ("paper", {}, (2, 1)),

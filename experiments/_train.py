@@ -27,22 +27,28 @@ from markov_downlink.training import (
 )
 from markov_downlink.training.evolution import (
     EvolutionOptions,
-    course_of,
+    evolution_validation,
     evolve,
+    plan_evolution,
     planned_generations,
-    validation_of,
 )
 
 _RANDOM_KEYS = ("n_users", "probability_range", "load_range", "saturated")
-# A call that gives one of these, and no algo, has meant PPO since release 0.1.0.
+# A call that gives one of these settings and no `algo` trains with PPO, as in release 0.1.0.
 _IMPLY_PPO = {"steps", "reward", "gamma", "episode_slots"}
-# A resumed run may go further than it was first meant to.
+# These settings may change when a run is resumed, so that it can be made longer.
 _LENGTHS = ("steps", "generations")
 _NO_OPTIONS = EvolutionOptions()
 
 
 class Training(NamedTuple):
-    """`agent` is the best checkpoint's file. `curve` pairs steps with the validation `figure`."""
+    """The result of `train`.
+
+    Attributes:
+        agent: The file of the agent with the best validation figure.
+        figure: The name of the validation figure, such as "mean_backlog".
+        curve: One pair [slots played in training, validation figure] for each validation.
+    """
 
     agent: Path
     figure: str
@@ -60,19 +66,64 @@ def train(
     scheduler: str | None = None,
     **settings: Any,
 ) -> Training:
-    """Train an agent into the folder `out`: by evolution, or with the `rl` extra by SB3.
+    """Train an agent on a scenario, and save it in a folder.
+
+    The default algorithm is evolution strategies, which needs no extra. The others come from
+    Stable-Baselines3 (SB3), and need the `rl` extra. During training the agent is regularly
+    validated, which means that it is measured on seeds that neither training nor `evaluate` uses.
+    The agent with the best validation figure is kept.
 
     Args:
-        scenario: as for `evaluate`, or "random" for a new network in each episode.
-        out: a new or empty folder. `evaluate` then takes it as a policy.
-        resume: continue the run in `out` from its last checkpoint.
-        progress: show a bar on standard error.
-        start: the agent that evolution fine-tunes, such as "pretrained" or a run's folder.
-        jobs: evolution's threads, one for each core by default. The agent does not depend on it.
-        scheduler: the address of a Dask cluster for evolution (the `cluster` extra).
-        settings: `algo`, `seed` and `episode_slots`. For "evolution", `generations`. For "ppo",
-            "dqn", "recurrent-ppo" and "mlp-ppo", `steps`, `reward` and `gamma`. Without `algo` it
-            is "evolution", or "ppo" if `steps`, `reward`, `gamma` or `episode_slots` is given.
+        scenario: The network to train on, in any form that `evaluate` accepts. With "random" or a
+            `RandomNetworks`, each episode has a new network.
+        out: A new or empty folder. Afterwards, `evaluate` accepts this folder as a policy.
+        resume: Whether to continue the run in `out` from its last checkpoint. All settings except
+            `generations` and `steps` must be the same as before.
+        progress: Whether to show a progress bar on standard error.
+        start: For evolution, the agent to fine-tune, such as "pretrained" or the folder of a run.
+            By default, training starts from scratch.
+        jobs: For evolution, the number of threads. The default is one for each core. The trained
+            agent does not depend on it.
+        scheduler: For evolution, the address of a Dask cluster to run on. This needs the `cluster`
+            extra.
+        settings: Any of the keywords below.
+
+    Keyword Args:
+        algo: "evolution", "ppo", "dqn", "recurrent-ppo" or "mlp-ppo". The default is "evolution".
+            It is "ppo" if you give `steps`, `reward`, `gamma` or `episode_slots`, or resume a PPO
+            run, and give no argument that only evolution accepts.
+        seed: The seed of all randomness in training. The default is 0.
+        episode_slots: The length of an episode: 5,000 slots by default for SB3. For evolution it is
+            the minimum length, and is 4,000 by default.
+        generations: For evolution, the number of generations. The default is 60 for up to 22 users,
+            and falls to 24 for larger networks.
+        steps: For SB3, the number of slots to learn from. The default is 1,000,000.
+        reward: For SB3, the env's
+        reward: "delivered" (the default), "backlog" or "drift".
+        gamma: For SB3, the discount factor. The default is 0.99.
+
+    Returns:
+        A named tuple `(agent, figure, curve)`. `agent` is the path of the best agent's file.
+        `figure` is the name of what validation measured: "weighted_throughput" on a saturated
+        network, and "mean_backlog" with queues, or "weighted_backlog" if evolution trains on users
+        with weights. `curve` has one pair [slots played in training, value of that figure] for each
+        validation, and starts with the agent before training.
+
+    Raises:
+        InputError: If the scenario or a setting is invalid, if the algorithm does not accept a
+            setting, or if `out` holds other files or a run that this call cannot resume.
+        OSError: If a file cannot be written, a worker fails, or the connection to the cluster is
+            lost. You can then continue with `resume=True`.
+
+    Example:
+        >>> from markov_downlink import train
+        >>> training = train("paper-saturated", "runs/first", generations=1)
+        >>> training.agent.as_posix()
+        'runs/first/agent.safetensors'
+        >>> training.figure
+        'weighted_throughput'
+        >>> len(training.curve)  # before and after the one generation
+        2
     """
     options = EvolutionOptions(start, jobs, scheduler)
     with showing_progress(progress):
@@ -83,8 +134,9 @@ def train(
 def chosen_settings(
     given: dict[str, Any], options: EvolutionOptions, out: Path, resume: bool
 ) -> Settings:
+    """Check the given settings, and choose the algorithm if they do not name one."""
     is_for_evolution = "generations" in given or options != _NO_OPTIONS
-    # A run of release 0.1.0 that named no algo was PPO's, and is resumed without one.
+    # Release 0.1.0 used PPO by default, so such a run must resume without naming its algorithm.
     is_ppo = given.keys() & _IMPLY_PPO or (resume and algo_of_run(out) == "ppo")
     return settings_of(given, "ppo" if is_ppo and not is_for_evolution else EVOLUTION)
 
@@ -97,7 +149,11 @@ def train_with(
     arguments: Sequence[str] | None = None,
     options: EvolutionOptions = _NO_OPTIONS,
 ) -> Training:
-    """`arguments` are those of the command line, if there was one."""
+    """Do the work of `train`, with settings that are already checked.
+
+    `arguments` are those of the command line, and are recorded in the agent's description. Without
+    them, an equivalent command is recorded.
+    """
     name, source, described = _source_of(scenario)
     identity = {key: value for key, value in asdict(settings).items() if key not in _LENGTHS}
     identity["network"] = _digest(described)
@@ -112,20 +168,20 @@ def train_with(
     command = shlex.join(["markov-downlink", *arguments])
     provenance = {"scenario": name, "network": described, "command": command}
     if isinstance(settings, EvolutionSettings):
-        course, start = course_of(source, settings, options.start)
-        validation = validation_of(source)
+        plan, start = plan_evolution(source, settings, options.start)
+        validation = evolution_validation(source)
         with open_backend(options.jobs, options.scheduler, in_threads) as backend:
             checkpoint = open_run(folder, identity | {"start": start}, resume)
-            length = settings.generations or planned_generations(checkpoint) or course.generations
+            length = settings.generations or planned_generations(checkpoint) or plan.generations
             provenance["settings"] = asdict(settings) | {"generations": length, "start": start}
-            course = course._replace(generations=length)
+            plan = plan._replace(generations=length)
             try:
-                evolve(course, validation, backend, folder, checkpoint, provenance)
+                evolve(plan, validation, backend, folder, checkpoint, provenance)
             except ConnectionError as error:
                 raise ConnectionError(f"{error} with --resume") from None
     else:
         for key in (key for key, value in options._asdict().items() if value is not None):
-            raise InputError(f"{settings.algo} takes no {key}: drop it, or choose evolution")
+            raise InputError(f"{settings.algo} takes no {key}: leave it out, or choose evolution")
         require_extra("rl", f"training by {settings.algo}")
         checkpoint, validation = open_run(folder, identity, resume), validation_for(source)
 
@@ -138,7 +194,7 @@ def train_with(
 def _source_of(
     scenario: ScenarioLike | RandomNetworks,
 ) -> tuple[str, Network | RandomNetworks, dict[str, Any]]:
-    """With its name, and its description."""
+    """Return a scenario's name, its network or random networks, and a description for JSON."""
     if scenario == RANDOM or isinstance(scenario, RandomNetworks):
         networks = scenario if isinstance(scenario, RandomNetworks) else RandomNetworks()
         ranges = {key: getattr(networks, key) for key in _RANDOM_KEYS}
@@ -148,6 +204,9 @@ def _source_of(
 
 
 def _digest(described: dict[str, Any]) -> str:
-    """Rounded, as a solver's last digits may differ between the machines that share a run."""
+    """Return a hash of a network's description, to check that a resumed run has the same network.
+
+    The numbers are rounded first, because a solver's last digits may differ between machines.
+    """
     rounded = json.loads(json.dumps(described), parse_float=lambda text: round(float(text), 8))
     return hashlib.sha256(json.dumps(rounded, sort_keys=True).encode()).hexdigest()

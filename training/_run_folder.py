@@ -1,13 +1,15 @@
-"""A training run's folder. Each file is replaced whole, and the checkpoint alone resumes it."""
+"""Reads and writes the folder of a training run.
+
+Each file is replaced atomically. The checkpoint file alone is enough to resume the run.
+"""
 
 import csv
 import io
 import json
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, TypedDict
+from typing import Annotated, Any, TypedDict
 
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.documents import build
@@ -15,31 +17,33 @@ from markov_downlink._support.errors import InputError
 from markov_downlink._support.files import require_empty_folder, require_writable
 from markov_downlink._support.views import write_view
 from markov_downlink.agents import AGENT_FILE, Agent, read_tensors, with_prefix, write_tensors
+from markov_downlink.training._validation import Validation
 
 _FORMAT_VERSION = 1
 _CHECKPOINT_FILE = "checkpoint.safetensors"
 
 
-class Validation(NamedTuple):
-    """Handed down by the evaluation layer, which this one may not import."""
-
-    name: str
-    higher_is_better: bool
-    measure: Callable[[Agent], float]
-
-
 @dataclass
 class Checkpoint:
-    """`identity` is all that must be the same for a run to be resumed."""
+    """The state of a training run.
+
+    Attributes:
+        identity: The settings that must be unchanged when the run is resumed.
+        steps_done: The number of slots played in training so far.
+        curve: One pair [steps done, validation figure] for each validation.
+        learner: The arrays needed to continue, such as the latest weights and the optimiser's
+            state.
+        best: The agent with the best validation figure so far.
+    """
 
     identity: dict[str, Any]
     steps_done: int = 0
-    curve: list[list[float]] = field(default_factory=list)  # [steps, validation figure]
+    curve: list[list[float]] = field(default_factory=list)
     learner: dict[str, Array] = field(default_factory=dict)
     best: Agent | None = None
 
     def offer(self, agent: Agent, validation: Validation) -> None:
-        """It becomes the best only if it validates better than all before it."""
+        """Validate an agent, add it to the curve, and keep it if it beats all earlier ones."""
         figure, sign = validation.measure(agent), 1 if validation.higher_is_better else -1
         if all(sign * figure > sign * earlier for _, earlier in self.curve):
             self.best = agent
@@ -55,6 +59,10 @@ class _Description(TypedDict):
 
 
 def open_run(folder: Path, identity: dict[str, Any], resume: bool) -> Checkpoint:
+    """Return the checkpoint in `folder`, or a new checkpoint if the folder is new or empty.
+
+    An existing run is refused unless `resume` is true and the run has the same `identity`.
+    """
     path = folder / _CHECKPOINT_FILE
     require_writable(folder)
     if not path.exists():
@@ -73,7 +81,7 @@ def open_run(folder: Path, identity: dict[str, Any], resume: bool) -> Checkpoint
 
 
 def algo_of_run(folder: Path) -> str | None:
-    """None if the folder holds no run."""
+    """Return the algorithm of the run in `folder`, or None if the folder holds no run."""
     path = folder / _CHECKPOINT_FILE
     return _read(path)[1]["identity"].get("algo") if os.path.isfile(path) else None  # noqa: PTH113
 
@@ -84,6 +92,7 @@ def _read(path: Path) -> tuple[dict[str, Array], _Description]:
 
 
 def store_run(folder: Path, checkpoint: Checkpoint, figure_name: str) -> None:
+    """Write the checkpoint, the best agent, its readable description and the learning curve."""
     best = checkpoint.best
     assert best is not None
     tensors = {f"learner.{key}": value for key, value in checkpoint.learner.items()}

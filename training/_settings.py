@@ -24,14 +24,14 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
-    """For Stable-Baselines3."""
+    """The settings of a run with Stable-Baselines3. `markov_downlink.train` explains each one."""
 
     algo: str = "ppo"
     steps: int = 1_000_000
     seed: int = 0
     reward: str = "delivered"
     gamma: float = 0.99
-    # Long, because a starved user's queue takes thousands of slots to show.
+    # Episodes are long, because a neglected user's queue needs thousands of slots to grow large.
     episode_slots: int = 5_000
 
     def __post_init__(self) -> None:
@@ -39,15 +39,20 @@ class TrainSettings:
         one_of("reward", self.reward, ("delivered", "backlog", "drift"))
         _make_whole(self, "steps", "seed", "episode_slots")
         if positive_number("gamma", self.gamma) >= 1:
-            raise InputError(f"gamma is {self.gamma}: episodes never end, so give less than 1")
+            raise InputError(
+                f"gamma is {self.gamma}, but must be less than 1, because the problem has no "
+                "terminal state"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
 class EvolutionSettings:
+    """The settings of a run of evolution. `markov_downlink.train` explains each one."""
+
     algo: str = EVOLUTION
-    generations: int | None = None  # by default, fewer for more users
+    generations: int | None = None  # None chooses a number that falls with the number of users
     seed: int = 0
-    episode_slots: int = 4_000  # the least
+    episode_slots: int = 4_000  # the minimum, since runs with long queues are extended
 
     def __post_init__(self) -> None:
         _make_whole(
@@ -63,17 +68,19 @@ SETTING_KEYS = tuple(dict.fromkeys(_FOR_SB3 + _FOR_EVOLUTION))
 
 
 def settings_of(given: dict[str, Any], usual_algo: str) -> Settings:
+    """Check a user's settings, and return them. `usual_algo` applies if they name no algorithm."""
     require_keywords("train", given, SETTING_KEYS)
     given = {"algo": usual_algo} | given
     algo = one_of("algorithm", given["algo"], (EVOLUTION, *ALGORITHM_NAMES))
     own, length = (_FOR_EVOLUTION, "generations") if algo == EVOLUTION else (_FOR_SB3, "steps")
     for key in (key for key in given if key not in own):
-        mend = f"give {length}" if key in ("steps", "generations") else "drop it"
-        raise InputError(f"{algo} takes no {key}: {mend}, or choose another algo")
+        fix = f"give {length} instead" if key in ("steps", "generations") else "leave it out"
+        raise InputError(f"{algo} takes no {key}: {fix}, or choose another algo")
     return EvolutionSettings(**given) if algo == EVOLUTION else TrainSettings(**given)
 
 
 def _make_whole(settings: Settings, *names: str) -> None:
+    """Check that the named settings are whole numbers in range, and store them as int."""
     for name in names:
         value = whole_number(name, getattr(settings, name), *_RANGES[name])
         object.__setattr__(settings, name, value)

@@ -1,4 +1,4 @@
-"""The runs by which training picks the agent that it returns."""
+"""Validation: the runs that decide which of the agents seen in training is the best."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,9 +13,9 @@ from markov_downlink.envs.objectives import objective_of
 from markov_downlink.evaluation import make_plan, runnable
 from markov_downlink.evaluation.rollouts import roll_out
 from markov_downlink.scenarios import RandomNetworks, scenario_of
-from markov_downlink.training._run_folder import Validation
 
-# Past every seed that `evaluate` accepts, so no agent is evaluated on the runs that chose it.
+# This is larger than any seed that `evaluate` accepts, so an agent is never evaluated on the runs
+# that selected it.
 VALIDATION_SEED = 2**64
 VALIDATION_SLOTS = 80_000
 _VALIDATION_NETWORKS = 16
@@ -38,27 +38,39 @@ def measure_objective(
     return float(objective.value(measured.means(plan.slots), weights).mean())
 
 
-def validation_for(
-    source: Network | RandomNetworks, slots: int = VALIDATION_SLOTS, always_weighted: bool = False
-) -> Validation:
-    if isinstance(source, Network):
-        return validation_on([source], slots, always_weighted)
-    networks = [source(VALIDATION_SEED + index) for index in range(_VALIDATION_NETWORKS)]
-    return validation_on(networks, slots // 4, always_weighted)
+class Validation:
+    """Measures an agent on fixed networks with a fixed seed, so that agents can be compared.
 
+    Attributes:
+        name: The name of the figure that is measured, such as "mean_backlog".
+        higher_is_better: Whether an agent with a higher figure is the better one.
+    """
 
-def validation_on(networks: Sequence[Network], slots: int, always_weighted: bool) -> Validation:
-    """The geometric mean of their objectives."""
-    always_weighted &= any(np.any(one.weights != 1) for one in networks)
+    def __init__(self, networks: Sequence[Network], slots: int, always_weighted: bool) -> None:
+        self._networks, self._slots = networks, slots
+        self._is_weighted = always_weighted and any(np.any(one.weights != 1) for one in networks)
+        objective = objective_of(networks[0])
+        self.name = (objective.weighted if self._is_weighted else objective.reported).name
+        self.higher_is_better = objective.higher_is_better
 
-    def measure(agent: Agent) -> float:
-        policies: list[Any] = [runnable(agent, scenario_of(one)) for one in networks]
+    def measure(self, agent: Agent) -> float:
+        """Return the geometric mean of the agent's figure over the networks."""
+        policies: list[Any] = [runnable(agent, scenario_of(one)) for one in self._networks]
         figures = [
-            measure_objective(*pair, slots, VALIDATION_SEED, always_weighted)
-            for pair in zip(policies, networks, strict=True)
+            measure_objective(policy, network, self._slots, VALIDATION_SEED, self._is_weighted)
+            for policy, network in zip(policies, self._networks, strict=True)
         ]
         return float(np.exp(np.mean(np.log(np.maximum(figures, 1e-9)))))
 
-    objective = objective_of(networks[0])
-    figure = objective.weighted if always_weighted else objective.reported
-    return Validation(figure.name, objective.higher_is_better, measure)
+
+def validation_for(
+    source: Network | RandomNetworks, slots: int = VALIDATION_SLOTS, always_weighted: bool = False
+) -> Validation:
+    """Return the validation for one network, or for a fixed sample of random networks.
+
+    One network is played for `slots` slots, and each random network for a quarter of that.
+    """
+    if isinstance(source, Network):
+        return Validation([source], slots, always_weighted)
+    networks = [source(VALIDATION_SEED + index) for index in range(_VALIDATION_NETWORKS)]
+    return Validation(networks, slots // 4, always_weighted)

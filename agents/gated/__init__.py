@@ -1,6 +1,8 @@
-"""The gated index: a classical rule times a learned factor, with or without statistics.
+"""The gated index, which is the architecture of the shipped agent.
 
-Offers the policy, the names of its inputs, and what evolution needs of its weights.
+A user's score is a classical rule times a learned factor. It works with known and with hidden
+statistics, and docs/agent.md describes it. This package offers the policy, the names of its inputs,
+and the functions with which evolution creates and perturbs its weights.
 """
 
 from markov_downlink.agents.gated._inputs import GATED_FEATURES

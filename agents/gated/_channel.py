@@ -1,4 +1,4 @@
-"""One channel as the agent sees it, from what it was told or from what it has learned."""
+"""Describes one channel for the agent, from the known statistics or from its own estimates."""
 
 import math
 from typing import NamedTuple
@@ -15,28 +15,32 @@ from markov_downlink.baselines import (
 )
 
 
-class Channel(NamedTuple):
-    """The first five are on the scale of the chance of an ACK."""
+class SeenChannel(NamedTuple):
+    """What the agent believes about one channel in this slot.
 
-    success: float
-    mean: float
-    after_on: float
+    The first five fields are on the scale of the probability of an ACK, so they include any loss.
+    """
+
+    success: float  # in the coming slot
+    mean: float  # in the long run
+    after_on: float  # in the slot after the channel was ON
     after_off: float
-    whittle: float
+    whittle: float  # the Whittle index
     change: float  # p01 + p10
     spread: float  # success_on - success_off
-    doubt: float  # 1 / √(1 + uses), and 0 if it was told
+    doubt: float  # the uncertainty: 1 / √(1 + uses), or 0 with known statistics
 
 
 @inlined
 def mean_of(knowledge: Knowledge, memory: Memory, user: int) -> float:
+    """Return the long-run probability of an ACK on a user's channel."""
     if memory.shared[0].learns:
         return float(memory.estimates[user].mean_success)
     return float(knowledge.told[user].mean_success)
 
 
 @inlined
-def channel_of(knowledge: Knowledge, memory: Memory, view: View, user: int) -> Channel:
+def channel_of(knowledge: Knowledge, memory: Memory, view: View, user: int) -> SeenChannel:
     if memory.shared[0].learns:
         estimate = memory.estimates[user]
         p01, p10, belief = hidden_chain(estimate)
@@ -49,7 +53,7 @@ def channel_of(knowledge: Knowledge, memory: Memory, view: View, user: int) -> C
         index = index_of_belief(belief, p01, p10)
     else:
         index = index_of_either_sign(belief, age_of(view, user), p01, p10)
-    return Channel(
+    return SeenChannel(
         off + spread * belief,
         mean_of(knowledge, memory, user),
         off + spread * (1 - p10),

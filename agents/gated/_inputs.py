@@ -1,6 +1,9 @@
-"""What the gated index is shown: positive numbers, whose logarithms it takes.
+"""The inputs of the gated index. All are positive, because the layer takes their logarithms.
 
-Stored agents depend on these values. A change needs a new architecture.
+Stored agents depend on these values, so changing one needs a new architecture.
+
+In the `write_` functions, `track` is the agent's record of one user and `whole` is its record of
+the whole network (see `_memory.py`). They write the inputs in the order of the tables below.
 """
 
 import math
@@ -8,14 +11,20 @@ from typing import Any, NamedTuple
 
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.compiler.jit import inlined
-from markov_downlink.agents.gated._channel import Channel
+from markov_downlink.agents.gated._channel import SeenChannel
 from markov_downlink.baselines import View, age_of
 from markov_downlink.envs import ACK
 
 
 class Input(NamedTuple):
-    """The layer sees log₂(value / usual) / bits. The classical rule is the product of those that
-    are `in_rule`. Those with `has_gate` start with a gate each."""
+    """How one input is scaled and used. The layer sees log₂(value / usual) / bits.
+
+    Attributes:
+        usual: A typical value of the input.
+        bits: The typical variation of its base-2 logarithm.
+        has_gate: Whether an untrained agent has a gate that follows this input.
+        in_rule: Whether the input is a factor of the classical rule.
+    """
 
     usual: float
     bits: float
@@ -24,8 +33,11 @@ class Input(NamedTuple):
 
 
 _FLAG = (2**0.5, 0.5)
-# U is a queue, s the chance of an ACK, m its mean, W Whittle's index, x = p01 + p10, and `stop`
-# the chance of a NACK after ON. The price is the running mean of the least w W that is served.
+# In these names, U is the queue length, w the user's weight, s the probability of an ACK, m the
+# long-run mean of s, W the Whittle index, and x = p01 + p10. "stop" is the probability of a NACK in
+# the slot after an ON slot. "doubt" is the uncertainty of an estimate. The "price" is the running
+# mean of the lowest w W among the served users, so it is about the value that a user needs to be
+# served.
 _OF_ANY_USER = {
     "s / m": Input(1, 0.6, has_gate=True),
     "W / s": Input(1.25, 0.35),
@@ -83,7 +95,9 @@ _SATURATED_NETWORK = {
     "rivals": Input(1.6, 0.5),
     "uses of each": Input(300, 2, has_gate=True),
 }
-# By the set of weights. Exploring would blur the fine choices among saturated users who are known.
+# The inputs of each set of weights. Saturated networks with hidden statistics have their own set,
+# "exploring", because learning to explore would spoil the precise choices that known statistics
+# allow.
 INPUTS = {
     "queued": (_QUEUED_USER, _QUEUED_NETWORK),
     "saturated": (_SATURATED_USER, _SATURATED_NETWORK),
@@ -91,21 +105,24 @@ INPUTS = {
 }
 GATED_FEATURES = (*_QUEUED_USER, *_QUEUED_NETWORK, *_SATURATED_USER, *_SATURATED_NETWORK)
 
-# Optimism about a channel that is little known, as in `adaptive`.
+# These bonuses favour a channel that has seldom been used, as the baseline `adaptive` does.
 _INDEX_BONUS, _CHANCE_BONUS = 0.22, 0.1
-# Keeps a chance from 0, and so its logarithm finite.
+# This is added to a probability so that its logarithm is finite.
 _LEAST = 1e-4
 
 
 @inlined
 def write_queued_user(
-    channel: Channel, track: Any, view: View, user: int, scales: tuple[float, ...], out: Array
+    channel: SeenChannel, track: Any, view: View, user: int, scales: tuple[float, ...], out: Array
 ) -> None:
-    """`scales` are the weight, 1 / mean U and N / K. An empty queue counts as one packet."""
+    """Write the inputs of one user of a network with queues.
+
+    `scales` holds the user's weight, 1 / mean U and N / K. An empty queue counts as one packet.
+    """
     weight, per_mean_queue, crowding = scales
-    hope = _CHANCE_BONUS * channel.doubt + _LEAST
-    mean, per_queue = channel.mean + hope, 1 / max(view.queues[user], 1)
-    _write_user(channel, track, view, user, hope, out)
+    optimism = _CHANCE_BONUS * channel.doubt + _LEAST
+    mean, per_queue = channel.mean + optimism, 1 / max(view.queues[user], 1)
+    _write_user(channel, track, view, user, optimism, out)
     out[9] = mean
     out[10] = weight
     out[11] = max(view.queues[user], 1) * per_mean_queue
@@ -119,9 +136,13 @@ def write_queued_user(
 def write_queued_network(
     view: View, servers: int, counts: tuple[int, bool], sums: tuple[float, ...], out: Array
 ) -> None:
-    """`counts` are the candidates and whether they are empty. `sums` are the candidates' mean
-    queue, the running backlog and the blind load. Lengths level off, so that long queues are
-    served by their ratios."""
+    """Write the inputs that describe a whole network with queues.
+
+    `counts` holds the number of candidates, and whether their queues are empty. `sums` holds the
+    candidates' mean queue length, the running mean of the backlog, and the sum of rate / m. The two
+    inputs for queue lengths have an upper limit, so that the choice among long queues depends only
+    on their ratios.
+    """
     (n_candidates, probes), (mean_queue, backlog, blind_load) = counts, sums
     _write_network(view, servers, out)
     out[3] = n_candidates / servers
@@ -133,14 +154,18 @@ def write_queued_network(
 
 @inlined
 def bonus_after(uses: float) -> float:
+    """Return the scale of the exploration bonus, given the total uses of all channels."""
     return _INDEX_BONUS * math.sqrt(math.log(1 + uses))
 
 
 @inlined
 def write_saturated_user(
-    channel: Channel, track: Any, view: View, user: int, scales: tuple[float, ...], out: Array
+    channel: SeenChannel, track: Any, view: View, user: int, scales: tuple[float, ...], out: Array
 ) -> float:
-    """`scales` are the weight over the price, and `bonus_after`. Returns the rule's value."""
+    """Write the inputs of one saturated user, and return the value of its classical rule.
+
+    `scales` holds the user's weight divided by the price, and the result of `bonus_after`.
+    """
     weight, bonus = scales
     worth = weight * (channel.whittle + bonus * channel.doubt + _LEAST)
     _write_user(channel, track, view, user, _LEAST, out)
@@ -158,7 +183,11 @@ def write_saturated_user(
 def write_saturated_network(
     view: View, servers: int, whole: Any, field: tuple[float, float], out: Array
 ) -> None:
-    """`field` is the best value of the rule, and about how many users are close to the margin."""
+    """Write the inputs that describe a whole saturated network.
+
+    `field` holds the highest value of the classical rule, and the approximate number of users that
+    are close to the threshold for being served.
+    """
     n_users, (best, rivals) = view.queues.size, field
     _write_network(view, servers, out)
     out[3] = best
@@ -170,12 +199,12 @@ def write_saturated_network(
 
 @inlined
 def _write_user(
-    channel: Channel, track: Any, view: View, user: int, hope: float, out: Array
+    channel: SeenChannel, track: Any, view: View, user: int, optimism: float, out: Array
 ) -> None:
-    success, age = channel.success + hope, age_of(view, user)
+    success, age = channel.success + optimism, age_of(view, user)
     per_success = 1 / success
-    out[0] = success / (channel.mean + hope)
-    out[1] = (channel.whittle + hope) * per_success
+    out[0] = success / (channel.mean + optimism)
+    out[1] = (channel.whittle + optimism) * per_success
     out[2] = 1 + (channel.mean - channel.success) * channel.change * per_success
     out[3] = 1.03 - channel.success
     out[4] = 1 + ((age == 1) & (view.ack[user] == ACK))

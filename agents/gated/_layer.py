@@ -1,7 +1,11 @@
-"""The learned factor: 16 linear indices, each switched up or down by a gate.
+"""Computes the learned factor, whose logarithm is a sum of 16 linear indices times their gates.
 
-Gates and indices read the same row: a user's inputs, a mean of those over the candidates, and the
-network's. Inputs and gates are clipped, so the factor is bounded whatever the weights.
+A gate is a linear function that is clipped to [-1, 1]. Gates and indices read the same vector: the
+user's own inputs, a weighted mean of those inputs over the candidates, and the network's inputs.
+The inputs are clipped too, so the factor is bounded for any weights.
+
+The candidates are the users that compete for a server in this slot, and `place` is a position in
+their list. One SIMD vector (`Lanes`) holds SINGLES = 16 numbers.
 """
 
 import functools
@@ -25,30 +29,32 @@ from markov_downlink._support.compiler.lanes import (
 from markov_downlink.agents.gated._inputs import INPUTS
 from markov_downlink.envs import Word, copy_apart, zeros_apart
 
-Sums = tuple[Lanes, Lanes]  # of the gates, and of the indices
+Sums = tuple[Lanes, Lanes]  # the partial sums of the gates and of the indices
 
-_HALF = SINGLES // 2  # as many as the network has inputs
+_HALF = SINGLES // 2  # the number of inputs that describe the network
 N_ROWS = 2 * SINGLES + _HALF
 MOST_INPUT = 4
-_ROW = 2 * SINGLES  # its gates, then its indices
+_ROW = 2 * SINGLES  # A row of the matrix has one input's weights in the gates, then in the indices.
 # Where each vector starts in `Layer.scaling`.
 _USER, _NETWORK, _IN_RULE = 0, 2 * SINGLES, 4 * SINGLES
-# The smallest and the largest value that an input keeps.
+# Inputs are clipped to this range before their logarithm is taken.
 _LEAST, _MOST = 1e-30, 1e30
 
 
 class Layer(NamedTuple):
+    """The weights of the learned factor, the scaling of its inputs, and its workspace."""
+
     matrix: Array
     scaling: Array
-    # Workspace. The caller writes all but the last.
+    # Workspace. The caller fills `users`, `network` and `mean_weights` in each slot.
     users: Array
     network: Array
-    says: Array  # each candidate's weight in the mean
-    rule: Array
+    mean_weights: Array  # each candidate's weight in the mean
+    rule: Array  # the logarithms of the factors of each candidate's classical rule
 
 
 def make_layer(matrix: Array, kind: str, n_users: int) -> Layer:
-    """`matrix` has N_ROWS for each of some sets of weights."""
+    """Build the layer for `INPUTS[kind]`. `matrix` has N_ROWS rows for each set of weights."""
     sizes = (n_users * SINGLES, 2 * SINGLES, n_users, n_users * SINGLES)
     workspace = (zeros_apart(size, np.float32) for size in sizes)
     return Layer(copy_apart(matrix.ravel(), np.float32), _scaling(kind), *workspace)
@@ -66,20 +72,20 @@ def _scaling(kind: str) -> Array:
 
 
 @inlined
-def take_in(layer: Layer, row: int, n_candidates: int) -> Sums:
-    """Scales the inputs in place. Returns what all candidates share of the gates and indices.
+def prepare_inputs(layer: Layer, row: int, n_candidates: int) -> Sums:
+    """Scale the inputs in place, and return the part of the sums that all candidates share.
 
-    `row` is the first of the set of weights.
+    `row` is the first row of the set of weights to use.
     """
-    sums, all_says = load(layer.scaling, 0) * 0, 0.0
+    sums, total_weight = load(layer.scaling, 0) * 0, 0.0
     for place in range(n_candidates):
-        first, say = place * SINGLES, layer.says[place]
+        first, weight = place * SINGLES, layer.mean_weights[place]
         logs = _log2(load(layer.users, first))
         inputs = _scaled(layer.scaling, _USER, logs)
         store(layer.rule, first, logs * load(layer.scaling, _IN_RULE))
         store(layer.users, first, inputs)
-        sums, all_says = multiply_add(inputs, say, sums), all_says + say
-    store(layer.network, SINGLES, sums * (1 / all_says))
+        sums, total_weight = multiply_add(inputs, weight, sums), total_weight + weight
+    store(layer.network, SINGLES, sums * (1 / total_weight))
     store(layer.network, 0, _scaled(layer.scaling, _NETWORK, _log2(load(layer.network, 0))))
     nothing = sums * 0
     own = _add_rows(layer.matrix, row + 2 * SINGLES, layer.network, 0, (nothing, nothing))
@@ -88,7 +94,7 @@ def take_in(layer: Layer, row: int, n_candidates: int) -> Sums:
 
 @inlined
 def score_of(layer: Layer, row: int, place: int, shared: Sums, share: float) -> float:
-    """log₂ of the rule, and that share of log₂ of the learned factor."""
+    """Return a candidate's score: log₂(classical rule) + share × log₂(learned factor)."""
     gates, indices = _add_vector(layer.matrix, row, layer.users, place * SINGLES, shared)
     learned = _clipped(gates, -1, 1) * indices
     return float(total(multiply_add(learned, share, load(layer.rule, place * SINGLES))))
@@ -96,7 +102,10 @@ def score_of(layer: Layer, row: int, place: int, shared: Sums, share: float) -> 
 
 @inlined
 def _add_vector(matrix: Array, row: int, inputs: Array, first: int, sums: Sums) -> Sums:
-    """In two halves, so that neither waits for the other."""
+    """Add the weighted values of 16 inputs to `sums`.
+
+    The two halves have separate sums, which the processor can compute in parallel.
+    """
     nothing = load(matrix, 0) * 0
     low = _add_rows(matrix, row, inputs, first, sums)
     high = _add_rows(matrix, row + _HALF, inputs, first + _HALF, (nothing, nothing))
@@ -115,7 +124,7 @@ def _add_rows(matrix: Array, row: int, inputs: Array, first: int, sums: Sums) ->
 
 @inlined
 def _log2(values: Lanes) -> Lanes:
-    """Rising, and within 0.002 of the true one."""
+    """Approximate log₂ by an increasing function whose error is at most 0.002."""
     values = _clipped(values, _LEAST, _MOST)
     rest = mantissa(values) - 1
     return exponent(values) + rest * (1.4235 + rest * (0.1642 * rest - 0.5877))
@@ -129,6 +138,6 @@ def _scaled(scaling: Array, start: int, logs: Lanes) -> Lanes:
 
 @inlined
 def _clipped(lanes: Lanes, least: float, most: float) -> Lanes:
-    """NaN becomes the least."""
+    """Clip each value to [least, most]. NaN becomes `least`."""
     lanes = where(lanes > least, lanes, least)
     return where(most > lanes, lanes, most)

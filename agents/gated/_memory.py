@@ -1,8 +1,12 @@
-"""What the agent remembers of each user, and when it stops believing what it was told.
+"""The agent's memory of each user, and its test of the statistics that it was given.
 
-A told channel is bet against: feedback multiplies a stake by 1 + bet · (ACK − its told chance).
-If the statistics are right the bet is fair, so even a stake that is topped up to 1 takes a billion
-uses on average to grow a billionfold. Once one has, all channels are learned instead.
+We call the given statistics "told". They can be wrong, for example if they were fitted to a trace.
+The agent tests them by betting against each channel. Every feedback multiplies a stake by
+1 + bet · (ACK − p), where ACK is 1 or 0 and p is the told probability of an ACK.
+
+If the statistics are right, the bet is fair. Then the stake needs a billion uses of the channel on
+average to reach a billion, even though it is raised to 1 whenever it falls below 1. Once any stake
+passes a billion, the agent ignores the told statistics and estimates all channels itself.
 """
 
 from typing import NamedTuple
@@ -25,12 +29,12 @@ from markov_downlink.baselines import (
 )
 from markov_downlink.envs import ACK, HiddenNetwork, Network, is_lossy, mean_success
 
-# The time scales of the running means: in slots, in slots, and in uses.
+# The time scales of the running means of a queue's length, its arrival rate and the surprise.
 _LEVEL_SLOTS, _RATE_SLOTS, _SURPRISE_USES = 512, 8192, 16
 _REFUTED = 1e9
-# Keeps a mean of zeros from becoming subnormal, on which processors are slow.
+# This stops a running mean of zeros from becoming subnormal, which would slow the processor.
 _TINY = 1e-9
-# Of the bank's prior.
+# The uncertainty before any feedback: the standard deviation under the filter bank's prior.
 _FIRST_DOUBT = 0.25
 
 _TOLD = record_of(
@@ -38,37 +42,42 @@ _TOLD = record_of(
 )
 _SHARED = record_of(
     slots=np.int64,
-    learns=np.int64,
-    uses=np.float64,  # of all channels, with old ones forgotten
-    price=np.float64,  # the mean worth of the last user that is served
+    learns=np.int64,  # 1 if the agent uses its own estimates, and 0 if it uses the told statistics
+    uses=np.float64,  # the total uses of all channels, with old uses discounted
+    price=np.float64,  # the running mean of the lowest rule value among the served users
     last_price=np.float64,
 )
 _TRACK = record_of(
-    queue=np.int64,  # in the slot before
-    level=np.float64,  # its running mean
-    rate=np.float64,  # of arrivals
-    expected=np.float64,  # the told chance of an ACK, in the slot before
-    surprise=np.float64,  # the running mean of what the ACKs exceeded it by
+    queue=np.int64,  # the queue's length in the previous slot
+    level=np.float64,  # the running mean of the queue's length
+    rate=np.float64,  # the arrival rate
+    expected=np.float64,  # the told probability of an ACK in the previous slot
+    surprise=np.float64,  # the running mean of ACK - expected
     stake=np.float64,
-    mean_doubt=np.float64,
-    burst_doubt=np.float64,
+    mean_doubt=np.float64,  # the standard deviation of the estimated mean success
+    burst_doubt=np.float64,  # the same for the success in the slot after an ON slot
 )
 _SHARED_WORDS, _TRACK_WORDS = _SHARED.itemsize // 8, _TRACK.itemsize // 8
 
 
 class Knowledge(NamedTuple):
-    told: Array  # of _TOLD; zeros if the statistics are hidden
+    """What the agent knows before an episode starts."""
+
+    told: Array  # a _TOLD record for each user, all zeros if the statistics are hidden
     is_lossy: bool
     bank: Bank
 
 
 class Memory(NamedTuple):
-    shared: Array  # one record
-    tracks: Array
-    estimates: Array  # read only while it learns
+    """What the agent has learned in this episode."""
+
+    shared: Array  # one _SHARED record, for the whole network
+    tracks: Array  # a _TRACK record for each user
+    estimates: Array  # the channel estimates, which are used only if `learns` is set
 
 
 def told_of(network: Network) -> tuple[Array, bool]:
+    """Return the told statistics of each channel, and whether any channel is lossy."""
     told = np.zeros(network.n_users, _TOLD)
     if isinstance(network, HiddenNetwork):
         return told, False
@@ -91,14 +100,14 @@ def first_memory(network: Network, queues: Ints, price: float) -> Ints:
 
 @inlined
 def remember(knowledge: Knowledge, view: View, words: Ints, saturated: bool) -> Memory:
-    """Call once in each slot."""
+    """Update the memory in `words` from the last slot, and return it. Call this once per slot."""
     n_users = view.queues.size
     end = _SHARED_WORDS + n_users * _TRACK_WORDS
     shared, tracks = words[:_SHARED_WORDS].view(_SHARED), words[_SHARED_WORDS:end].view(_TRACK)
     whole, filters = shared[0], words[end:]
     whole.slots += 1
     if not saturated:
-        # The first guess at a rate counts as one packet for each user.
+        # The first guess of a rate has the weight of 2N slots, or about one packet for each user.
         step = whole.learns / min(whole.slots + 2 * n_users, _RATE_SLOTS)
         _follow_queues(tracks, view, step)
     if not whole.learns:
@@ -118,11 +127,13 @@ def remember(knowledge: Knowledge, view: View, words: Ints, saturated: bool) -> 
 
 @inlined
 def _follow_queues(tracks: Array, view: View, step: float) -> None:
+    """Update the running means of each queue's length and arrival rate."""
     for user in range(tracks.size):
         track, queue = tracks[user], view.queues[user]
         track.level += (queue + _TINY - track.level) * (1 / _LEVEL_SLOTS)
         got_through = (age_of(view, user) == 1) & (view.ack[user] == ACK)
-        # Here and below, `unpredictable` keeps LLVM from making gathers of the records.
+        # Here and below, `unpredictable` stops LLVM from reading the records with SIMD gather
+        # instructions, which are slow.
         left = unpredictable(got_through & (track.queue > 0))
         track.rate += (max(queue - track.queue + left, 0) + _TINY - track.rate) * step
         track.queue = queue
@@ -130,6 +141,7 @@ def _follow_queues(tracks: Array, view: View, step: float) -> None:
 
 @inlined
 def _is_refuted(told: Array, tracks: Array, view: View) -> bool:
+    """Update the bets, and return whether the feedback has refuted the told statistics."""
     refuted = False
     for user in range(tracks.size):
         track = tracks[user]

@@ -17,36 +17,36 @@ from markov_downlink.agents.gated._inputs import (
     write_saturated_network,
     write_saturated_user,
 )
-from markov_downlink.agents.gated._layer import N_ROWS, Layer, make_layer, score_of, take_in
+from markov_downlink.agents.gated._layer import N_ROWS, Layer, make_layer, prepare_inputs, score_of
 from markov_downlink.agents.gated._memory import Knowledge, Memory, first_memory, remember, told_of
 from markov_downlink.agents.gated._weights import kinds_of
 from markov_downlink.baselines import MEMORY_START, CompiledPolicy, Rule, View, make_bank
 from markov_downlink.envs import Network, Ranker, Word, fill_with_best, make_ranker, zeros_apart
 
-# The longest queue at which half of the learned factor's logarithm is left.
+# When the longest queue has this length, the learned factor's logarithm is halved.
 HALF_LEFT = 4096
 _PRICE_SLOTS = 64
 _LEAST_CLOSENESS = 0.1
-# As a share of the largest weight. A user with less is served as if it had this.
+# The smallest weight, as a share of the largest. A smaller weight is raised to this.
 _LEAST_WEIGHT = 1e-6
 
 
 class _Parameters(NamedTuple):
     knowledge: Knowledge
     saturated: bool
-    weights: Floats  # over the geometric mean of those that count
+    weights: Floats  # divided by the geometric mean of the weights above _LEAST_WEIGHT
     layer: Layer
     # Workspace
     candidates: Ints
-    worths: Floats
+    worths: Floats  # each saturated user's classical rule, divided by the price
     ranker: Ranker
 
 
 class GatedPolicy(CompiledPolicy):
-    """Serves the highest product of a classical rule and a bounded, learned factor.
+    """The policy that serves the users with the highest classical rule × learned factor.
 
-    The rule is weight × Whittle index when saturated. With queues it is MaxWeight's, with weights,
-    and the factor fades as the longest queue grows.
+    On a saturated network the rule is weight × Whittle index. With queues it is weighted MaxWeight,
+    and the learned factor tends to 1 as the longest queue grows. The factor is always bounded.
     """
 
     effort = 10
@@ -90,7 +90,7 @@ def _gated(parameters: _Parameters, view: View, words: Ints, actions: Ints) -> N
         n_candidates, share = _show_queued(parameters, memory, view, actions.size)
     if n_candidates:
         row = N_ROWS * memory.shared[0].learns
-        shared = take_in(parameters.layer, row, n_candidates)
+        shared = prepare_inputs(parameters.layer, row, n_candidates)
         for place in range(n_candidates):
             user = Word(parameters.candidates[place])
             parameters.ranker.scores[user] = score_of(parameters.layer, row, place, shared, share)
@@ -103,10 +103,15 @@ def _gated(parameters: _Parameters, view: View, words: Ints, actions: Ints) -> N
 def _show_queued(
     parameters: _Parameters, memory: Memory, view: View, servers: int
 ) -> tuple[int, float]:
-    """Returns the number of candidates, and the share of the learned factor that is left.
+    """Choose the candidates of a network with queues, and write their inputs to the layer.
 
-    They are the users with a packet if those are more than the servers. If they are fewer, they
-    are all served, and the candidates are the others, to be probed.
+    If more users have packets than there are servers, those users are the candidates. Otherwise
+    they are all served, and the users with empty queues compete for the spare servers, which probe
+    them.
+
+    Returns:
+        The number of candidates, which is 0 if there is nothing to choose, and the share of the
+        learned factor's logarithm to use.
     """
     n_users, candidates = view.queues.size, parameters.candidates
     n_waiting = backlog = longest = 0
@@ -125,7 +130,7 @@ def _show_queued(
         blind_load += memory.tracks[user].rate / mean_of(parameters.knowledge, memory, user)
     mean_queue = 1.0 if probes else backlog / count
     for place in range(count):
-        user, parameters.layer.says[place] = candidates[place], 1
+        user, parameters.layer.mean_weights[place] = candidates[place], 1
         write_queued_user(
             channel_of(parameters.knowledge, memory, view, user),
             memory.tracks[user],
@@ -141,6 +146,7 @@ def _show_queued(
 
 @inlined
 def _show_saturated(parameters: _Parameters, memory: Memory, view: View, servers: int) -> int:
+    """Write the inputs of a saturated network to the layer, and return the number of candidates."""
     n_users, whole = view.queues.size, memory.shared[0]
     if n_users == servers:
         return 0
@@ -157,18 +163,20 @@ def _show_saturated(parameters: _Parameters, memory: Memory, view: View, servers
             parameters.layer.users[Word(user * SINGLES) :],
         )
         best = max(best, parameters.worths[user])
-    # Only the users near the margin are one another's rivals.
+    # Only users near the threshold for being served really compete, so they count most in the mean
+    # of the inputs.
     margin, rivals = best if servers == 1 else 1.0, 0.0
     for user in range(n_users):
         worth = parameters.worths[user]
         closeness = max(min(worth, margin) / max(worth, margin), _LEAST_CLOSENESS) ** 8
-        parameters.layer.says[user], rivals = closeness, rivals + closeness
+        parameters.layer.mean_weights[user], rivals = closeness, rivals + closeness
     write_saturated_network(view, servers, whole, (best, rivals), parameters.layer.network)
     return n_users
 
 
 @inlined
 def _follow_price(memory: Memory, worths: Floats, chosen: Ints) -> None:
+    """Update the price, which is the running mean of the lowest rule value that is served."""
     whole, least = memory.shared[0], math.inf
     for user in chosen:
         least = min(least, worths[Word(user)])

@@ -1,4 +1,7 @@
-"""The gated index's weights: a set for queues, and two for saturation."""
+"""The three sets of weights of a gated index: "queued", "saturated" and "exploring".
+
+The last one is for saturated networks whose statistics the agent has to learn.
+"""
 
 from collections.abc import Mapping
 
@@ -15,7 +18,8 @@ GATED_SHAPES = {
 }
 _CONSTANT_ROW = 2 * SINGLES
 _FIRST_GATE = 0.6
-# Of the noise on the open gate's index, on the other indices, and on the gates.
+# The standard deviations of evolution's noise: for the index whose gate is always open, for the
+# other indices, and for the gates.
 _NOISE = {
     "queued": (0.1, 0.025, 0.04),
     "saturated": (0.012, 0.005, 0.05),
@@ -24,7 +28,7 @@ _NOISE = {
 
 
 def kinds_of(network: Network, weights: Mapping[str, Array]) -> tuple[str, str]:
-    """The sets that play while it holds the statistics, and while it learns them."""
+    """Return the set of weights to use with the given statistics, and the set to use without."""
     if not network.saturated:
         return "queued", "queued"
     if not network.known_statistics:
@@ -34,7 +38,11 @@ def kinds_of(network: Network, weights: Mapping[str, Array]) -> tuple[str, str]:
 
 
 def first_weights() -> dict[str, Array]:
-    """With a learned factor of 1. The first gate is always open; each other follows an input."""
+    """Return the weights of an untrained agent, whose learned factor is 1.
+
+    The first gate is always open, which means that its value is 1. Each other gate follows one
+    input.
+    """
     weights = {key: np.zeros(shape, np.float32) for key, shape in GATED_SHAPES.items()}
     for kind, (of_user, of_network) in INPUTS.items():
         rows = [row for row, one in enumerate(of_user.values()) if one.has_gate]
@@ -47,9 +55,9 @@ def first_weights() -> dict[str, Array]:
 def gated_noise(
     network: Network, weights: Mapping[str, Array], linear_only: bool
 ) -> dict[str, Array]:
-    """How far evolution moves each weight of the sets in use."""
+    """Return the standard deviation of evolution's noise for each weight used on `network`."""
     noise: dict[str, Array] = {}
-    # Only a replayed channel can refute its statistics.
+    # Only a replayed trace can refute the given statistics, and so bring in the second set.
     for kind in kinds_of(network, weights)[: 1 if network.traces is None else 2]:
         linear, gated, gate = _NOISE[kind]
         if linear_only:

@@ -46,8 +46,8 @@ def test_a_damaged_gated_index_is_refused(change, message, tmp_path):
 @pytest.mark.parametrize(
     ("name", "size", "message"),
     [
-        ("a.safetensors", 0, "not a whole"),
-        ("a.safetensors", 5000, "not a whole"),
+        ("a.safetensors", 0, "is incomplete"),
+        ("a.safetensors", 5000, "is incomplete"),
         ("a.zip", 9, "pickle"),
     ],
 )

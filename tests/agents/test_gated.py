@@ -1,4 +1,4 @@
-"""What holds for a gated index whatever its weights."""
+"""Properties of a gated index that hold for any weights."""
 
 import gymnasium as gym
 import numba
@@ -91,7 +91,7 @@ def test_any_weights_fade_to_maxweight_as_a_queue_grows(network, seed):
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_weights_starve_a_user_inside_the_blind_region(known, seed):
-    """That region ends at 1/6 of a packet a slot for each."""
+    """The blind region ends at 1/6 of a packet per slot for each user."""
     network = MIXED3.replace(arrival_rates=0.1, known_statistics=known)
     agent = scrambled(seed)
     agent = Agent({key: 0.1 * one for key, one in agent.weights.items()}, agent.description)
@@ -130,7 +130,7 @@ def test_the_order_of_the_users_does_not_matter(network, seed, saturated):
 
 
 def test_hidden_statistics_do_not_reach_it():
-    """Given one network's feedback, it acts the same if it was built for another."""
+    """On the same feedback, agents that were built for different networks act the same."""
     env = gym.make(ENV, scenario=MIXED3.replace(arrival_rates=0.2, known_statistics=False))
     other = Network(0.9, 0.01, 0.01, n_users=3, known_statistics=False)
     actions = (play(env, make_policy("pretrained", where), 300)["action"] for where in (env, other))
@@ -157,7 +157,7 @@ def test_true_statistics_are_never_dropped(network):
 
 
 def test_false_statistics_are_dropped():
-    """The channel that is said to be the best is nearly dead."""
+    """The given statistics call one channel the best, but it is almost always OFF."""
     generator = np.random.default_rng(0)
     traces = generator.random((2, 50_000)) < [[0.05], [0.6]]
     misled = Network([0.9, 0.3], [0.1, 0.7], traces=traces)
@@ -168,7 +168,7 @@ def test_false_statistics_are_dropped():
 
 
 def test_with_them_dropped_it_does_as_well_as_if_told_nothing():
-    """The channels are lossy and slow, and it is told the plain chain that fits them."""
+    """The channels are lossy and slow, but the agent is given a fitted lossless chain."""
     generator = np.random.default_rng(0)
     good = np.cumsum(generator.random((3, 100_000)) < 0.005, axis=1) % 2
     misled = Network([0.32] * 3, 0.32, traces=generator.random(good.shape) < 0.2 + 0.6 * good)
@@ -176,12 +176,12 @@ def test_with_them_dropped_it_does_as_well_as_if_told_nothing():
         evaluate(network, "pretrained", slots=100_000, runs=2).results[0].sum_throughput
         for network in (misled, misled.replace(known_statistics=False))
     )
-    # Four standard errors of a difference between so many coins.
+    # The tolerance is four standard errors of the difference between two such means.
     assert told > hidden - 4 * np.sqrt(2 * 0.25 / 200_000)
 
 
 def test_the_doubts_are_those_of_the_posterior():
-    """Against Bayes' rule over the bank's models, for a channel that is served in every slot."""
+    """Compare with Bayes' rule over the bank's models, for a channel served in every slot."""
     bank, memory = make_bank(), first_estimates(1)
     weights, stationary, kept, off, spread = bank.models.reshape(5, -1).astype(float)
     beliefs, zero = stationary, np.zeros(1, np.int64)

@@ -53,7 +53,7 @@ def test_a_long_queue_drains(agent):
 
 
 def test_it_is_stable_near_the_true_boundary():
-    """That of mixed3 is at load 1.12."""
+    """The true boundary of mixed3 is at load 1.12."""
     evaluation = evaluate(
         load_scenario("mixed3", load=1.09), ["maxweight", "pretrained"], slots=400_000
     )

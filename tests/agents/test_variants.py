@@ -12,7 +12,7 @@ from stable_baselines3 import PPO
 from markov_downlink import InputError, Network, Wrapped, evaluate, make_policy, train
 from markov_downlink.agents import SharedScorerPolicy, UserFeatures, make_vec_env
 from markov_downlink.agents._agent import make_agent
-from markov_downlink.agents._networks import _Team
+from markov_downlink.agents._networks import _PlackettLuce
 from markov_downlink.training._settings import TrainSettings
 from markov_downlink.training.sb3._algorithms import ALGORITHMS, policy_tensors
 
@@ -23,7 +23,7 @@ SHORT = {"slots": 300, "runs": 2, "warmup": 0}
 def test_a_team_is_drawn_as_plackett_and_luce_say():
     torch.manual_seed(0)
     chances = np.array([0.5, 0.3, 0.2])
-    team = _Team(torch.tensor(np.log(chances)).repeat(4_000, 1), 2)
+    team = _PlackettLuce(torch.tensor(np.log(chances)).repeat(4_000, 1), 2)
     drawn = team.get_actions()
     first, second = drawn.numpy().T
     expected = chances[first] * chances[second] / (1 - chances[first])
@@ -97,7 +97,7 @@ def test_each_algorithm_learns_which_two_channels_are_good(algo, tmp_path):
     )
     agent = train(network, tmp_path / "run", algo=algo, steps=60_000, gamma=0.5).agent
     result = evaluate(network, agent, slots=20_000, runs=2).results[0]
-    # Random gets 0.81, and the good two 1.44.
+    # A random choice delivers 0.81, and always serving the two good channels delivers 1.44.
     assert result.sum_throughput > 1.3
     assert not result.told_statistics
 

@@ -1,4 +1,4 @@
-"""Code pages, missing fonts and folders that cannot be written."""
+"""The commands cope with limited encodings, missing fonts and read-only folders."""
 
 import importlib.metadata
 import io

@@ -15,7 +15,7 @@ from markov_downlink.evaluation.rollouts import CompiledPlayer
 from markov_downlink.experiments._train import chosen_settings
 from markov_downlink.training._settings import EvolutionSettings, TrainSettings
 from markov_downlink.training.evolution import _loop as _evolution
-from markov_downlink.training.evolution._course import EvolutionOptions
+from markov_downlink.training.evolution._plan import EvolutionOptions
 
 SHORT = {"algo": "evolution", "generations": 3, "episode_slots": 300}
 
@@ -26,7 +26,7 @@ def same_weights(first, second):
 
 
 def test_from_scratch_it_closes_in_on_the_least_backlog(tmp_path):
-    """MaxWeight, where it starts, has 11.7 on mixed3; burst has 7.83, and the least is 7.7."""
+    """On mixed3 the backlog is 11.7 for MaxWeight (the start), 7.83 for burst and 7.7 at best."""
     training = train("mixed3", tmp_path, generations=14)
     result = evaluate("mixed3", tmp_path).results[0]
     assert result.mean_backlog_interval[0] < 1.05 * 7.83
@@ -57,7 +57,7 @@ def test_neither_the_workers_nor_a_death_change_the_result(tmp_path, full_disk):
 
 
 def test_fine_tuning_that_goes_wrong_returns_its_start(tmp_path, monkeypatch):
-    monkeypatch.setattr(_evolution, "_STRIDE", 5.0)
+    monkeypatch.setattr(_evolution, "_STEP_SIZE", 5.0)
     training = train("mixed3", tmp_path, start="pretrained", **SHORT)
     start, *later = (figure for _, figure in training.curve)
     assert start < min(later)
@@ -65,7 +65,7 @@ def test_fine_tuning_that_goes_wrong_returns_its_start(tmp_path, monkeypatch):
 
 
 def test_it_changes_only_the_weights_that_play(tmp_path):
-    """The first agent ignores weights, and has a scorer of its own for two users."""
+    """pretrained-v1 ignores the users' weights, and has a separate scorer for two users."""
     scenario = load_scenario(weights=[10, 1])
     training = train(scenario, tmp_path, start="pretrained-v1", **SHORT)
     assert training.figure == "weighted_backlog"

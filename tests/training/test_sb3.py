@@ -1,4 +1,4 @@
-"""Stable-Baselines3 as its users know it."""
+"""The envs and the adapter work with ordinary Stable-Baselines3 code."""
 
 import functools
 
@@ -81,7 +81,7 @@ def test_stock_ppo_learns_with_no_wrapper_and_evaluates_through_predict():
     env = gym.make(ENV, saturated=True)
     model = PPO("MultiInputPolicy", env, 3e-3, n_steps=256, n_epochs=4, gamma=0.5, seed=0)
     observation = model.learn(1536).policy.obs_to_tensor(env.reset(seed=1)[0])[0]
-    # Data earns and dummies do not. At first it sends data with probability 0.4.
+    # Only data packets earn a reward. The untrained model sends data with probability 0.4.
     assert model.policy.get_distribution(observation).distribution.probs[0, :2].sum() > 0.8
     assert evaluate("paper-saturated", model, slots=300)["PPO"].sum_throughput > 0.4
 

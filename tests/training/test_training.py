@@ -11,7 +11,7 @@ from markov_downlink._support.tasks import TASKS
 from markov_downlink.agents._agent import load_agent, make_agent
 from markov_downlink.experiments._train import chosen_settings
 from markov_downlink.training._settings import ALGORITHM_NAMES, TrainSettings
-from markov_downlink.training.evolution._course import EvolutionOptions
+from markov_downlink.training.evolution._plan import EvolutionOptions
 from markov_downlink.training.sb3._algorithms import ALGORITHMS, policy_tensors
 from markov_downlink.training.sb3._loop import first_env_seed
 

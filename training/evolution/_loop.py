@@ -1,8 +1,11 @@
-"""Evolution strategies (Salimans, Ho, Chen, Sidor and Sutskever, 2017) on an agent's weights.
+"""Trains an agent by evolution strategies (Salimans, Ho, Chen, Sidor and Sutskever, 2017).
 
-They follow what is measured in the end: the greedy policy's long-run backlog or throughput, with no
-discount and no critic. Each generation depends only on the seed, its number and the weights before
-it, so neither the workers nor a resumption change the result.
+Each generation tries random perturbations of the weights, and then moves the weights towards those
+that did better. It optimises the figure that is reported in the end: the long-run backlog or
+throughput of the greedy policy. There is no discount and no critic.
+
+A generation depends only on the seed, its own number and the weights before it. So the result is
+the same for any number of workers, and after a run is resumed.
 """
 
 from collections.abc import Callable
@@ -14,106 +17,119 @@ import numpy as np
 from markov_downlink._support.progress import Advance, task
 from markov_downlink._support.work import Backend, Failure
 from markov_downlink.agents import Agent
-from markov_downlink.training._run_folder import Checkpoint, Validation, store_run
-from markov_downlink.training.evolution._trial import Finding, Trial, TrialSetup, shifted
+from markov_downlink.training._run_folder import Checkpoint, store_run
+from markov_downlink.training._validation import Validation
+from markov_downlink.training.evolution._trial import Trial, TrialResult, TrialSetup, shifted
 
-TRIALS = 16  # in a generation
-# MaxWeight is far from the best, so an untrained agent with queues first learns a linear index.
+TRIALS = 16  # the number of trials in a generation
+# With queues, an untrained agent plays MaxWeight, which is far from optimal. So it spends its first
+# generations on learning only a linear index.
 _LINEAR_GENERATIONS = 10
-# For each pair, in units of the noise. In each phase it falls to nothing over this last share.
-_LINEAR_STRIDE, _STRIDE, _FALLING_SHARE = 0.05, 0.04, 2 / 3
-# A longer course than this takes shorter strides.
-_SHORT_COURSE = 100
-# Towards the start, so that weights which training seldom meets do not wander off.
+# The step sizes of the linear phase and of the main phase, for each pair of runs and in units of
+# the noise. In each phase the step size falls to 0 over the last _FALLING_SHARE of its generations.
+_LINEAR_STEP_SIZE, _STEP_SIZE, _FALLING_SHARE = 0.05, 0.04, 2 / 3
+# A run with more generations than this takes smaller steps.
+_SHORT_RUN = 100
+# Each step also pulls the weights towards their starting values, so that weights which seldom
+# matter in training do not drift away.
 _PULL = 0.04
 _VALIDATIONS, _MOST_GENERATIONS_BETWEEN_CHECKPOINTS = 8, 100
-# Past every seed that `evaluate` accepts, and those of validation and of SB3's episodes.
+# This is larger than the seeds of `evaluate`, of validation and of SB3's episodes.
 FIRST_SEED = 2**110
-# Beside the weights in a checkpoint: the generations done, and those that were planned.
+# This key of a checkpoint's arrays holds the numbers of finished and of planned generations.
 _PROGRESS = "generations"
 
 
-class Course(NamedTuple):
+class EvolutionPlan(NamedTuple):
+    """What an evolution run starts from, what it trains on, and how long it lasts.
+
+    `draw_setup` draws the network and the minimum run length of one trial.
+    """
+
     start: Agent
     is_untrained: bool
-    draw_task: Callable[[np.random.Generator], TrialSetup]
+    draw_setup: Callable[[np.random.Generator], TrialSetup]
     generations: int
     seed: int
 
 
 def evolve(
-    course: Course,
+    plan: EvolutionPlan,
     validation: Validation,
     backend: Backend,
     folder: Path,
     checkpoint: Checkpoint,
     provenance: dict[str, Any],
 ) -> None:
-    """Bring `checkpoint`, and its copy in `folder`, up to the course's generations.
+    """Train until the plan's last generation, updating `checkpoint` and the files in `folder`.
 
-    The start is validated too, so the best agent never validates worse.
+    The starting agent is validated too, so the best agent never has a worse validation figure than
+    the start. `provenance` is added to the agent's description.
     """
-    weights = dict(checkpoint.learner or course.start.weights)
+    weights = dict(checkpoint.learner or plan.start.weights)
     done = int(weights.pop(_PROGRESS, np.zeros(2))[0])
-    agent = Agent(weights, course.start.description | provenance)
+    agent = Agent(weights, plan.start.description | provenance)
 
     def validate(generations: int) -> None:
-        facts = {"seed": course.seed, "steps_done": checkpoint.steps_done}
+        facts = {"seed": plan.seed, "steps_done": checkpoint.steps_done}
         checkpoint.learner = {
             **agent.weights,
-            _PROGRESS: np.array([generations, course.generations]),
+            _PROGRESS: np.array([generations, plan.generations]),
         }
         checkpoint.offer(Agent(agent.weights, agent.description | facts), validation)
         store_run(folder, checkpoint, validation.name)
 
     if checkpoint.curve:
-        # A kill may have come between the last checkpoint and the files that follow it.
+        # The process may have been killed after it wrote the checkpoint, but before the other
+        # files.
         store_run(folder, checkpoint, validation.name)
     else:
         validate(0)
-    interval = min(-(-course.generations // _VALIDATIONS), _MOST_GENERATIONS_BETWEEN_CHECKPOINTS)
-    with task("train evolution", TRIALS * max(course.generations - done, 0)) as advance:
-        for generation in range(done, course.generations):
-            agent, slots = _next_generation(agent, course, generation, backend, advance)
+    interval = min(-(-plan.generations // _VALIDATIONS), _MOST_GENERATIONS_BETWEEN_CHECKPOINTS)
+    with task("train evolution", TRIALS * max(plan.generations - done, 0)) as advance:
+        for generation in range(done, plan.generations):
+            agent, slots = _next_generation(agent, plan, generation, backend, advance)
             checkpoint.steps_done += slots
-            if (course.generations - generation - 1) % interval == 0:
+            if (plan.generations - generation - 1) % interval == 0:
                 validate(generation + 1)
 
 
 def planned_generations(checkpoint: Checkpoint) -> int | None:
-    """None for a new run."""
+    """Return the number of generations that a stored run planned, or None for a new run."""
     return int(checkpoint.learner[_PROGRESS][1]) if _PROGRESS in checkpoint.learner else None
 
 
 def _next_generation(
-    agent: Agent, course: Course, generation: int, backend: Backend, advance: Advance
+    agent: Agent, plan: EvolutionPlan, generation: int, backend: Backend, advance: Advance
 ) -> tuple[Agent, int]:
-    """With the slots that it played."""
-    generator = np.random.default_rng([FIRST_SEED, course.seed, generation])
-    tasks = [course.draw_task(generator) for _ in range(TRIALS)]
-    # The largest first, so that no worker is left alone with one at the end.
-    tasks.sort(key=lambda one: -one.network.n_users)
-    has_linear_phase = course.is_untrained and not tasks[0].network.saturated
+    """Run one generation, and return the updated agent and the number of slots played."""
+    generator = np.random.default_rng([FIRST_SEED, plan.seed, generation])
+    setups = [plan.draw_setup(generator) for _ in range(TRIALS)]
+    # Start the largest networks first, so that the workers finish at about the same time.
+    setups.sort(key=lambda one: -one.network.n_users)
+    has_linear_phase = plan.is_untrained and not setups[0].network.saturated
     is_linear = has_linear_phase and generation < _LINEAR_GENERATIONS
-    noise = agent.noise(tasks[0].network, is_linear)
+    noise = agent.noise(setups[0].network, is_linear)
     trials = [
-        Trial(agent, noise, one, FIRST_SEED + int(generator.integers(2**62))) for one in tasks
+        Trial(agent, noise, one, FIRST_SEED + int(generator.integers(2**62))) for one in setups
     ]
-    findings: dict[Trial, Finding] = {}
+    results: dict[Trial, TrialResult] = {}
     for trial, outcome in backend(trials, advance):
         if isinstance(outcome, Failure):
-            raise OSError(f"a trial failed: {outcome.reason}. Mend that, and add --resume")
-        findings[trial] = outcome
-    downhill = np.sum([findings[trial].downhill for trial in trials], axis=0)
+            raise OSError(
+                f"a trial failed: {outcome.reason}. Fix the cause, and continue with --resume"
+            )
+        results[trial] = outcome
+    descent = np.sum([results[trial].descent for trial in trials], axis=0)
     if is_linear:
-        stride, left = _LINEAR_STRIDE, 1 - generation / _LINEAR_GENERATIONS
+        step_size, left = _LINEAR_STEP_SIZE, 1 - generation / _LINEAR_GENERATIONS
     else:
-        stride = _STRIDE * min(_SHORT_COURSE / course.generations, 1) ** 0.25
-        left = 1 - generation / course.generations
-    stride *= min(left / _FALLING_SHARE, 1)
+        step_size = _STEP_SIZE * min(_SHORT_RUN / plan.generations, 1) ** 0.25
+        left = 1 - generation / plan.generations
+    step_size *= min(left / _FALLING_SHARE, 1)
     pulled = {
-        key: agent.weights[key] + stride * _PULL * (course.start.weights[key] - agent.weights[key])
+        key: agent.weights[key] + step_size * _PULL * (plan.start.weights[key] - agent.weights[key])
         for key in noise
     }
     agent = Agent({**agent.weights, **pulled}, agent.description)
-    return shifted(agent, noise, stride * downhill), sum(one.slots for one in findings.values())
+    return shifted(agent, noise, step_size * descent), sum(one.slots for one in results.values())

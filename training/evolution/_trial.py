@@ -1,4 +1,9 @@
-"""One piece of a generation: mirrored changes to an agent's weights, each played on one network."""
+"""A trial, which is the part of a generation that one worker runs.
+
+It plays a few pairs of runs on one network. One run of a pair adds a random perturbation to the
+agent's weights, and the other run subtracts it. The difference in their losses estimates the
+gradient.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,31 +21,38 @@ from markov_downlink.evaluation.rollouts import CompiledPlayer
 from markov_downlink.scenarios import scenario_of
 
 PAIRS = 4
-# Long queues move slowly. So a run goes on for this many slots for each packet of a server's
-# mean backlog, up to a limit that falls with the users, to keep its cost.
+# Long queues change slowly, so they need long runs. A run lasts _SLOTS_A_PACKET slots for each
+# packet of the mean backlog per server. To limit the cost, it is extended to at most
+# _MOST_USER_SLOTS / slot_cost(N) slots.
 _SLOTS_A_PACKET, _MOST_USER_SLOTS = 200, 400_000
 
 
 class TrialSetup(NamedTuple):
+    """The network that a trial plays, and the minimum number of slots in each of its runs."""
+
     network: Network
-    slots: int  # the least that a run has
+    slots: int
 
 
-class Finding(NamedTuple):
-    downhill: Floats  # in units of the noise, summed over the pairs
+class TrialResult(NamedTuple):
+    """The direction in which a trial found that the loss falls, and the slots that it played."""
+
+    descent: Floats  # in units of the noise, summed over the pairs
     slots: int
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
+    """The `Work` of playing PAIRS pairs of perturbed copies of an agent."""
+
     agent: Agent
     noise: dict[str, Array]
-    task: TrialSetup
+    setup: TrialSetup
     seed: int
 
-    def run(self, threads: int, advance: Advance) -> Finding:
-        """Both halves of a pair meet the same channels and arrivals."""
-        network = self.task.network
+    def run(self, threads: int, advance: Advance) -> TrialResult:
+        """Play all pairs. Both runs of a pair see the same channel states and arrivals."""
+        network = self.setup.network
         size = sum(scale.size for scale in self.noise.values())
         shifts = np.random.default_rng(self.seed).standard_normal((PAIRS, size))
         player = CompiledPlayer(self._policy(shifts[0]), network, self.seed, range(1))
@@ -53,18 +65,22 @@ class Trial:
             losses.append(_loss(player, network, _play(player, slots, advance)))
             advance(1 / (2 * PAIRS - 1))
         gaps = np.subtract(losses[1::2], losses[::2])
-        # Scaled, so that one noisy or overloaded network does not drown the rest.
+        # Normalise the differences, so that one noisy or overloaded network does not dominate the
+        # other trials.
         small = objective_of(network).small_difference
-        return Finding(gaps @ shifts / (np.sqrt(np.mean(gaps**2)) + small), 2 * PAIRS * slots)
+        return TrialResult(gaps @ shifts / (np.sqrt(np.mean(gaps**2)) + small), 2 * PAIRS * slots)
 
     def _policy(self, shift: Floats) -> CompiledPolicy:
-        policy = runnable(shifted(self.agent, self.noise, shift), scenario_of(self.task.network))
+        policy = runnable(shifted(self.agent, self.noise, shift), scenario_of(self.setup.network))
         assert isinstance(policy, CompiledPolicy)
         return policy
 
     def _play_first(self, player: CompiledPlayer, advance: Advance) -> Floats:
-        """It sets the length of all."""
-        (network, slots), simulator = self.task, player.simulator
+        """Play the first run, and return each queue's length summed over its slots.
+
+        The run is extended if its queues are long. The other runs of this trial reuse its length.
+        """
+        (network, slots), simulator = self.setup, player.simulator
         backlog = _play(player, slots, advance)
         most = _MOST_USER_SLOTS // slot_cost(network.n_users)
         while objective_of(network).must_settle:
@@ -76,6 +92,10 @@ class Trial:
 
 
 def shifted(agent: Agent, noise: dict[str, Array], shift: Floats) -> Agent:
+    """Return the agent with noise × shift added to its weights.
+
+    `shift` is one flat vector, with an entry for each weight in `noise`.
+    """
     weights, start = dict(agent.weights), 0
     for key, scale in noise.items():
         part, start = shift[start : start + scale.size].reshape(scale.shape), start + scale.size
@@ -84,12 +104,15 @@ def shifted(agent: Agent, noise: dict[str, Array], shift: Floats) -> Agent:
 
 
 def slot_cost(n_users: int) -> int:
-    """A slot takes about as long as its users do, and four more."""
+    """Return the relative time to play one slot, whose fixed cost is about that of four users."""
     return n_users + 4
 
 
 def _play(player: CompiledPlayer, slots: int, advance: Advance) -> Floats:
-    """A kernel cannot be interrupted, so it plays in short calls."""
+    """Play some slots, and return each queue's length summed over them.
+
+    Ctrl-C cannot interrupt a kernel, so the slots are played in several short calls.
+    """
     step = max(_MOST_USER_SLOTS // slot_cost(player.simulator.n_users), 1)
     backlog = np.zeros((1, player.simulator.n_users))
     for done in range(0, slots, step):
@@ -99,6 +122,7 @@ def _play(player: CompiledPlayer, slots: int, advance: Advance) -> Floats:
 
 
 def _loss(player: CompiledPlayer, network: Network, backlog: Floats) -> float:
+    """Return log(1 + objective) of the finished run, with the sign that makes lower better."""
     objective = objective_of(network)
     totals = Counts(player.tally.accounts["delivered"], backlog[0])
     value = objective.value(totals, network.weights / network.weights.max())

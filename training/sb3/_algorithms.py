@@ -1,4 +1,4 @@
-"""Each algorithm: its SB3 model, the env that it sees, and the weights that become an agent."""
+"""The settings of each SB3 algorithm, and how its trained weights become an agent."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -27,6 +27,21 @@ Tensors = dict[str, Array]
 
 
 class Algorithm(NamedTuple):
+    """How to train with one SB3 algorithm.
+
+    Attributes:
+        architecture: The architecture of the resulting agent.
+        model: SB3's class for the algorithm.
+        policy: SB3's policy class, or its name.
+        env_options: Further options for the vector env.
+        wrapper: The wrapper that turns the env's observations into the policy's features.
+        n_envs: The number of envs that are stepped together.
+        learning_rate: The initial learning rate, which falls linearly, but not below 5% of this
+            value.
+        hyperparameters: Further keywords for `model`.
+        export: A function from torch's state dict to the agent's weights.
+    """
+
     architecture: str
     model: Callable[..., BaseAlgorithm]
     policy: Any
@@ -48,7 +63,7 @@ class Algorithm(NamedTuple):
             AutoresetMode.SAME_STEP,
             reward=settings.reward,
             data_only=True,
-            # A stock network has no way to name K different users, but can score them all.
+            # SB3's standard networks cannot choose K different users, so they score all users.
             scores=first.servers > 1 and self.architecture != "shared-scorer",
             **self.env_options,
         )

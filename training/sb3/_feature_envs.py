@@ -1,4 +1,4 @@
-"""`VecEnv` wrappers that show a learner its features."""
+"""`VecEnv` wrappers that turn the env's observations into a neural network's input features."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ from markov_downlink.envs import action_space, as_told
 
 
 class _Features(VecEnvWrapper):
-    """Actions send data."""
+    """The base of the feature wrappers. Their actions only send data, as with `data_only=True`."""
 
     def __init__(self, venv: VecEnv) -> None:
         network = self._network = as_told(venv.get_attr("network", 0)[0])
@@ -32,9 +32,20 @@ class _Features(VecEnvWrapper):
         super().__init__(venv, space, action_space(network.n_users, network.servers, True, scores))
 
     def reset(self) -> VecEnvObs:
+        """Reset all envs.
+
+        Returns:
+            The features of their first observations.
+        """
         return self.features(self.venv.reset())
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Finish the step that `step_async` began.
+
+        Returns:
+            The features, rewards, done flags and infos of all envs. The "terminal_observation" in
+            an info is converted to features too.
+        """
         observations, rewards, dones, infos = self.venv.step_wait()
         for env in np.flatnonzero(dones).tolist():
             last = self.features(infos[env]["terminal_observation"], env)
@@ -42,7 +53,18 @@ class _Features(VecEnvWrapper):
         return self.features(observations), rewards, dones, infos
 
     def features(self, observations: Any, first_env: int = 0) -> Array:
-        """A batch of features from the env's own observations, those of `first_env` onwards."""
+        """Convert a batch of the env's own observations to features.
+
+        With hidden statistics, `UserFeatures` updates its estimates on every call. It must then see
+        each observation exactly once and in order, which `reset` and `step` already ensure.
+
+        Args:
+            observations: The observations of one env, or of several consecutive envs.
+            first_env: The index of the env that the first observation comes from.
+
+        Returns:
+            A float32 array whose first axis is the env.
+        """
         raise NotImplementedError
 
     def _shape(self, n_users: int) -> tuple[int, ...]:
@@ -50,9 +72,27 @@ class _Features(VecEnvWrapper):
 
 
 class UserFeatures(_Features):
-    """Observations for `SharedScorerPolicy`: a row of features for each user. Actions send data.
+    """A `VecEnv` wrapper that gives `SharedScorerPolicy` a row of features for each user.
 
-    If the statistics are hidden, the features rest on estimates from that episode's feedback.
+    An observation has shape (users, 22). The features describe a user's belief, Whittle index,
+    channel statistics, arrival rate and queue, both alone and relative to the other users. While
+    any packet is waiting, the row of a user with an empty queue is all zeros. If the statistics are
+    hidden, the features use estimates from the feedback of the current episode.
+
+    An action names the users to send data to, as with the env's option `data_only=True`.
+
+    Args:
+        venv: An SB3 `VecEnv` of this package's envs, such as the result of `make_vec_env`.
+
+    Raises:
+        InputError: On `reset`, if the env has `hide_belief=True` and its channels are lossy or its
+            networks are random.
+
+    Example:
+        >>> from markov_downlink.agents import UserFeatures, make_vec_env
+        >>> envs = UserFeatures(make_vec_env(n_envs=4, seed=0, scenario="mixed3"))
+        >>> envs.reset().shape
+        (4, 3, 22)
     """
 
     def __init__(self, venv: VecEnv) -> None:
@@ -67,7 +107,7 @@ class UserFeatures(_Features):
 
 
 class FeedbackFeatures(_Features):
-    """Observations for a recurrent learner: the last slot's feedback, and scaled queues."""
+    """The wrapper for the LSTM, which sees only the last slot's feedback and scaled queues."""
 
     def _shape(self, n_users: int) -> tuple[int, ...]:
         return (len(LSTM_FEATURES) * n_users,)
@@ -80,7 +120,10 @@ class FeedbackFeatures(_Features):
 
 
 class PlainFeatures(_Features):
-    """The env's four arrays end to end, unscaled. A belief that may not be known is 0."""
+    """The wrapper for the MLP, which sees the env's four arrays joined and unscaled.
+
+    If the statistics are hidden, every belief is 0.
+    """
 
     def _shape(self, n_users: int) -> tuple[int, ...]:
         return (len(MLP_FEATURES) * n_users,)

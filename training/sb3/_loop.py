@@ -1,4 +1,4 @@
-"""The training loop: learn, validate, keep the best, checkpoint."""
+"""Trains with Stable-Baselines3, and regularly validates the agent and saves a checkpoint."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,17 +15,18 @@ from markov_downlink._support.errors import InputError
 from markov_downlink._support.progress import Advance, task
 from markov_downlink.agents import make_agent, with_prefix
 from markov_downlink.envs import DrawNetwork, Network, first_network
-from markov_downlink.training._run_folder import Checkpoint, Validation, store_run
+from markov_downlink.training._run_folder import Checkpoint, store_run
 from markov_downlink.training._settings import TrainSettings
+from markov_downlink.training._validation import Validation
 from markov_downlink.training.sb3._algorithms import ALGORITHMS, Tensors, policy_tensors
 
 _VALIDATIONS = 12
 _MOST_STEPS_BETWEEN_CHECKPOINTS = 500_000
-# Past every seed that `evaluate` accepts, so no evaluation replays a training episode.
+# This is larger than any seed that `evaluate` accepts, so no evaluation replays a training episode.
 _FIRST_TRAINING_SEED = 2**100
-# The suite is scored on the first few of those.
+# The suite is scored on the first seeds of that range, so training skips this many.
 _PAST_THE_SUITE = 2**15
-# Its buffers hold features for each user in each of up to 200,000 steps.
+# SB3's buffers hold the features of every user for up to 200,000 steps, which limits the users.
 _MAX_USERS_TRAINED = 256
 
 
@@ -37,12 +38,15 @@ def run_training(
     checkpoint: Checkpoint,
     provenance: dict[str, Any],
 ) -> None:
-    """Bring `checkpoint`, and its copy in `folder`, up to `settings.steps`."""
+    """Train until `settings.steps`, updating `checkpoint` and the files in `folder`.
+
+    `provenance` is added to the agent's description.
+    """
     first = first_network(network)
     if (n_users := first.n_users) > _MAX_USERS_TRAINED:
         raise InputError(
-            f"training takes up to {_MAX_USERS_TRAINED} users, not {n_users:,}: train ppo on "
-            "fewer, as its agent fits any number"
+            f"{settings.algo} trains on at most {_MAX_USERS_TRAINED} users, but this network has "
+            f"{n_users:,}. Train ppo on fewer users: its agent then works with any number"
         )
     algorithm = ALGORITHMS[settings.algo]
     model = algorithm.build(network, settings)
@@ -67,7 +71,8 @@ def run_training(
         validate_and_store()
     steps_left = settings.steps - checkpoint.steps_done
     if steps_left <= 0:
-        # A kill may have come between the last checkpoint and the files that follow it.
+        # The process may have been killed after it wrote the checkpoint, but before the other
+        # files.
         store_run(folder, checkpoint, validation.name)
         return
     interval = min(settings.steps / _VALIDATIONS, _MOST_STEPS_BETWEEN_CHECKPOINTS)
@@ -81,12 +86,18 @@ def run_training(
 
 
 def first_env_seed(seed: int, steps_done: int) -> int:
-    """The other envs take the seeds that follow it."""
+    """Return the seed of the first env. The other envs take the seeds that follow it.
+
+    The seed depends on `steps_done`, so a resumed run does not repeat its earlier episodes.
+    """
     return _FIRST_TRAINING_SEED + ((seed << 64) + (steps_done << 16) or _PAST_THE_SUITE)
 
 
 class _Periodically(BaseCallback):
-    """Acts between updates, when the weights and the step count belong together."""
+    """A callback that reports progress, and validates the agent at regular intervals.
+
+    It validates only between updates, when the weights reflect all the steps counted so far.
+    """
 
     def __init__(
         self,
@@ -116,7 +127,10 @@ class _Periodically(BaseCallback):
 
 @contextmanager
 def _one_thread() -> Iterator[None]:
-    """The networks are too small to gain from more, and results then repeat on any core count."""
+    """Run torch on one thread, so that results do not depend on the number of cores.
+
+    The networks are too small to gain from more threads.
+    """
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -136,6 +150,7 @@ def _logging(model: BaseAlgorithm, folder: Path) -> Iterator[None]:
 
 
 def _learner_tensors(model: BaseAlgorithm) -> Tensors:
+    """Return the policy's weights and the optimiser's state, for a checkpoint."""
     tensors = {f"policy.{key}": value for key, value in policy_tensors(model).items()}
     for parameter, moments in model.policy.optimizer.state_dict()["state"].items():
         tensors |= {
@@ -145,6 +160,7 @@ def _learner_tensors(model: BaseAlgorithm) -> Tensors:
 
 
 def _restore(model: BaseAlgorithm, checkpoint: Checkpoint) -> None:
+    """Load a checkpoint's weights, optimiser state and step count into a new model."""
     if not checkpoint.learner:
         return
     weights = with_prefix(checkpoint.learner, "policy.")

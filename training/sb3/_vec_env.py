@@ -1,4 +1,4 @@
-"""Stable-Baselines3's `VecEnv` over the native vector env."""
+"""Adapts the compiled vector env to the `VecEnv` interface of Stable-Baselines3."""
 
 import time
 from collections.abc import Sequence
@@ -15,7 +15,10 @@ from markov_downlink.envs import MarkovDownlinkVectorEnv
 
 
 class NativeVecEnv(VecEnv):
-    """Returns what `DummyVecEnv` over single envs would, each under a `Monitor`."""
+    """An SB3 `VecEnv` that steps all its envs in one compiled call.
+
+    It returns the same values as a `DummyVecEnv` of single envs that are each wrapped in `Monitor`.
+    """
 
     def __init__(self, native: MarkovDownlinkVectorEnv) -> None:
         self.native = native
@@ -58,7 +61,7 @@ class NativeVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), truncated, infos
 
     def __setstate__(self, stored: dict[str, Any]) -> None:
-        """The arrays may arrive read-only."""
+        """Restore a pickled env, and copy its arrays because they may be read-only."""
         vars(self).update(stored)
         self._returns, self._slots = np.array(self._returns), np.array(self._slots)
 
@@ -76,7 +79,7 @@ class NativeVecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise NotImplementedError(
-            "the envs are one batch, with no attributes each: use DummyVecEnv"
+            "the envs are one compiled batch, so set_attr cannot change them: use DummyVecEnv"
         )
 
     def env_method(
@@ -84,7 +87,10 @@ class NativeVecEnv(VecEnv):
     ) -> list[Any]:
         if method_name == "action_masks":
             return list(self.native.action_masks()[list(self._get_indices(indices))])
-        raise NotImplementedError("the envs are one batch, with no methods each: use DummyVecEnv")
+        raise NotImplementedError(
+            "the envs are one compiled batch, so env_method can only call action_masks: use "
+            "DummyVecEnv"
+        )
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
@@ -96,6 +102,7 @@ class NativeVecEnv(VecEnv):
 
 
 def _copy_states(batched: dict[str, Any], infos: list[dict[str, Any]]) -> None:
+    """Copy the true channel states, if they are revealed, from a batched info to each env's."""
     if "channel_state" in batched:
         for env in np.flatnonzero(batched["_channel_state"]):
             infos[env]["channel_state"] = batched["channel_state"][env]
@@ -104,10 +111,43 @@ def _copy_states(batched: dict[str, Any], infos: list[dict[str, Any]]) -> None:
 def make_vec_env(
     env_id: str = "MarkovOnOffDownlink-v0", n_envs: int = 1, seed: int | None = None, **kwargs: Any
 ) -> NativeVecEnv:
-    """An SB3 `VecEnv` over the compiled vector env. Keywords go to `gym.make_vec`."""
+    """Make a fast vector env for Stable-Baselines3. This needs the `rl` extra.
+
+    It returns the same values as a `DummyVecEnv` of single envs that are each wrapped in `Monitor`,
+    but steps all envs in one compiled call. It does not support `set_attr`, and `env_method` can
+    only call `action_masks`.
+
+    Args:
+        env_id: One of this package's Gymnasium ids.
+        n_envs: The number of envs.
+        seed: The seed of the first env at the next `reset`. Env i gets seed + i. With None, the
+            seeds are random.
+        kwargs: Keywords for `gymnasium.make_vec`, such as `scenario` and the env's other options.
+            We recommend `float32=True` for training.
+
+    Returns:
+        An SB3 `VecEnv`, which resets each env when its episode ends.
+
+    Raises:
+        InputError: If an option is invalid, or if `env_id` and the keywords give another vector env
+            than this package's compiled one.
+
+    Example:
+        >>> import numpy as np
+        >>> from markov_downlink.agents import make_vec_env
+        >>> envs = make_vec_env(n_envs=4, seed=0, scenario="mixed3", float32=True)
+        >>> envs.reset()["belief"].shape
+        (4, 3)
+        >>> observations, rewards, dones, infos = envs.step(np.array([0, 1, 2, 0]))
+        >>> rewards.shape
+        (4,)
+    """
     native = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
     if not isinstance(native, MarkovDownlinkVectorEnv):
-        raise InputError(f"{env_id} is not the native vector env of a markov-downlink id")
+        raise InputError(
+            f"{env_id} did not give markov-downlink's compiled vector env: use one of this "
+            "package's ids, and leave out vectorization_mode"
+        )
     env = NativeVecEnv(native)
     if seed is not None:
         env.seed(seed)

@@ -1,4 +1,8 @@
-"""Work that carries all that it needs, so that it can run anywhere, and how it may fail."""
+"""The interface between pieces of work and the backends that run them.
+
+A piece of work holds all the data that it needs, so it can run in a thread, in another process or
+on a cluster.
+"""
 
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -11,16 +15,23 @@ from markov_downlink._support.progress import Advance
 
 
 class Work(Protocol):
+    """A self-contained piece of work, such as one trial of evolution or one cell of a sweep."""
+
     def run(self, threads: int, advance: Advance) -> Any:
-        """`advance` takes shares of the work, 1 in all."""
+        """Do the work on up to `threads` threads, and return its result.
+
+        Report progress by calling `advance` with fractions of the work that add up to 1.
+        """
 
 
 class Failure(NamedTuple):
+    """The outcome of work that failed. `is_users_bug` is true if the user's own policy raised."""
+
     reason: str
     is_users_bug: bool = False
 
 
-# Yields each piece of work as it ends, with what it returned or a `Failure`.
+# A backend runs pieces of work. As each one ends, it yields the piece with its result or `Failure`.
 Backend = Callable[[Sequence[Any], Advance], Iterator[tuple[Any, Any]]]
 
 
@@ -37,6 +48,7 @@ def count_jobs(jobs: int | None) -> int:
 
 
 def outcome_of(work: Work, threads: int, advance: Advance) -> Any:
+    """Run a piece of work, and return its result, or a `Failure` if it raises an exception."""
     try:
         return work.run(threads, advance)
     except PolicyError as error:
@@ -48,6 +60,7 @@ def outcome_of(work: Work, threads: int, advance: Advance) -> Any:
 
 
 def failure_from(error: BaseException) -> Failure:
+    """Describe an unexpected exception in one line, with the place where it was raised."""
     reason = " ".join(f"{type(error).__name__}: {error}".split())
     for frame in traceback.extract_tb(error.__traceback__)[-1:]:
         reason += f" (in {Path(frame.filename).name}, line {frame.lineno})"

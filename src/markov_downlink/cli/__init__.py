@@ -1,4 +1,7 @@
-"""The `markov-downlink` command. Each command imports its work late, so `--help` is quick."""
+"""The `markov-downlink` command line.
+
+Each command imports the code that it needs only when it runs, so that `--help` is fast.
+"""
 
 import sys
 from typing import Annotated
@@ -50,7 +53,7 @@ def _before_any_command(
     version: Annotated[
         bool,
         typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the release."
+            "--version", callback=_print_version, is_eager=True, help="Print the version and exit."
         ),
     ] = False,
 ) -> None:
@@ -58,7 +61,17 @@ def _before_any_command(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits 2 on bad input or a user's bug, 130 on Ctrl-C, and 1 if the work itself fails."""
+    """Run the `markov-downlink` command line, and exit with its status.
+
+    Args:
+        arguments: The words that follow the program's name, such as `["bounds", "paper"]`. The
+            default is `sys.argv[1:]`. An empty list prints the help.
+
+    Raises:
+        SystemExit: When the command ends. The status is 0 on success, 1 if the work or one of its
+            checks failed, 2 for bad input or an error in the user's own policy, and 130 after
+            Ctrl-C.
+    """
     from markov_downlink._support.errors import InputError, PolicyError
     from markov_downlink._support.progress import showing_progress
 
@@ -72,14 +85,16 @@ def main(arguments: list[str] | None = None) -> None:
     except KeyboardInterrupt:
         code = 130
     except typer.Abort as abort:
-        # Typer takes any EOFError for the end of a prompt, and no command here has one.
+        # Typer treats every EOFError as the end of input at a prompt. No command here has a prompt,
+        # so the error is a real one.
         if isinstance(abort.__context__, EOFError):
             raise abort.__context__ from None
         code = 130
     except OSError as error:
         code = _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
     except Exception as error:
-        # A usage error. Typer's versions disagree on where its class lives.
+        # Recognise a usage error by its method, because Typer's versions keep its class in
+        # different modules.
         if not hasattr(error, "format_message"):
             raise
         code = _fail(f"{error.format_message()} See --help.", 2)

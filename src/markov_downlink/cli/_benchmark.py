@@ -11,14 +11,21 @@ from markov_downlink.cli import _options as options
 
 def benchmark(
     scenario: options.ScenarioArgument = "paper",
-    out: Annotated[Path | None, typer.Option(help="The folder; out/SCENARIO by default.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The folder to write to. The default is out/SCENARIO.")
+    ] = None,
     train: Annotated[
-        bool, typer.Option("--train", help="Train PPO too. Needs the `rl` extra.")
+        bool, typer.Option("--train", help="Also train a PPO agent. This needs the `rl` extra.")
     ] = False,
-    steps: Annotated[int, options.count_option("Training steps of each agent.")] = 300_000,
+    steps: Annotated[
+        int, options.count_option("The number of slots to train each agent for.")
+    ] = 300_000,
     policy: Annotated[
         list[str] | None,
-        typer.Option(help="A further policy, such as an agent's path or FILE.py:NAME."),
+        typer.Option(
+            help="A policy to add to the built-in ones, such as an agent's path or FILE.py:NAME. "
+            "Repeat the option to add several."
+        ),
     ] = None,
     slots: options.SlotsOption = 500_000,
     runs: options.RunsOption = 8,
@@ -28,7 +35,7 @@ def benchmark(
     allow_pickle: options.AllowPickleOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Run every policy against the bounds, and write a report."""
+    """Compare all policies with each other and with the bounds, and write a report."""
     from markov_downlink.experiments.benchmark import benchmark as run
     from markov_downlink.experiments.benchmark import folder_for
     from markov_downlink.scenarios import load_scenario

@@ -13,11 +13,17 @@ def bounds(
     scenario: options.ScenarioArgument,
     direction: options.DirectionOption = None,
     exact: Annotated[
-        bool, typer.Option("--exact", help="Bracket the true region too, for up to four users.")
+        bool,
+        typer.Option(
+            "--exact", help="Also solve for the exact capacity region (up to four users)."
+        ),
     ] = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Find where a direction meets each capacity region's boundary."""
+    """Print the highest total rate that each bound allows.
+
+    The users share the rate in the proportions of --direction.
+    """
     from markov_downlink.evaluation import replay_notes
     from markov_downlink.evaluation.reports import boundary_sums, boundary_text, regions_left_out
     from markov_downlink.scenarios import checked_direction, load_scenario

@@ -11,9 +11,7 @@ def evaluate(
     scenario: options.ScenarioArgument,
     policy: Annotated[
         list[str],
-        typer.Option(
-            help="A name (see `list`), an agent's path, FILE.py:NAME or MODULE:NAME. Repeatable."
-        ),
+        typer.Option(help=f"{options.POLICY_HELP} Repeat the option to compare several policies."),
     ],
     slots: options.SlotsOption = 200_000,
     runs: options.RunsOption = 8,
@@ -21,7 +19,8 @@ def evaluate(
     warmup: Annotated[
         int | None,
         options.count_option(
-            "Slots played first; a tenth of --slots, or none if the statistics are hidden."
+            "The number of slots to play before measuring starts. The default is a tenth of "
+            "--slots, or 0 if the statistics are hidden."
         ),
     ] = None,
     load: options.LoadOption = None,
@@ -30,7 +29,10 @@ def evaluate(
     allow_pickle: options.AllowPickleOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Measure policies on common random numbers."""
+    """Measure the throughput, backlog and delay of policies on a scenario.
+
+    All policies see the same channel states and arrivals (common random numbers).
+    """
     from markov_downlink.evaluation import evaluate as run
     from markov_downlink.evaluation.reports import evaluation_text
     from markov_downlink.scenarios import load_scenario

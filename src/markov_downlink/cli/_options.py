@@ -11,7 +11,7 @@ from markov_downlink._support.errors import InputError
 
 
 def _count(text: str | int) -> int:
-    """Slots and steps are also written 1e6 or 1_000_000."""
+    """Parse a whole number, which may be written like 1e6 or 1_000_000."""
     try:
         if float(text).is_integer():
             return int(float(text))
@@ -24,28 +24,47 @@ def count_option(help: str) -> Any:
     return typer.Option(parser=_count, metavar="COUNT", help=help)
 
 
+POLICY_HELP = (
+    "A built-in policy (see `list`), the path of a trained agent, or your own code as "
+    "FILE.py:NAME or MODULE:NAME."
+)
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A built-in name (see `list`) or a TOML file.")
+    str, typer.Argument(metavar="SCENARIO", help="A built-in scenario (see `list`) or a TOML file.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
-SeedOption = Annotated[int, typer.Option(help="Seed of all randomness.")]
-SlotsOption = Annotated[int, count_option("Slots measured in each run.")]
-RunsOption = Annotated[int, typer.Option(help="Independent runs.")]
-JobsOption = Annotated[int | None, typer.Option(help="Workers; one for each core by default.")]
+SeedOption = Annotated[int, typer.Option(help="The seed of all random numbers.")]
+SlotsOption = Annotated[int, count_option("The number of slots to measure in each run.")]
+RunsOption = Annotated[int, typer.Option(help="The number of independent runs.")]
+JobsOption = Annotated[
+    int | None, typer.Option(help="The number of workers. The default is one for each core.")
+]
 SchedulerOption = Annotated[
     str | None,
-    typer.Option(metavar="ADDRESS", help="Run on this Dask cluster (the `cluster` extra)."),
+    typer.Option(
+        metavar="ADDRESS",
+        help="Run on the Dask cluster at this address. This needs the `cluster` extra.",
+    ),
 ]
 LoadOption = Annotated[
-    float | None, typer.Option(help="Replace the traffic by this share of the inner bound.")
+    float | None,
+    typer.Option(
+        help="Set the arrival rates to this share of the inner bound, such as 0.9, in place of "
+        "the scenario's own traffic."
+    ),
 ]
-SaturatedOption = Annotated[bool, typer.Option("--saturated", help="Saturate every user.")]
+SaturatedOption = Annotated[
+    bool, typer.Option("--saturated", help="Give every user a packet to send at all times.")
+]
 AllowPickleOption = Annotated[
     bool,
-    typer.Option("--allow-pickle", help="Let --policy be an SB3 zip. Loading one runs its code."),
+    typer.Option(
+        "--allow-pickle",
+        help="Allow --policy to be a Stable-Baselines3 zip file. Loading one runs the code in it, "
+        "so use only files that you trust.",
+    ),
 ]
 DirectionOption = Annotated[
-    str | None, typer.Option(help="The users' shares of the traffic, such as 2,1.")
+    str | None, typer.Option(help="The proportions of the users' rates, such as 2,1.")
 ]
 
 
@@ -53,10 +72,13 @@ def number_list(option: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"{option} is {text!r}: give numbers with commas, such as 2,1") from None
+        raise InputError(
+            f"{option} is {text!r}: give numbers separated by commas, such as 2,1"
+        ) from None
 
 
 def policies_named(names: list[str], allow_pickle: bool) -> list[Any]:
+    """Return the policies for the --policy values. Zip files are opened only if that is allowed."""
     from markov_downlink.evaluation import portable
 
     return [
@@ -66,7 +88,7 @@ def policies_named(names: list[str], allow_pickle: bool) -> list[Any]:
 
 
 def prints_aside() -> AbstractContextManager[Any]:
-    """Whatever a user's policy prints must stay out of the command's result."""
+    """Send prints to standard error, so that a user's policy cannot spoil the command's output."""
     return redirect_stdout(sys.stderr)
 
 

@@ -10,13 +10,17 @@ from markov_downlink.cli import _options as options
 
 
 def reproduce(
-    out: Annotated[Path, typer.Option(help="Where the figures go.")] = Path("out/reproduce"),
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("out/reproduce"),
     slots: options.SlotsOption = 500_000,
     seed: options.SeedOption = 0,
     jobs: options.JobsOption = None,
     json: options.JsonOption = False,
 ) -> None:
-    """Redraw the paper's figures, and check its claims and others'. Exits 1 if one fails."""
+    """Check the published results that this package builds on, and redraw the figures.
+
+    The figures and most of the claims are from Li and Neely's paper. The exit status is 1 if a
+    claim does not hold.
+    """
     from markov_downlink._support.tables import table_text
     from markov_downlink.experiments.reproduce import Simulation, claims_document, claims_table
     from markov_downlink.experiments.reproduce import reproduce as run

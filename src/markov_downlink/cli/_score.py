@@ -14,40 +14,53 @@ def score(
     policy: Annotated[
         list[str],
         typer.Option(
-            help="A name (see `list`), an agent's path, FILE.py:NAME or MODULE:NAME. In a path, "
-            "{task} stands for each task's name. Repeat it for the training seeds of one method."
+            help=f"{options.POLICY_HELP} In a path, {{task}} is replaced by each task's name. If "
+            "you trained one method with several seeds, repeat the option for each agent."
         ),
     ],
     track: Annotated[
-        list[str] | None, typer.Option(help="Only bandit, queues, unknown or wild. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            help="Score only this track: bandit, queues, unknown or wild. You can repeat it."
+        ),
     ] = None,
     task: Annotated[
-        list[str] | None, typer.Option(help="Only this task (see `list`). Repeatable.")
+        list[str] | None, typer.Option(help="Score only this task (see `list`). You can repeat it.")
     ] = None,
     quick: Annotated[
-        bool, typer.Option("--quick", help="A quarter of the runs. Not comparable.")
+        bool,
+        typer.Option(
+            "--quick",
+            help="Play a quarter of the runs. Do not compare the result with full scores.",
+        ),
     ] = False,
     label: Annotated[str | None, typer.Option(help="The policy's name in tables.")] = None,
     out: Annotated[
-        Path | None, typer.Option(help="The folder to write to; out/score-LABEL by default.")
+        Path | None, typer.Option(help="The folder to write to. The default is out/score-LABEL.")
     ] = None,
     verify: Annotated[
         Path | None,
-        typer.Option(metavar="SCORE.JSON", help="Replay that file's tasks, and compare."),
+        typer.Option(
+            metavar="SCORE.JSON",
+            help="Play the tasks of this score file again, and check its figures.",
+        ),
     ] = None,
     jobs: options.JobsOption = None,
     scheduler: options.SchedulerOption = None,
     allow_pickle: options.AllowPickleOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Score a policy on the frozen suite. The same command resumes it."""
+    """Score a policy on the suite of fixed benchmark tasks.
+
+    If the command is interrupted, run it again to continue.
+    """
     from markov_downlink.experiments import suite
 
     how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "allow_pickle": allow_pickle}
     if verify is not None:
         given = {"track": track, "task": task, "quick": quick, "label": label, "out": out}
         for name in filter(given.get, given):
-            raise InputError(f"--verify only replays what the file says: drop --{name}")
+            raise InputError(f"--verify takes its settings from the score file: drop --{name}")
         with options.prints_aside():
             verdict = suite.verify_score(verify, policy, **how)
         options.print_json(verdict.to_dict()) if json else print(verdict)

@@ -1,4 +1,4 @@
-"""Output that survives any encoding, such as the code page of a pipe on Windows."""
+"""Makes output work in any encoding, such as the code page of a pipe on Windows."""
 
 import codecs
 import io
@@ -12,7 +12,10 @@ _SPELLED_OUT = {
 
 
 def never_fail_to_encode() -> None:
-    """Our symbols are spelled out, and any other missing character is escaped."""
+    """Make standard output and standard error replace the characters that they cannot encode.
+
+    Our own symbols are spelled out in ASCII, and any other such character is escaped.
+    """
     codecs.register_error(_HANDLER, _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

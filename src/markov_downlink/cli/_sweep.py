@@ -15,14 +15,22 @@ def sweep(
         Path,
         typer.Argument(metavar="FILE", help="A TOML file of scenarios, loads, policies and seeds."),
     ],
-    out: Annotated[Path, typer.Option(help="A new folder, or an earlier sweep's to continue.")],
+    out: Annotated[
+        Path, typer.Option(help="A new folder, or the folder of an earlier sweep to continue.")
+    ],
     jobs: Annotated[
         int | None,
-        typer.Option(help="Jobs at once; by default one for each core, or the whole cluster."),
+        typer.Option(
+            help="The number of jobs to run at once. The default is one for each core, or as many "
+            "as the cluster can run."
+        ),
     ] = None,
     scheduler: options.SchedulerOption = None,
 ) -> None:
-    """Run a grid of experiments. The same command resumes it."""
+    """Run every combination of the scenarios, loads, policies and seeds in a file.
+
+    Each combination is called a cell. If the command is interrupted, run it again to continue.
+    """
     from markov_downlink.experiments.sweeps import run_sweep
 
     with options.prints_aside():
@@ -35,7 +43,7 @@ def sweep(
     if failed:
         print(
             f"error: {len(failed):,} of {cells:,} cells failed: see "
-            f"{newest_view(out / 'failures.csv')}. The same command tries them again",
+            f"{newest_view(out / 'failures.csv')}. Run this command again to retry them",
             file=sys.stderr,
         )
         raise typer.Exit(1)

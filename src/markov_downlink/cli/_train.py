@@ -15,43 +15,66 @@ def train(
         str,
         typer.Argument(
             metavar="SCENARIO",
-            help="A built-in name, a TOML file, or `random` for a new network in each episode.",
+            help="A built-in scenario (see `list`), a TOML file, or `random` for a new network in "
+            "each episode.",
         ),
     ],
     out: Annotated[Path, typer.Option(help="A new folder for the agent, checkpoint and logs.")],
     algo: Annotated[
         str | None,
         typer.Option(
-            help="evolution, ppo, dqn, recurrent-ppo or mlp-ppo. By default evolution, or ppo if "
-            "--steps, --reward, --gamma or --episode-slots is given."
+            help="The algorithm: evolution, ppo, dqn, recurrent-ppo or mlp-ppo. The default is "
+            "evolution, or ppo if you give --steps, --reward, --gamma or --episode-slots."
         ),
     ] = None,
     start: Annotated[
         str | None,
-        typer.Option(metavar="AGENT", help="Evolution: fine-tune `pretrained`, or a run's folder."),
+        typer.Option(
+            metavar="AGENT",
+            help="For evolution, the agent to fine-tune: `pretrained`, or the folder of a run.",
+        ),
     ] = None,
     generations: Annotated[
-        int | None, options.count_option("Evolution: by default, fewer for more users.")
+        int | None,
+        options.count_option(
+            "For evolution, the number of generations. The default is 60, and falls to 24 for "
+            "large networks."
+        ),
     ] = None,
     jobs: options.JobsOption = None,
     scheduler: options.SchedulerOption = None,
-    steps: Annotated[int | None, options.count_option("SB3: slots to learn from; 1e6.")] = None,
-    reward: Annotated[
-        str | None, typer.Option(help="SB3: delivered, the default, backlog or drift.")
+    steps: Annotated[
+        int | None,
+        options.count_option("For SB3, the number of slots to learn from. The default is 1e6."),
     ] = None,
-    gamma: Annotated[float | None, typer.Option(help="SB3: the discount; 0.99.")] = None,
+    reward: Annotated[
+        str | None,
+        typer.Option(help="For SB3, the reward: delivered (the default), backlog or drift."),
+    ] = None,
+    gamma: Annotated[
+        float | None, typer.Option(help="For SB3, the discount factor. The default is 0.99.")
+    ] = None,
     episode_slots: Annotated[
         int | None,
-        options.count_option("Slots in an episode: 5,000, or for evolution 4,000 or more."),
+        options.count_option(
+            "The number of slots in an episode. For SB3 the default is 5,000. For evolution this "
+            "is the minimum length, and the default is 4,000."
+        ),
     ] = None,
     seed: options.SeedOption = 0,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
-    users: Annotated[int | None, typer.Option(help="Users of `random`; 8 by default.")] = None,
+    users: Annotated[
+        int | None,
+        typer.Option(help="The number of users in the scenario `random`. The default is 8."),
+    ] = None,
     load: options.LoadOption = None,
     saturated: options.SaturatedOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Train an agent, by evolution or with Stable-Baselines3 (the `rl` extra)."""
+    """Train an agent, by evolution strategies or with Stable-Baselines3 (SB3).
+
+    SB3's algorithms need the `rl` extra.
+    """
     from markov_downlink.experiments import chosen_settings, train_with
     from markov_downlink.scenarios import RANDOM, RandomNetworks, load_scenario
     from markov_downlink.training.evolution import EvolutionOptions
@@ -65,7 +88,9 @@ def train(
         changes = _given(n_users=users, load_range=None if load is None else (load, load))
         source = RandomNetworks(saturated=saturated, **changes)
     elif users is not None:
-        raise InputError(f"--users is for the scenario `random`: {scenario} has its own users")
+        raise InputError(
+            f"--users applies only to the scenario `random`: {scenario} sets its own users"
+        )
     else:
         source = load_scenario(scenario, load=load, saturated=saturated or None)
     training = train_with(source, out, settings, resume, sys.argv[1:], for_evolution)
