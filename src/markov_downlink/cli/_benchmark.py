@@ -35,7 +35,7 @@ def benchmark(
     allow_pickle: options.AllowPickleOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Compare all policies with each other and with the bounds, and write a report."""
+    """Compare all policies with the bounds, and write a report."""
     from markov_downlink.experiments.benchmark import benchmark as run
     from markov_downlink.experiments.benchmark import folder_for
     from markov_downlink.scenarios import load_scenario

@@ -29,7 +29,7 @@ def evaluate(
     allow_pickle: options.AllowPickleOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Measure the throughput, backlog and delay of policies on a scenario.
+    """Measure the throughput, backlog and delay of policies.
 
     All policies see the same channel states and arrivals (common random numbers).
     """

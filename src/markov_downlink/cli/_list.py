@@ -6,7 +6,7 @@ from markov_downlink.cli import _options as options
 
 
 def list_names(json: options.JsonOption = False) -> None:
-    """List the built-in scenarios, the suite's tasks, the policies and the Gymnasium ids."""
+    """List the built-in scenarios, tasks, policies and env ids."""
     from markov_downlink.evaluation import POLICY_NAMES
     from markov_downlink.scenarios import BUILT_IN
 

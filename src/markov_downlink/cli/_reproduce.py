@@ -16,7 +16,7 @@ def reproduce(
     jobs: options.JobsOption = None,
     json: options.JsonOption = False,
 ) -> None:
-    """Check the published results that this package builds on, and redraw the figures.
+    """Check published claims, and redraw the paper's figures.
 
     The figures and most of the claims are from Li and Neely's paper. The exit status is 1 if a
     claim does not hold.

@@ -27,9 +27,10 @@ def sweep(
     ] = None,
     scheduler: options.SchedulerOption = None,
 ) -> None:
-    """Run every combination of the scenarios, loads, policies and seeds in a file.
+    """Run a grid of experiments that a file describes.
 
-    Each combination is called a cell. If the command is interrupted, run it again to continue.
+    Each combination of a scenario, load, policy and seed is called a cell. If the command is
+    interrupted, run it again to continue.
     """
     from markov_downlink.experiments.sweeps import run_sweep
 

@@ -71,9 +71,10 @@ def train(
     saturated: options.SaturatedOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Train an agent, by evolution strategies or with Stable-Baselines3 (SB3).
+    """Train an agent on a scenario.
 
-    SB3's algorithms need the `rl` extra.
+    The algorithm is evolution strategies, or one from Stable-Baselines3 (SB3). SB3's algorithms
+    need the `rl` extra.
     """
     from markov_downlink.experiments import chosen_settings, train_with
     from markov_downlink.scenarios import RANDOM, RandomNetworks, load_scenario
