@@ -98,8 +98,7 @@ def train(
         generations: For evolution, the number of generations. The default is 60 for up to 22 users,
             and falls to 24 for larger networks.
         steps: For SB3, the number of slots to learn from. The default is 1,000,000.
-        reward: For SB3, the env's
-        reward: "delivered" (the default), "backlog" or "drift".
+        reward: For SB3, the env's reward: "delivered" (the default), "backlog" or "drift".
         gamma: For SB3, the discount factor. The default is 0.99.
 
     Returns:
