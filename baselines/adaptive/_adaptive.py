@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from markov_downlink._support.arrays import Ints
 from markov_downlink._support.compiler.jit import inlined
+from markov_downlink.baselines.adaptive._channel_learner import Basics, ChannelLearner, basics_of
 from markov_downlink.baselines.adaptive._estimates import (
     Bank,
     Estimate,
@@ -13,7 +14,6 @@ from markov_downlink.baselines.adaptive._estimates import (
     make_bank,
     update_estimates,
 )
-from markov_downlink.baselines.adaptive._learner import Learner, Told, told_of
 from markov_downlink.baselines.base import MEMORY_START, Rule, View, was_just_served
 from markov_downlink.baselines.indices import index_of_belief
 from markov_downlink.envs import ACK, fill_with_best
@@ -24,11 +24,11 @@ _WITHIN_BURST = 3.0
 
 
 class _Parameters(NamedTuple):
-    told: Told
+    basics: Basics
     bank: Bank
 
 
-class Adaptive(Learner):
+class Adaptive(ChannelLearner):
     """Learns each channel with a bank of filters, which forgets and allows for loss.
 
     Saturated, it serves the highest weight × (Whittle index of the estimate + a bonus as UCB's).
@@ -42,7 +42,7 @@ class Adaptive(Learner):
         return _adaptive
 
     def parameters(self) -> _Parameters:
-        return _Parameters(told_of(self.network), make_bank())
+        return _Parameters(basics_of(self.network), make_bank())
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
         return first_estimates(age.size)
@@ -50,8 +50,8 @@ class Adaptive(Learner):
 
 @inlined
 def _adaptive(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
-    told, (estimates,) = (
-        parameters.told,
+    basics, (estimates,) = (
+        parameters.basics,
         update_estimates(parameters.bank, view, memory[MEMORY_START:]),
     )
     all_uses = 0.0
@@ -61,16 +61,16 @@ def _adaptive(parameters: _Parameters, view: View, memory: Ints, actions: Ints) 
     for user in range(estimates.size):
         estimate = estimates[user]
         doubt = 1 / math.sqrt(1 + estimate.uses)
-        if told.saturated:
-            told.ranker.scores[user] = told.weights[user] * (_index(estimate) + bonus * doubt)
+        if basics.saturated:
+            basics.ranker.scores[user] = basics.weights[user] * (_index(estimate) + bonus * doubt)
         else:
             in_burst = was_just_served(view, user) and view.ack[user] == ACK
             in_burst &= estimate.success > estimate.mean_success
             success = estimate.success + _CHANCE_BONUS * doubt
             mean = estimate.mean_success + _CHANCE_BONUS * doubt
             urgency = math.sqrt(math.sqrt(view.queues[user] / mean**3))
-            told.ranker.scores[user] = urgency * success * (_WITHIN_BURST if in_burst else 1.0)
-    fill_with_best(told.ranker, view.last_used, actions)
+            basics.ranker.scores[user] = urgency * success * (_WITHIN_BURST if in_burst else 1.0)
+    fill_with_best(basics.ranker, view.last_used, actions)
 
 
 @inlined

@@ -5,13 +5,13 @@ from typing import NamedTuple
 from markov_downlink._support.arrays import Floats, Ints
 from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines.adaptive._by_means import first_frame, serve_by_means
-from markov_downlink.baselines.adaptive._learner import Told, told_of
+from markov_downlink.baselines.adaptive._channel_learner import Basics, basics_of
 from markov_downlink.baselines.base import MEMORY_START, CompiledPolicy, Rule, View
 from markov_downlink.envs import mean_success
 
 
 class _Parameters(NamedTuple):
-    told: Told
+    basics: Basics
     means: Floats
 
 
@@ -32,7 +32,7 @@ class BestFixed(CompiledPolicy):
         return _best_fixed
 
     def parameters(self) -> _Parameters:
-        return _Parameters(told_of(self.network), mean_success(self.network))
+        return _Parameters(basics_of(self.network), mean_success(self.network))
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
         return first_frame(age.size)
@@ -41,5 +41,5 @@ class BestFixed(CompiledPolicy):
 @inlined
 def _best_fixed(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
     for user in range(view.queues.size):
-        parameters.told.ranker.scores[user] = parameters.means[user]
-    serve_by_means(parameters.told, view, memory[MEMORY_START:], actions)
+        parameters.basics.ranker.scores[user] = parameters.means[user]
+    serve_by_means(parameters.basics, view, memory[MEMORY_START:], actions)

@@ -4,41 +4,43 @@ import math
 
 import numpy as np
 
-from markov_downlink._support.arrays import Ints
+from markov_downlink._support.arrays import Ints, record_of
 from markov_downlink._support.compiler.jit import inlined
-from markov_downlink.baselines.adaptive._learner import Told
-from markov_downlink.baselines.base import View
+from markov_downlink.baselines.adaptive._channel_learner import Basics
+from markov_downlink.baselines.base import View, next_part, pack
 from markov_downlink.envs import fill_with_best
 
-# Places in the frame's memory.
-_SLOTS_LEFT, _LENGTHS = 0, 1
+# A frame's memory is this record, and then the queue lengths at the start of the frame.
+_FRAME = record_of(slots_left=np.int64)
 
 
 def first_frame(n_users: int) -> Ints:
-    return np.zeros(_LENGTHS + n_users, np.int64)
+    return pack(np.zeros(1, _FRAME), np.zeros(n_users, np.int64))
 
 
 @inlined
-def serve_by_means(told: Told, view: View, frame: Ints, actions: Ints) -> None:
+def serve_by_means(basics: Basics, view: View, words: Ints, actions: Ints) -> None:
     """The ranker's scores hold the means. They are weighted, or multiplied by the queue lengths.
 
     Those are read once in a frame of √backlog slots. Lengths read in every slot would hold on to
     a user through its NACKs, and deliver less than chance.
     """
-    scores, lengths = told.ranker.scores, frame[_LENGTHS:]
-    if told.saturated:
+    scores = basics.ranker.scores
+    if basics.saturated:
         for user in range(scores.size):
-            scores[user] *= told.weights[user]
+            scores[user] *= basics.weights[user]
     else:
-        if frame[_SLOTS_LEFT] <= 0:
+        frames, lengths = next_part(words, _FRAME, 1)
+        frame = frames[0]
+        if frame.slots_left <= 0:
             backlog = 0
             for user in range(scores.size):
                 lengths[user] = view.queues[user]
                 backlog += lengths[user]
-            frame[_SLOTS_LEFT] = int(math.sqrt(backlog))
-        frame[_SLOTS_LEFT] -= 1
+            frame.slots_left = int(math.sqrt(backlog))
+        frame.slots_left -= 1
         for user in range(scores.size):
             scores[user] = (
                 min(scores[user], 1.0) * max(lengths[user], 0.5) * (view.queues[user] > 0)
             )
-    fill_with_best(told.ranker, view.last_used, actions)
+    fill_with_best(basics.ranker, view.last_used, actions)

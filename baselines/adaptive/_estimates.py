@@ -7,15 +7,19 @@ The models' weights follow Bayes' rule, and leak back to the prior so that a cha
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from markov_downlink._support.arrays import Array, Ints, record_of
 from markov_downlink._support.compiler.jit import inlined
 from markov_downlink._support.compiler.lanes import SINGLES, load, store, total
-from markov_downlink.baselines.adaptive._learner import even_prior, fill_with_powers, power_table
-from markov_downlink.baselines.base import View, age_of, was_just_served
+from markov_downlink.baselines.adaptive._channel_learner import (
+    even_prior,
+    fill_with_powers,
+    power_table,
+)
+from markov_downlink.baselines.base import Record, View, age_of, next_part, pack, was_just_served
 from markov_downlink.envs import ACK, zeros_apart
 
 _PLAIN_VALUES = 12  # of p01, and of p10
@@ -28,7 +32,7 @@ _LOSSY_SHARE = 0.2  # of the prior
 # In each slot: the share of the weights that goes back to the prior, and of the uses forgotten.
 _LEAK, _FORGETTING = 2e-5, 3e-4
 
-Estimate = Any  # one record of ESTIMATE
+Estimate = Record  # one record of ESTIMATE
 ESTIMATE = record_of(
     success=np.float64,  # the chance of an ACK in the coming slot
     mean_success=np.float64,  # what that fades to
@@ -38,7 +42,6 @@ ESTIMATE = record_of(
     uses=np.float64,  # with old ones forgotten
     age=np.int64,  # in the slot before
 )
-_WORDS = ESTIMATE.itemsize // 8
 # Where each column starts in `Bank.models`.
 _PRIOR, _STATIONARY, _CORRELATION, _OFF, _SPREAD = range(0, 5 * _MODELS, _MODELS)
 
@@ -47,6 +50,13 @@ class Bank(NamedTuple):
     models: Array
     powers: Array
     decay: Array  # workspace
+
+
+class _Filters(NamedTuple):
+    """One user's part of the memory, with an entry for each model."""
+
+    weights: Array  # The posterior probability of the model.
+    beliefs: Array  # P(ON) according to the model, just after the user's last feedback.
 
 
 def make_bank() -> Bank:
@@ -58,7 +68,7 @@ def first_estimates(n_users: int) -> Ints:
     estimates = np.zeros(n_users, ESTIMATE)
     estimates["success"], estimates["mean_success"], estimates["spread"] = 0.5, 0.5, 1
     filters = np.tile(_models()[0][:_CORRELATION], n_users)
-    return np.concatenate([estimates.view(np.int64), filters.view(np.int64)])
+    return pack(estimates, filters)
 
 
 @functools.cache
@@ -77,19 +87,26 @@ def _models() -> tuple[Array, Array]:
 @inlined
 def estimates_in(memory: Ints, n_users: int) -> tuple[Array]:
     """In a tuple, as a kernel's piece must return an array."""
-    return (memory[: n_users * _WORDS].view(ESTIMATE),)
+    return (next_part(memory, ESTIMATE, n_users)[0],)
+
+
+@inlined
+def _filters_of(memory: Ints, n_users: int, user: int) -> _Filters:
+    _, rest = next_part(memory, ESTIMATE, n_users)
+    _, rest = next_part(rest, np.float32, 2 * _MODELS * user)  # Skip the earlier users.
+    weights, rest = next_part(rest, np.float32, _MODELS)
+    return _Filters(weights, next_part(rest, np.float32, _MODELS)[0])
 
 
 @inlined
 def update_estimates(bank: Bank, view: View, memory: Ints) -> tuple[Array]:
     """Call once in each slot. Returns the estimates."""
     (estimates,) = estimates_in(memory, view.queues.size)
-    filters = memory[estimates.size * _WORDS :].view(np.float32)
     for user in range(estimates.size):
         estimate = estimates[user]
         estimate.uses *= 1 - _FORGETTING
         if was_just_served(view, user):
-            own = filters[2 * user * _MODELS :]
+            own = _filters_of(memory, estimates.size, user)
             _weigh(bank, own, estimate.age, view.ack[user] == ACK)
             _average(bank.models, own, estimate)
             estimate.uses += 1
@@ -113,7 +130,7 @@ def hidden_chain(estimate: Estimate) -> tuple[float, float, float]:
 @inlined
 def doubts_of(bank: Bank, memory: Ints, n_users: int, user: int) -> tuple[float, float]:
     """The standard deviations, over the models, of the mean success and of that after ON."""
-    weights = memory[n_users * _WORDS :].view(np.float32)[2 * user * _MODELS :]
+    weights = _filters_of(memory, n_users, user).weights
     means = mean_squares = bursts = burst_squares = load(weights, 0) * 0
     for at in range(0, _MODELS, SINGLES):
         weight, stationary = load(weights, at), load(bank.models, _STATIONARY + at)
@@ -129,32 +146,32 @@ def doubts_of(bank: Bank, memory: Ints, n_users: int, user: int) -> tuple[float,
 
 
 @inlined
-def _weigh(bank: Bank, own: Array, age: int, acked: bool) -> None:
+def _weigh(bank: Bank, own: _Filters, age: int, acked: bool) -> None:
     """`own` has each model's weight, and then its P(ON) just after the last feedback."""
     fill_with_powers(bank.powers, age, bank.decay)
     models, leak = bank.models, min(_LEAK * age, 0.5)
     base, sign = (0.0, 1.0) if acked else (1.0, -1.0)
     for at in range(0, _MODELS, SINGLES):
         stationary, spread = load(models, _STATIONARY + at), sign * load(models, _SPREAD + at)
-        belief = stationary + (load(own, _MODELS + at) - stationary) * load(bank.decay, at)
+        belief = stationary + (load(own.beliefs, at) - stationary) * load(bank.decay, at)
         if_off = base + sign * load(models, _OFF + at)
-        chance, weight = if_off + spread * belief, load(own, at)
-        store(own, _MODELS + at, belief * (if_off + spread) / chance)
-        store(own, at, (weight + leak * (load(models, _PRIOR + at) - weight)) * chance)
+        chance, weight = if_off + spread * belief, load(own.weights, at)
+        store(own.beliefs, at, belief * (if_off + spread) / chance)
+        store(own.weights, at, (weight + leak * (load(models, _PRIOR + at) - weight)) * chance)
 
 
 @inlined
-def _average(models: Array, own: Array, estimate: Estimate) -> None:
-    weights = off = spread = usual = surprise = correlation = load(own, 0) * 0
+def _average(models: Array, own: _Filters, estimate: Estimate) -> None:
+    weights = off = spread = usual = surprise = correlation = load(own.weights, 0) * 0
     for at in range(0, _MODELS, SINGLES):
-        weight, stationary = load(own, at), load(models, _STATIONARY + at)
+        weight, stationary = load(own.weights, at), load(models, _STATIONARY + at)
         reach, kept = weight * load(models, _SPREAD + at), load(models, _CORRELATION + at)
         weights, spread, usual = weights + weight, spread + reach, usual + reach * stationary
         off, correlation = off + weight * load(models, _OFF + at), correlation + weight * kept
-        surprise = surprise + reach * (load(own, _MODELS + at) - stationary) * kept
+        surprise = surprise + reach * (load(own.beliefs, at) - stationary) * kept
     scale = 1 / float(total(weights))
     for at in range(0, _MODELS, SINGLES):
-        store(own, at, load(own, at) * scale)
+        store(own.weights, at, load(own.weights, at) * scale)
     estimate.off, estimate.spread = total(off) * scale, total(spread) * scale
     estimate.mean_success, estimate.correlation = (
         total(off + usual) * scale,

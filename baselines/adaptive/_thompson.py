@@ -9,20 +9,22 @@ from numpy.typing import ArrayLike
 from markov_downlink._support.arrays import Array, Floats, Ints, numbers, record_of, require_each
 from markov_downlink._support.compiler.jit import inlined, inlined_fused
 from markov_downlink._support.errors import InputError
-from markov_downlink.baselines.adaptive._learner import (
-    Learner,
-    Told,
+from markov_downlink.baselines.adaptive._channel_learner import (
+    Basics,
+    ChannelLearner,
+    basics_of,
     even_prior,
     fill_with_powers,
     power_table,
-    told_of,
 )
 from markov_downlink.baselines.base import (
-    MEMORY_START,
     Rule,
     View,
     age_of,
+    first_part,
+    next_part,
     next_uniform,
+    pack,
     was_just_served,
 )
 from markov_downlink.baselines.indices import index_of_either_sign
@@ -32,14 +34,18 @@ _DEFAULT_VALUES, _MOST_VALUES = 16, 64
 # No chain's weight falls below this, where arithmetic would turn slow.
 _LEAST_WEIGHT = 1e-200
 
-# Places in memory. The accounts follow, and then each user's posterior.
-_SLOTS, _NEXT_DRAW, _ACCOUNTS = range(MEMORY_START, MEMORY_START + 3)
-_ACCOUNT = record_of(ack=np.int64, age=np.int64, chain=np.int64, belief=np.float64)
-_WORDS = _ACCOUNT.itemsize // 8
+# The memory is one `_CLOCK` record, a `_USER` record for each user, and each user's posterior.
+_CLOCK = record_of(slots=np.int64, next_draw=np.int64)
+_USER = record_of(
+    ack=np.int64,  # The user's feedback and its age, as they were in the slot before.
+    age=np.int64,
+    chain=np.int64,  # The chain that was drawn for the user.
+    belief=np.float64,  # The belief according to that chain.
+)
 
 
 class _Parameters(NamedTuple):
-    told: Told
+    basics: Basics
     p01: Floats
     p10: Floats
     stationary: Floats
@@ -47,7 +53,7 @@ class _Parameters(NamedTuple):
     decay: Floats  # workspace
 
 
-class Thompson(Learner):
+class Thompson(ChannelLearner):
     """Whittle's policy for chains drawn from each channel's exact posterior on a grid.
 
     With queues it is MaxWeight for the drawn chains. At slot t a draw is kept for √t slots.
@@ -73,11 +79,13 @@ class Thompson(Learner):
 
     def parameters(self) -> _Parameters:
         p01, p10, decay = self._p01, self._p10, zeros_apart(self._prior.size, np.float64)
-        return _Parameters(told_of(self.network), p01, p10, p01 / (p01 + p10), self._powers, decay)
+        return _Parameters(
+            basics_of(self.network), p01, p10, p01 / (p01 + p10), self._powers, decay
+        )
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
-        counts = np.zeros(_ACCOUNTS - MEMORY_START + age.size * _WORDS, np.int64)
-        return np.concatenate([counts, np.tile(self._prior, age.size).view(np.int64)])
+        posteriors = np.tile(self._prior, age.size)
+        return pack(np.zeros(1, _CLOCK), np.zeros(age.size, _USER), posteriors)
 
 
 def _own_prior(grid: ArrayLike) -> tuple[Floats, Floats]:
@@ -90,33 +98,35 @@ def _own_prior(grid: ArrayLike) -> tuple[Floats, Floats]:
 
 @inlined
 def _thompson(grid: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
-    told, n_users, size = grid.told, view.queues.size, grid.p01.size
-    accounts = memory[_ACCOUNTS : _ACCOUNTS + n_users * _WORDS].view(_ACCOUNT)
-    posteriors = memory[_ACCOUNTS + n_users * _WORDS :].view(np.float64)
-    draws = memory[_SLOTS] >= memory[_NEXT_DRAW]
-    memory[_SLOTS] += 1
+    basics, n_users, size = grid.basics, view.queues.size, grid.p01.size
+    clocks, rest = first_part(memory, _CLOCK, 1)
+    users, rest = next_part(rest, _USER, n_users)
+    posteriors, _ = next_part(rest, np.float64, n_users * size)
+    clock = clocks[0]
+    draws = clock.slots >= clock.next_draw
+    clock.slots += 1
     if draws:
-        memory[_NEXT_DRAW] = memory[_SLOTS] + int(math.sqrt(memory[_SLOTS]))
+        clock.next_draw = clock.slots + int(math.sqrt(clock.slots))
     for user in range(n_users):
-        account, weights = accounts[user], posteriors[user * size : (user + 1) * size]
+        own, weights = users[user], posteriors[user * size : (user + 1) * size]
         is_fresh, age = was_just_served(view, user), age_of(view, user)
         if is_fresh:
-            _weigh(grid, weights, account.ack, account.age, view.ack[user])
-        account.ack, account.age = view.ack[user], age
+            _weigh(grid, weights, own.ack, own.age, view.ack[user])
+        own.ack, own.age = view.ack[user], age
         if draws:
-            account.chain = _drawn(weights, next_uniform(memory))
-        p01, p10 = grid.p01[account.chain], grid.p10[account.chain]
+            own.chain = _drawn(weights, next_uniform(memory))
+        p01, p10 = grid.p01[own.chain], grid.p10[own.chain]
         if draws or is_fresh:
-            stationary = grid.stationary[account.chain]
-            account.belief = _belief(stationary, account.ack, (1 - p01 - p10) ** age)
+            stationary = grid.stationary[own.chain]
+            own.belief = _belief(stationary, own.ack, (1 - p01 - p10) ** age)
         else:
-            account.belief = p01 + (1 - p01 - p10) * account.belief
-        if told.saturated:
-            index = index_of_either_sign(account.belief, age, p01, p10)
-            told.ranker.scores[user] = told.weights[user] * index
+            own.belief = p01 + (1 - p01 - p10) * own.belief
+        if basics.saturated:
+            index = index_of_either_sign(own.belief, age, p01, p10)
+            basics.ranker.scores[user] = basics.weights[user] * index
         else:
-            told.ranker.scores[user] = view.queues[user] * account.belief
-    fill_with_best(told.ranker, view.last_used, actions)
+            basics.ranker.scores[user] = view.queues[user] * own.belief
+    fill_with_best(basics.ranker, view.last_used, actions)
 
 
 @inlined

@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
-from markov_downlink._support.arrays import Ints
+from markov_downlink._support.arrays import Ints, record_of
 from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines.adaptive._by_means import first_frame, serve_by_means
-from markov_downlink.baselines.adaptive._learner import Learner, Told, told_of
-from markov_downlink.baselines.base import MEMORY_START, Rule, View, was_just_served
+from markov_downlink.baselines.adaptive._channel_learner import Basics, ChannelLearner, basics_of
+from markov_downlink.baselines.base import Rule, View, first_part, next_part, pack, was_just_served
 from markov_downlink.envs import ACK
 
-_SLOTS, _COUNTS = MEMORY_START, MEMORY_START + 1
+_CLOCK = record_of(slots=np.int64)
+_USER = record_of(uses=np.int64, acks=np.int64)
 
 
-class UCB(Learner):
+class UCB(ChannelLearner):
     """The highest weight times (share of ACKs + √(2 ln t / uses)).
 
     With queues, the queue lengths take the weights' place, and the bound is cut at 1.
@@ -26,22 +27,24 @@ class UCB(Learner):
     def rule(self) -> Rule:
         return _ucb
 
-    def parameters(self) -> Told:
-        return told_of(self.network)
+    def parameters(self) -> Basics:
+        return basics_of(self.network)
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
-        return np.concatenate([np.zeros(1 + 2 * age.size, np.int64), first_frame(age.size)])
+        return pack(np.zeros(1, _CLOCK), np.zeros(age.size, _USER), first_frame(age.size))
 
 
 @inlined
-def _ucb(told: Told, view: View, memory: Ints, actions: Ints) -> None:
-    uses, acks = memory[_COUNTS:], memory[_COUNTS + view.queues.size :]
-    memory[_SLOTS] += 1
-    doubt = 2 * math.log(memory[_SLOTS])
+def _ucb(basics: Basics, view: View, memory: Ints, actions: Ints) -> None:
+    clock, rest = first_part(memory, _CLOCK, 1)
+    users, frame_words = next_part(rest, _USER, view.queues.size)
+    clock[0].slots += 1
+    exploration = 2 * math.log(clock[0].slots)
     for user in range(view.queues.size):
+        own = users[user]
         if was_just_served(view, user):
-            uses[user] += 1
-            acks[user] += view.ack[user] == ACK
-        bound = acks[user] / uses[user] + math.sqrt(doubt / uses[user]) if uses[user] else 1e100
-        told.ranker.scores[user] = bound
-    serve_by_means(told, view, acks[view.queues.size :], actions)
+            own.uses += 1
+            own.acks += view.ack[user] == ACK
+        bound = own.acks / own.uses + math.sqrt(exploration / own.uses) if own.uses else 1e100
+        basics.ranker.scores[user] = bound
+    serve_by_means(basics, view, frame_words, actions)

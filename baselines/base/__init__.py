@@ -2,23 +2,31 @@
 
 from markov_downlink.baselines.base._as_scores import AsScores
 from markov_downlink.baselines.base._compiled import (
-    MEMORY_START,
     NO_ACTION,
     CompiledPolicy,
     Rule,
     fill_all,
     fill_first,
-    next_uniform,
-    policy_key,
 )
 from markov_downlink.baselines.base._index import (
     Choice,
     IndexPolicy,
     Ranking,
-    Score,
+    ScoreFunction,
     fill_scores,
     index_of_user,
     waiting_first,
+)
+from markov_downlink.baselines.base._memory import (
+    MEMORY_START,
+    Record,
+    first_part,
+    first_record,
+    next_part,
+    next_uniform,
+    pack,
+    policy_key,
+    stream_of,
 )
 from markov_downlink.baselines.base._observations import (
     Batch,

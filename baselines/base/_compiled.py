@@ -9,28 +9,16 @@ import numpy as np
 from markov_downlink._support.arrays import Array, Floats, Ints
 from markov_downlink._support.compiler.jit import inlined, specialised
 from markov_downlink._support.errors import InputError
+from markov_downlink.baselines.base._memory import MEMORY_START, new_stream, pack, policy_key
 from markov_downlink.baselines.base._observations import Batch, next_beliefs, read_observation
 from markov_downlink.baselines.base._policy import Policy, PolicyState
 from markov_downlink.baselines.base._view import View
-from markov_downlink.envs import (
-    HiddenNetwork,
-    Network,
-    Word,
-    draw,
-    is_lossy,
-    key_from_seed,
-    uniform,
-)
+from markov_downlink.envs import HiddenNetwork, Network, Word, is_lossy
 
 # (parameters, view, memory) -> action. If its policy `fills_actions`, it takes those as a fourth
 # argument, with a place for each server. Memory is the rule's own from slot to slot.
 Rule = Callable[..., Any]
 NO_ACTION = -1
-
-# Every memory starts with the rule's random stream.
-_KEY, _DRAWS = 0, 1
-MEMORY_START = 2
-_POLICY_STREAM = 1
 
 
 class CompiledPolicy(Policy):
@@ -94,9 +82,7 @@ class CompiledPolicy(Policy):
         return np.empty(0, np.int64)
 
     def start_memory(self, key: Word, stream: int, age: Ints, queues: Ints) -> Ints:
-        with np.errstate(over="ignore"):
-            header = np.array([draw(key, stream), 0], Word).view(np.int64)
-        return np.concatenate([header, self.first_memory(age, queues)])
+        return pack(new_stream(key, stream), self.first_memory(age, queues))
 
     def _read(self, observation: Any) -> Batch:
         return read_observation(observation, self.network)
@@ -149,16 +135,6 @@ class CompiledPolicy(Policy):
             )
             self._streams += 1
         return memory, belief
-
-
-def policy_key(seed: int | None) -> Word:
-    return key_from_seed(seed, _POLICY_STREAM)
-
-
-@inlined
-def next_uniform(memory: Ints) -> float:
-    memory[_DRAWS] += 1
-    return uniform(Word(memory[_KEY]), memory[_DRAWS])
 
 
 @functools.cache

@@ -15,7 +15,7 @@ from markov_downlink.envs import Ranker, fill_with_best, fill_with_one_each, mak
 
 Index = Callable[[User], float]
 # (what is known, view, user) -> score
-Score = Callable[[Any, View, int], float]
+ScoreFunction = Callable[[Any, View, int], float]
 Choice = Callable[[Ranker, Ints, Ints], None]
 
 
@@ -29,7 +29,7 @@ class Ranking(NamedTuple):
 class IndexPolicy(CompiledPolicy):
     plays_together = True
 
-    def score(self) -> Score:
+    def score(self) -> ScoreFunction:
         raise NotImplementedError
 
     def known(self) -> Any:
@@ -52,8 +52,8 @@ class IndexPolicy(CompiledPolicy):
         return Ranking(type(known)(*parts), make_ranker(n_users, n_runs))
 
 
-def index_of_user(index: Index) -> Score:
-    """Makes a `Score` of a function of one `User`."""
+def index_of_user(index: Index) -> ScoreFunction:
+    """Makes a `ScoreFunction` of a function of one `User`."""
     compiled = inlined(index)
 
     def score(known: Statistics, view: View, user: int) -> float:
@@ -63,7 +63,7 @@ def index_of_user(index: Index) -> Score:
 
 
 @inlined
-def fill_scores(score: Score, ranking: Ranking, view: View) -> None:
+def fill_scores(score: ScoreFunction, ranking: Ranking, view: View) -> None:
     """A loop of its own, so that LLVM scores several users at once."""
     for entry in range(ranking.ranker.scores.size):
         ranking.ranker.scores[entry] = score(ranking.known, view, entry)
@@ -76,7 +76,7 @@ def waiting_first(queue: int, score: float) -> float:
 
 
 @functools.cache
-def _rule_of(score: Score, choose: Choice) -> Rule:
+def _rule_of(score: ScoreFunction, choose: Choice) -> Rule:
     def rule(ranking: Ranking, view: View, memory: Ints, actions: Ints) -> None:
         fill_scores(score, ranking, view)
         choose(ranking.ranker, view.last_used, actions)

@@ -8,7 +8,7 @@ import numpy as np
 
 from markov_downlink._support.arrays import Array
 from markov_downlink._support.errors import InputError
-from markov_downlink.baselines.base._compiled import policy_key
+from markov_downlink.baselines.base._memory import policy_key
 from markov_downlink.baselines.base._observations import as_mapping, is_latest_of
 from markov_downlink.baselines.base._policy import Policy, PolicyState
 from markov_downlink.envs import Network, Simulator

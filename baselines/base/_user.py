@@ -73,12 +73,12 @@ def user_of(known: Statistics, view: View, user: int) -> User:
 
 
 @inlined
-def user_without_statistics(told: Weights, view: View, user: int) -> User:
+def user_without_statistics(known: Weights, view: View, user: int) -> User:
     """An index that uses what is hidden does not compile on this: numba has nothing for `...`."""
     hidden: Any = ...
     queue, ack, age = view.queues[user], view.ack[user], age_of(view, user)
     return User(
-        queue, hidden, ack, age, hidden, hidden, hidden, told.weights[user], hidden, hidden, hidden
+        queue, hidden, ack, age, hidden, hidden, hidden, known.weights[user], hidden, hidden, hidden
     )
 
 

@@ -3,7 +3,13 @@
 import math
 
 from markov_downlink._support.compiler.jit import inlined
-from markov_downlink.baselines.base import IndexPolicy, Score, User, index_of_user, mean_success_of
+from markov_downlink.baselines.base import (
+    IndexPolicy,
+    ScoreFunction,
+    User,
+    index_of_user,
+    mean_success_of,
+)
 from markov_downlink.envs import ACK
 
 
@@ -15,7 +21,7 @@ class Burst(IndexPolicy):
 
     name = "burst"
 
-    def score(self) -> Score:
+    def score(self) -> ScoreFunction:
         return _burst
 
 

@@ -5,7 +5,7 @@ import math
 from markov_downlink._support.compiler.jit import inlined
 from markov_downlink.baselines.base import (
     IndexPolicy,
-    Score,
+    ScoreFunction,
     View,
     Weights,
     age_of,
@@ -33,11 +33,11 @@ class GreedyRoundRobin(IndexPolicy):
     def known(self) -> Weights:
         return Weights(self.network.weights)
 
-    def score(self) -> Score:
+    def score(self) -> ScoreFunction:
         return _stay_or_oldest
 
 
 @inlined
-def _stay_or_oldest(told: Weights, view: View, user: int) -> float:
+def _stay_or_oldest(known: Weights, view: View, user: int) -> float:
     stays = was_just_served(view, user) & (view.ack[user] == ACK) & (view.queues[user] > 0)
-    return math.inf if stays else told.weights[user] * view.queues[user] * age_of(view, user)
+    return math.inf if stays else known.weights[user] * view.queues[user] * age_of(view, user)

@@ -1,6 +1,6 @@
 """MaxWeight on beliefs."""
 
-from markov_downlink.baselines.base import IndexPolicy, Score, User, index_of_user
+from markov_downlink.baselines.base import IndexPolicy, ScoreFunction, User, index_of_user
 
 
 class MaxWeight(IndexPolicy):
@@ -8,7 +8,7 @@ class MaxWeight(IndexPolicy):
 
     name = "maxweight"
 
-    def score(self) -> Score:
+    def score(self) -> ScoreFunction:
         return queue_times_success
 
 

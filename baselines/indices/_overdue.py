@@ -2,7 +2,7 @@
 
 import math
 
-from markov_downlink.baselines.base import IndexPolicy, Score, User, index_of_user
+from markov_downlink.baselines.base import IndexPolicy, ScoreFunction, User, index_of_user
 from markov_downlink.baselines.indices._burst import burst_first
 
 
@@ -15,7 +15,7 @@ class Overdue(IndexPolicy):
 
     name = "overdue"
 
-    def score(self) -> Score:
+    def score(self) -> ScoreFunction:
         return _overdue
 
 

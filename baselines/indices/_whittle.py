@@ -13,7 +13,7 @@ from markov_downlink.baselines.base import (
     IndexPolicy,
     Ranking,
     Rule,
-    Score,
+    ScoreFunction,
     View,
     age_of,
     belief_of,
@@ -56,7 +56,7 @@ class _OnWhittleIndex(IndexPolicy):
     def known(self) -> Any:
         return self._known
 
-    def _index(self) -> Score:
+    def _index(self) -> ScoreFunction:
         if isinstance(self._known, _Tables):
             return _looked_up
         return _of_positive if is_positively_correlated(self.network) else _of_either_sign
@@ -70,7 +70,7 @@ class Whittle(_OnWhittleIndex):
 
     name = "whittle"
 
-    def score(self) -> Score:
+    def score(self) -> ScoreFunction:
         return _weighted(self._index())
 
     def rule(self) -> Rule:
@@ -89,7 +89,7 @@ class QueueWhittle(_OnWhittleIndex):
 
     name = "queue-whittle"
 
-    def score(self) -> Score:
+    def score(self) -> ScoreFunction:
         return _times_queue(self._index())
 
 
@@ -128,7 +128,7 @@ def _looked_up(known: _Tables, view: View, user: int) -> float:
 
 
 @functools.cache
-def _weighted(index: Score) -> Score:
+def _weighted(index: ScoreFunction) -> ScoreFunction:
     def weighted(known: _Chains | _Tables, view: View, user: int) -> float:
         return waiting_first(view.queues[user], known.weights[user] * index(known, view, user))
 
@@ -136,7 +136,7 @@ def _weighted(index: Score) -> Score:
 
 
 @functools.cache
-def _sparing_empty_queues(index: Score, in_full: Rule, choose: Choice) -> Rule:
+def _sparing_empty_queues(index: ScoreFunction, in_full: Rule, choose: Choice) -> Rule:
     """Ranking the empty queues takes a second division, and matters only if too few users wait."""
 
     def if_waiting(known: _Chains | _Tables, view: View, user: int) -> float:
@@ -171,7 +171,7 @@ def _enough_wait(queues: Ints, n_users: int, n_actions: int) -> bool:
 
 
 @functools.cache
-def _times_queue(index: Score) -> Score:
+def _times_queue(index: ScoreFunction) -> ScoreFunction:
     def times_queue(known: _Chains | _Tables, view: View, user: int) -> float:
         return float(view.queues[user] * index(known, view, user))
 

@@ -1,6 +1,12 @@
 """The myopic policy."""
 
-from markov_downlink.baselines.base import IndexPolicy, Score, User, index_of_user, waiting_first
+from markov_downlink.baselines.base import (
+    IndexPolicy,
+    ScoreFunction,
+    User,
+    index_of_user,
+    waiting_first,
+)
 
 
 class Myopic(IndexPolicy):
@@ -12,7 +18,7 @@ class Myopic(IndexPolicy):
 
     name = "myopic"
 
-    def score(self) -> Score:
+    def score(self) -> ScoreFunction:
         return _success
 
 

@@ -20,7 +20,7 @@ class DataQRR(QRR):
 
 @inlined
 def _qrr_data(parameters: QrrParameters, view: View, memory: Ints) -> int:
-    user = visited_user(memory)
+    user = visited_user(view, memory)
     if last_round_size(memory) and view.ack[user] == ACK and view.queues[user] > 0:
         return user
     # The rest of this round and all of the next: QRR's round holds a packet if there is any.

@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from markov_downlink._support.arrays import Ints
+from markov_downlink._support.arrays import Array, Ints, record_of
 from markov_downlink._support.compiler.jit import inlined
-from markov_downlink.baselines.base import Rule, View
+from markov_downlink.baselines.base import Rule, View, next_part, pack
 from markov_downlink.baselines.paper._qrr import QRR, QrrParameters, best_round
-from markov_downlink.baselines.paper._rounds import end_of_order, faithful_visit, visited_user
+from markov_downlink.baselines.paper._rounds import faithful_visit, order_in, visited_user
 from markov_downlink.envs import ACK, is_data_code
 
-# Places in the rest of memory.
-_SLOTS = 0
-_PACKET_IN_FLIGHT = 1
-_DELIVERED = 2  # for each user, less what it started with
+# After the memory of the rounds come one `_COUNTS` record, and a `_USER` record for each user.
+_COUNTS = record_of(
+    slots=np.int64,
+    sent_packet=np.int64,  # Whether the last slot sent a real packet, which an ACK then confirms.
+)
+# It starts at minus the initial queue, so that adding the queue gives the number of arrivals.
+_USER = record_of(delivered=np.int64)
 
 
 class OnlineQRR(QRR):
@@ -29,23 +32,33 @@ class OnlineQRR(QRR):
         return parameters
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
-        return np.concatenate([super().first_memory(age, queues), [0, False], -queues])
+        users = np.zeros(queues.size, _USER)
+        users["delivered"] = -queues
+        return pack(super().first_memory(age, queues), np.zeros(1, _COUNTS), users)
+
+
+@inlined
+def _counts_in(memory: Ints, n_users: int) -> tuple[Array, Array]:
+    _, rest = order_in(memory, n_users)
+    counts, rest = next_part(rest, _COUNTS, 1)
+    return counts, next_part(rest, _USER, n_users)[0]
 
 
 @inlined
 def _round_from_estimates(parameters: QrrParameters, view: View, memory: Ints) -> int:
-    counts = memory[end_of_order(view) :]
+    counts, users = _counts_in(memory, view.queues.size)
     for user in range(view.queues.size):
-        arrived = counts[_DELIVERED + user] + view.queues[user]
-        parameters.arrival_rates[user] = arrived / max(counts[_SLOTS], 1)
+        arrived = users[user].delivered + view.queues[user]
+        parameters.arrival_rates[user] = arrived / max(counts[0].slots, 1)
     return best_round(parameters, view, memory)
 
 
 @inlined
 def _qrr_online(parameters: QrrParameters, view: View, memory: Ints) -> int:
-    counts, user = memory[end_of_order(view) :], visited_user(memory)
-    counts[_DELIVERED + user] += counts[_PACKET_IN_FLIGHT] & (view.ack[user] == ACK)
+    counts, users = _counts_in(memory, view.queues.size)
+    user = visited_user(view, memory)
+    users[user].delivered += counts[0].sent_packet & (view.ack[user] == ACK)
     action = faithful_visit(_round_from_estimates, parameters, view, memory)
-    counts[_PACKET_IN_FLIGHT] = is_data_code(action, view.queues.size) and view.queues[action] > 0
-    counts[_SLOTS] += 1
+    counts[0].sent_packet = is_data_code(action, view.queues.size) and view.queues[action] > 0
+    counts[0].slots += 1
     return action

@@ -9,10 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from markov_downlink._support.arrays import Bools, Floats, Ints
+from markov_downlink._support.arrays import Bools, Floats, Ints, record_of
 from markov_downlink._support.compiler.instructions import rarely
 from markov_downlink._support.compiler.jit import inlined
-from markov_downlink.baselines.base import MEMORY_START, CompiledPolicy, View, age_of, next_uniform
+from markov_downlink.baselines.base import (
+    CompiledPolicy,
+    View,
+    age_of,
+    first_part,
+    first_record,
+    next_part,
+    next_uniform,
+    pack,
+)
 from markov_downlink.envs import (
     ACK,
     NO_FEEDBACK,
@@ -23,11 +32,12 @@ from markov_downlink.envs import (
     zeros_apart,
 )
 
-# Places in memory.
-_NEXT = MEMORY_START  # position in the order of the user to visit next
-_SENDING = MEMORY_START + 1  # whether the visit in hand began with data
-_ROUND_SIZE = MEMORY_START + 2
-_ORDER = MEMORY_START + 3
+# The memory is one `_PROGRESS` record, and then the order of the users.
+_PROGRESS = record_of(
+    next_position=np.int64,  # The position in the order of the user to visit next.
+    sends_data=np.int64,  # Whether the current visit began with a data packet.
+    round_size=np.int64,  # It is 0 before the first round.
+)
 
 _KEPT_POWERS = 64
 
@@ -53,7 +63,9 @@ class RoundPolicy(CompiledPolicy):
         super().__init__(network, seed)
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
-        return np.concatenate([[age.size, False, 0], np.argsort(-age, kind="stable")])
+        progress = np.zeros(1, _PROGRESS)
+        progress["next_position"] = age.size  # As if a round had just ended.
+        return pack(progress, np.argsort(-age, kind="stable"))
 
 
 def channels_for(network: Network) -> Channels:
@@ -64,20 +76,21 @@ def channels_for(network: Network) -> Channels:
 
 
 @inlined
-def end_of_order(view: View) -> int:
-    """Where the memory that the rounds do not use begins."""
-    return _ORDER + view.queues.size
+def order_in(memory: Ints, n_users: int) -> tuple[Ints, Ints]:
+    """Return the order of the users, and the words after it, which a subclass may use."""
+    _, rest = first_part(memory, _PROGRESS, 1)
+    return next_part(rest, np.int64, n_users)
 
 
 @inlined
 def faithful_visit(pick_round: PickRound, parameters: Any, view: View, memory: Ints) -> int:
     """Step 2 of RR(φ): data until a NACK, or a single dummy, as the coin falls."""
-    user = visited_user(memory)
-    if memory[_SENDING] and view.ack[user] == ACK:
+    progress, user = first_record(memory, _PROGRESS), visited_user(view, memory)
+    if progress.sends_data and view.ack[user] == ACK:
         return user
     user = next_user(pick_round, parameters, view, memory)
-    sends_data = opens_with_data(parameters.channels, view, memory, user, memory[_ROUND_SIZE])
-    memory[_SENDING] = sends_data
+    sends_data = opens_with_data(parameters.channels, view, memory, user, progress.round_size)
+    progress.sends_data = sends_data
     return packet_code(user, sends_data, view.queues.size)
 
 
@@ -107,24 +120,26 @@ def _decay(channels: Channels, user: int, slots: int) -> float:
 
 
 @inlined
-def visited_user(memory: Ints) -> int:
-    user: int = memory[_ORDER + memory[_NEXT] - 1]
+def visited_user(view: View, memory: Ints) -> int:
+    order, _ = order_in(memory, view.queues.size)
+    user: int = order[first_record(memory, _PROGRESS).next_position - 1]
     return user
 
 
 @inlined
 def next_user(pick_round: PickRound, parameters: Any, view: View, memory: Ints) -> int:
-    if memory[_NEXT] == view.queues.size:
-        memory[_ROUND_SIZE] = pick_round(parameters, view, memory)
-        memory[_NEXT] = view.queues.size - memory[_ROUND_SIZE]
-    memory[_NEXT] += 1
-    return visited_user(memory)
+    progress = first_record(memory, _PROGRESS)
+    if progress.next_position == view.queues.size:
+        progress.round_size = pick_round(parameters, view, memory)
+        progress.next_position = view.queues.size - progress.round_size
+    progress.next_position += 1
+    return visited_user(view, memory)
 
 
 @inlined
 def bring_to_back(members: Bools, held: Ints, memory: Ints) -> int:
     """Make `members` the next round. Returns their number."""
-    order = memory[_ORDER : _ORDER + members.size]
+    order, _ = order_in(memory, members.size)
     kept = moved = 0
     for position in range(order.size):
         user = order[position]
@@ -140,5 +155,5 @@ def bring_to_back(members: Bools, held: Ints, memory: Ints) -> int:
 @inlined
 def last_round_size(memory: Ints) -> int:
     """0 before the first round."""
-    size: int = memory[_ROUND_SIZE]
+    size: int = first_record(memory, _PROGRESS).round_size
     return size

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.arrays import Floats, Ints, record_of
 from markov_downlink._support.compiler.jit import inlined
-from markov_downlink.baselines.base import MEMORY_START, View, next_uniform
+from markov_downlink.baselines.base import Record, View, first_part, next_part, next_uniform, pack
 from markov_downlink.baselines.paper._rounds import (
     Channels,
     RoundPolicy,
@@ -19,9 +19,18 @@ from markov_downlink.envs import ACK, Network, idle_code, packet_code
 # A change of shift cuts a round and a burst short. The mean shift lasts this many of the longer.
 _ROUNDS_A_SHIFT = 200
 
-# Places in memory, and then in each server's part of it.
-_HAS_BEGUN, _SLOT, _SHIFT, _SERVERS = range(MEMORY_START, MEMORY_START + 4)
-_USER, _SENDING, _ROUND, _VISITS_LEFT, _PER_SERVER = range(5)
+# The memory is one `_CYCLE` record, and then a `_SERVER` record for each server.
+_CYCLE = record_of(
+    has_begun=np.int64,
+    slot=np.int64,  # The slots since the first shift of the cycle began.
+    shift=np.int64,
+)
+_SERVER = record_of(
+    user=np.int64,  # The user that it is visiting.
+    sends_data=np.int64,  # Whether that visit began with a data packet.
+    drawn_round=np.int64,
+    visits_left=np.int64,  # The visits of that round that have not begun.
+)
 
 
 class Shifts(NamedTuple):
@@ -60,25 +69,24 @@ class TeamRounds(RoundPolicy):
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
         if not self.fills_actions:
             return super().first_memory(age, queues)
-        return np.zeros(_SERVERS - MEMORY_START + self.network.servers * _PER_SERVER, np.int64)
+        return pack(np.zeros(1, _CYCLE), np.zeros(self.network.servers, _SERVER))
 
 
 @inlined
 def team_rounds(shifts: Shifts, view: View, memory: Ints, actions: Ints) -> None:
-    if not memory[_HAS_BEGUN]:
+    cycles, server_words = first_part(memory, _CYCLE, 1)
+    cycle, servers = cycles[0], next_part(server_words, _SERVER, actions.size)[0]
+    if not cycle.has_begun:
         # Anywhere in the cycle, so that short runs too give each shift its share.
-        memory[_HAS_BEGUN], memory[_SLOT] = True, int(next_uniform(memory) * shifts.ends[-1])
-    while shifts.ends.size > 1 and memory[_SLOT] >= shifts.ends[memory[_SHIFT]]:
-        memory[_SHIFT] = (memory[_SHIFT] + 1) % shifts.ends.size
-        if memory[_SHIFT] == 0:
-            memory[_SLOT] = 0
-        memory[_SERVERS:].fill(0)
-    memory[_SLOT] += 1
+        cycle.has_begun, cycle.slot = True, int(next_uniform(memory) * shifts.ends[-1])
+    while shifts.ends.size > 1 and cycle.slot >= shifts.ends[cycle.shift]:
+        cycle.shift = (cycle.shift + 1) % shifts.ends.size
+        if cycle.shift == 0:
+            cycle.slot = 0
+        server_words.fill(0)
+    cycle.slot += 1
     for server in range(actions.size):
-        group, own = (
-            shifts.duties[memory[_SHIFT], server],
-            memory[_SERVERS + server * _PER_SERVER :],
-        )
+        group, own = shifts.duties[cycle.shift, server], servers[server]
         is_idle = group == IDLE
         actions[server] = (
             idle_code(view.queues.size) if is_idle else _visit(shifts, group, view, memory, own)
@@ -86,21 +94,21 @@ def team_rounds(shifts: Shifts, view: View, memory: Ints, actions: Ints) -> None
 
 
 @inlined
-def _visit(shifts: Shifts, group: int, view: View, memory: Ints, own: Ints) -> int:
-    if own[_SENDING] and view.ack[own[_USER]] == ACK:
-        return int(own[_USER])
-    starts_round = own[_VISITS_LEFT] == 0
+def _visit(shifts: Shifts, group: int, view: View, memory: Ints, own: Record) -> int:
+    if own.sends_data and view.ack[own.user] == ACK:
+        return int(own.user)
+    starts_round = own.visits_left == 0
     if starts_round:
-        level, own[_ROUND] = next_uniform(memory), shifts.first_round[group]
-        while level >= shifts.cumulative_alpha[own[_ROUND]]:
-            own[_ROUND] += 1
+        level, own.drawn_round = next_uniform(memory), shifts.first_round[group]
+        while level >= shifts.cumulative_alpha[own.drawn_round]:
+            own.drawn_round += 1
     members = shifts.members[
-        shifts.first_member[own[_ROUND]] : shifts.first_member[own[_ROUND] + 1]
+        shifts.first_member[own.drawn_round] : shifts.first_member[own.drawn_round + 1]
     ]
-    own[_VISITS_LEFT] = (members.size if starts_round else own[_VISITS_LEFT]) - 1
+    own.visits_left = (members.size if starts_round else own.visits_left) - 1
     user: int = members[0]
     for member in members:
         user = member if view.last_used[member] < view.last_used[user] else user
-    own[_USER] = user
-    own[_SENDING] = opens_with_data(shifts.channels, view, memory, user, members.size)
-    return packet_code(user, own[_SENDING], view.queues.size)
+    own.user = user
+    own.sends_data = opens_with_data(shifts.channels, view, memory, user, members.size)
+    return packet_code(user, own.sends_data, view.queues.size)

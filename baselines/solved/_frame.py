@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
-from markov_downlink._support.arrays import Floats, Ints
+from markov_downlink._support.arrays import Floats, Ints, record_of
 from markov_downlink._support.compiler.jit import inlined
 from markov_downlink._support.errors import InputError
-from markov_downlink.baselines.base import MEMORY_START, CompiledPolicy, Rule, View
+from markov_downlink.baselines.base import CompiledPolicy, Rule, View, first_record, pack
 from markov_downlink.baselines.solved._lookup import belief_state
 from markov_downlink.bounds import CornerPolicies, solve_corners
 from markov_downlink.envs import Network
 
-_CORNER, _SLOTS_LEFT = MEMORY_START, MEMORY_START + 1
+_FRAME = record_of(
+    corner=np.int64,  # Which of the solved policies is being played.
+    slots_left=np.int64,
+)
 # Added to every queue, so that among equals the policy with the most throughput is played.
 _TIE_BREAK = 1e-6
 
@@ -41,19 +44,20 @@ class Frame(CompiledPolicy):
         return self._corners
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
-        return np.zeros(2, np.int64)
+        return pack(np.zeros(1, _FRAME))
 
 
 @inlined
 def _frame(corners: CornerPolicies, view: View, memory: Ints) -> int:
-    if memory[_SLOTS_LEFT] <= 0:
+    frame = first_record(memory, _FRAME)
+    if frame.slots_left <= 0:
         backlog = 0
         for user in range(view.queues.size):
             backlog += view.queues[user]
-        memory[_CORNER] = _heaviest(corners.rates, view.queues)
-        memory[_SLOTS_LEFT] = int(math.sqrt(backlog))
-    memory[_SLOTS_LEFT] -= 1
-    return int(corners.actions[memory[_CORNER], belief_state(corners.layout, view)])
+        frame.corner = _heaviest(corners.rates, view.queues)
+        frame.slots_left = int(math.sqrt(backlog))
+    frame.slots_left -= 1
+    return int(corners.actions[frame.corner, belief_state(corners.layout, view)])
 
 
 @inlined

@@ -11,6 +11,7 @@ import numpy as np
 from markov_downlink._support.arrays import Floats
 from markov_downlink._support.blame import at, described, place_of_definition, place_of_error
 from markov_downlink._support.compiler.indirect import Callee
+from markov_downlink._support.compiler.jit import return_type
 from markov_downlink._support.compiler.numba_random import (
     GENERATOR_WORDS,
     MODULES,
@@ -226,9 +227,7 @@ def _return_type(compiled: Any, arguments: tuple[Any, ...]) -> Any:
     if numba.config.DISABLE_JIT:
         with quietly():
             return numba.typeof(compiled(*arguments))
-    signature = tuple(map(numba.typeof, arguments))
-    compiled.compile(signature)
-    return compiled.overloads[signature].signature.return_type
+    return return_type(compiled, arguments)
 
 
 def _mentions_random(function: Any) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 from markov_downlink._support.arrays import Floats, Ints
 from markov_downlink._support.compiler.indirect import call_at
 from markov_downlink._support.compiler.instructions import rarely
-from markov_downlink._support.compiler.jit import inlined, out_of_line
+from markov_downlink._support.compiler.jit import inlined, named_after, out_of_line
 from markov_downlink._support.compiler.numba_random import GENERATOR_WORDS, seeded_generators
 from markov_downlink._support.errors import InputError
 from markov_downlink.baselines.base import (
@@ -27,6 +27,7 @@ from markov_downlink.baselines.base import (
     Statistics,
     View,
     statistics_of,
+    stream_of,
     user_of,
 )
 from markov_downlink.baselines.user_index._arguments import form_of, settings_of
@@ -246,7 +247,7 @@ class OwnIndexPolicy(IndexPolicy):
     def start_memory(self, key: Word, stream: int, age: Ints, queues: Ints) -> Ints:
         memory = super().start_memory(key, stream, age, queues)
         if count := len(self._prepared.compiled.generators):
-            generators = seeded_generators(int(memory.view(Word)[0]), count)
+            generators = seeded_generators(int(stream_of(memory).key), count)
             memory[MEMORY_START : MEMORY_START + generators.size] = generators
         return memory
 
@@ -289,9 +290,7 @@ def _own_rule(choose: Choice) -> Rule:
             _note_failure(own, view, kept)
             actions[0] = NO_ACTION
 
-    # The rule stays in this module, so that the kernel cache notices changes to this source.
-    own_rule.__name__ = own_rule.__qualname__ = f"own_rule_{choose.__name__}"
-    return inlined(own_rule)
+    return inlined(named_after(choose, own_rule))
 
 
 @out_of_line

@@ -12,10 +12,9 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
-import numba
 import numpy as np
 
-from markov_downlink._support.compiler.jit import inlined
+from markov_downlink._support.compiler.jit import inlined, inlined_unregistered
 from markov_downlink._support.compiler.numba_random import (
     GENERATOR_WORDS,
     drawing_in_python,
@@ -78,7 +77,7 @@ def _no_update(numbers: Any, user: User) -> None:
 def with_own_generator(loop: Loop, module: str, start: int) -> Loop:
     """Make a loop draw from the generator that begins at word `start` of the memory."""
     hand_over = generator_handover(module)
-    inner = numba.njit(loop, error_model="numpy", forceinline=True, _nrt=False)
+    inner = inlined_unregistered(loop)
 
     def score_all(given: Any) -> None:
         _, _, _, memory, _, is_users_thread = given

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from markov_downlink._support.errors import InputError, PolicyError
-from markov_downlink.baselines import CompiledPolicy
+from markov_downlink.baselines import BASELINES, CompiledPolicy
 from markov_downlink.envs import Network
 from markov_downlink.evaluation import (
     POLICY_NAMES,
@@ -19,7 +19,8 @@ from markov_downlink.scenarios import Scenario
 
 TRAINED = "ppo"
 _FOR_HIDDEN_STATISTICS = ("best-fixed", "greedy-rr", "ucb", "thompson", "adaptive")
-_ALWAYS = ("random", "whittle", "maxweight", "burst", "genie", "optimal", "pretrained")
+# Where the statistics are hidden, these are the only baselines that run although they need them.
+_REFERENCES = ("whittle", "maxweight", "burst", "best-fixed", "genie", "optimal")
 
 
 def built_in(network: Network, asked: Any, left_out: dict[str, str]) -> dict[str, Any]:
@@ -32,7 +33,11 @@ def built_in(network: Network, asked: Any, left_out: dict[str, str]) -> dict[str
             _FOR_HIDDEN_STATISTICS, "the statistics are known; add any of them with --policy"
         )
     else:
-        unwanted = (name for name in POLICY_NAMES if name not in _ALWAYS + _FOR_HIDDEN_STATISTICS)
+        unwanted = (
+            name
+            for name, policy in BASELINES.items()
+            if policy.needs_statistics() and name not in _REFERENCES
+        )
         reasons = dict.fromkeys(
             unwanted, "the statistics are hidden; add any of them with --policy"
         )

@@ -235,7 +235,8 @@ def test_an_edit_to_the_package_changes_only_the_fingerprints_that_depend_on_it(
 
 def test_numba_is_extended_only_in_the_folder_that_every_fingerprint_covers():
     internals = re.compile(
-        r"llvmlite|numba\.core|numba\.extending(?! import is_jitted$)|numba import .*(core|extend)",
+        r"llvmlite|numba\.core|numba\.extending(?! import is_jitted$)|numba import .*(core|extend)"
+        r"|\.overloads\b|\b_nrt\b",
         re.MULTILINE,
     )
     offenders = [

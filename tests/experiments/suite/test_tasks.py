@@ -73,7 +73,8 @@ def test_a_task_separates_policies_and_none_passes_its_ceiling(name):
 
 
 def test_every_baseline_has_a_score_that_follows_from_its_runs():
-    assert set(POLICY_NAMES) <= {one.policy for one in shipped_scores()}
+    unscored = set(POLICY_NAMES) - {one.policy for one in shipped_scores()}
+    assert not unscored, 'add a score for each, as "A leaderboard row" in CONTRIBUTING.md shows'
     assert [one.policy for one in shipped_scores() if not _follows_from_measurements(one)] == []
     assert all(one.whole_suite and not one.quick for one in shipped_scores())
 

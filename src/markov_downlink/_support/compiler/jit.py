@@ -102,6 +102,22 @@ def without_dispatch(function: Function) -> Function:
     return cast(Function, call)
 
 
+def inlined_unregistered(function: Function) -> Function:
+    """Like `inlined`, for a function that is made at run time around a user's code.
+
+    `inlined` registers its function in this process only. The result of this decorator can also be
+    sent to another process.
+    """
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def return_type(compiled: Any, arguments: tuple[Any, ...]) -> Any:
+    """Compile a `numba.njit` function for these arguments, and return its result's numba type."""
+    signature = tuple(map(numba.typeof, arguments))
+    compiled.compile(signature)
+    return compiled.overloads[signature].signature.return_type
+
+
 def _piece(function: Function, **options: Any) -> Function:
     record_piece(function, options)
     return cast(Function, register_jitable(**options, **PIECE_OPTIONS)(function))

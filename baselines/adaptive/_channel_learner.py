@@ -12,13 +12,13 @@ from markov_downlink.envs import HiddenNetwork, Network, Ranker, make_ranker
 _DIGIT_BITS, _DIGITS = 4, 8
 
 
-class Told(NamedTuple):
+class Basics(NamedTuple):
     weights: Floats
     saturated: bool
     ranker: Ranker
 
 
-class Learner(CompiledPolicy):
+class ChannelLearner(CompiledPolicy):
     """It forgets the statistics even where they are known, so that it cannot read them."""
 
     reads_beliefs = False
@@ -36,8 +36,8 @@ class Learner(CompiledPolicy):
         return True
 
 
-def told_of(network: Network) -> Told:
-    return Told(network.weights.copy(), network.saturated, make_ranker(network.n_users))
+def basics_of(network: Network) -> Basics:
+    return Basics(network.weights.copy(), network.saturated, make_ranker(network.n_users))
 
 
 def power_table(bases: Array) -> Array:
