@@ -1,7 +1,10 @@
-"""The paper's policies and the classical heuristics, a file each.
+"""The scheduling policies that come with the package, and the tools to write your own.
 
-`markov_downlink.make_policy` builds any of them by name. The classes here take more arguments.
-To the other layers it also offers `CompiledPolicy`, and what a rule may see and use.
+`markov_downlink.make_policy` builds any of the policies by name. Use the classes here to pass
+arguments that a name cannot carry.
+
+Each family of policies has a subfolder, and `base/` holds what they are all built on. The names
+that are imported here but are not in `__all__` are for the other layers of the package.
 """
 
 from markov_downlink.baselines._registry import BASELINES

@@ -1,4 +1,7 @@
-"""Policies that learn the channels' statistics from feedback, and their fixed reference."""
+"""Policies that learn the channels' statistics from feedback, and their reference `best-fixed`.
+
+Every policy class that is imported here becomes a baseline.
+"""
 
 from markov_downlink.baselines.adaptive._adaptive import Adaptive
 from markov_downlink.baselines.adaptive._best_fixed import BestFixed

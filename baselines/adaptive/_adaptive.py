@@ -1,4 +1,4 @@
-"""Our best classical learner."""
+"""The `adaptive` policy, which is our best classical policy for hidden statistics."""
 
 import math
 from typing import NamedTuple
@@ -18,7 +18,8 @@ from markov_downlink.baselines.base import MEMORY_START, Rule, View, was_just_se
 from markov_downlink.baselines.indices import index_of_belief
 from markov_downlink.envs import ACK, fill_with_best
 
-# The scale of what is added for a channel that is little known: to its index, or to its chances.
+# The sizes of the exploration bonus for a channel that has seldom been used. It is added to the
+# index in a saturated network, and to the probabilities of success with queues.
 _INDEX_BONUS, _CHANCE_BONUS = 0.22, 0.1
 _WITHIN_BURST = 3.0
 
@@ -29,11 +30,13 @@ class _Parameters(NamedTuple):
 
 
 class Adaptive(ChannelLearner):
-    """Learns each channel with a bank of filters, which forgets and allows for loss.
+    """Schedules by estimates of each channel that allow for losses and for change over time.
 
-    Saturated, it serves the highest weight × (Whittle index of the estimate + a bonus as UCB's).
-    With queues, it serves the highest U^¼ · success / mean^¾, and three times that within a burst.
-    A heuristic: not proved stable.
+    The estimates come from the bank of filters in `_estimates.py`. In a saturated network, a user's
+    score is its weight × (the Whittle index of its estimate + an exploration bonus like UCB's).
+    With queues, it is U^¼ · success / mean^¾, and three times that within a burst. Here U is the
+    queue length, success is the estimated probability of an ACK, and mean is its long-run mean.
+    This is a heuristic, and is not proved to be stable.
     """
 
     name = "adaptive"
@@ -50,24 +53,24 @@ class Adaptive(ChannelLearner):
 
 @inlined
 def _adaptive(parameters: _Parameters, view: View, memory: Ints, actions: Ints) -> None:
-    basics, (estimates,) = (
-        parameters.basics,
-        update_estimates(parameters.bank, view, memory[MEMORY_START:]),
-    )
+    basics = parameters.basics
+    (estimates,) = update_estimates(parameters.bank, view, memory[MEMORY_START:])
     all_uses = 0.0
     for user in range(estimates.size):
         all_uses += estimates[user].uses
     bonus = _INDEX_BONUS * math.sqrt(math.log(1 + all_uses))
     for user in range(estimates.size):
         estimate = estimates[user]
-        doubt = 1 / math.sqrt(1 + estimate.uses)
+        uncertainty = 1 / math.sqrt(1 + estimate.uses)
         if basics.saturated:
-            basics.ranker.scores[user] = basics.weights[user] * (_index(estimate) + bonus * doubt)
+            basics.ranker.scores[user] = basics.weights[user] * (
+                _index(estimate) + bonus * uncertainty
+            )
         else:
             in_burst = was_just_served(view, user) and view.ack[user] == ACK
             in_burst &= estimate.success > estimate.mean_success
-            success = estimate.success + _CHANCE_BONUS * doubt
-            mean = estimate.mean_success + _CHANCE_BONUS * doubt
+            success = estimate.success + _CHANCE_BONUS * uncertainty
+            mean = estimate.mean_success + _CHANCE_BONUS * uncertainty
             urgency = math.sqrt(math.sqrt(view.queues[user] / mean**3))
             basics.ranker.scores[user] = urgency * success * (_WITHIN_BURST if in_burst else 1.0)
     fill_with_best(basics.ranker, view.last_used, actions)
@@ -75,6 +78,6 @@ def _adaptive(parameters: _Parameters, view: View, memory: Ints, actions: Ints) 
 
 @inlined
 def _index(estimate: Estimate) -> float:
-    """Whittle's index of the hidden chain, on the scale of the chances of success."""
+    """Return the Whittle index of the estimated ON/OFF chain, scaled to a success probability."""
     p01, p10, belief = hidden_chain(estimate)
     return float(estimate.off + estimate.spread * index_of_belief(belief, p01, p10))

@@ -1,4 +1,4 @@
-"""The reference of classical bandits, which knows the means."""
+"""The usual reference for classical bandit algorithms, which knows each channel's mean."""
 
 from typing import NamedTuple
 
@@ -16,9 +16,9 @@ class _Parameters(NamedTuple):
 
 
 class BestFixed(CompiledPolicy):
-    """Always the K users with the most weight times mean success.
+    """Always serves the K users with the highest weight times mean probability of success.
 
-    With queues that would starve the others, so the queue lengths take the weights' place.
+    With queues that would starve the other users, so the queue lengths then replace the weights.
     """
 
     name = "best-fixed"

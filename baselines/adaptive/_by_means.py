@@ -1,4 +1,4 @@
-"""Scheduling by each channel's mean, as classical bandits do. Channel memory is ignored."""
+"""Schedules by each channel's mean, and ignores its memory, as classical bandit policies do."""
 
 import math
 
@@ -15,15 +15,19 @@ _FRAME = record_of(slots_left=np.int64)
 
 
 def first_frame(n_users: int) -> Ints:
+    """Return the memory that `serve_by_means` needs, as it is at the start of an episode."""
     return pack(np.zeros(1, _FRAME), np.zeros(n_users, np.int64))
 
 
 @inlined
 def serve_by_means(basics: Basics, view: View, words: Ints, actions: Ints) -> None:
-    """The ranker's scores hold the means. They are weighted, or multiplied by the queue lengths.
+    """Serve the users with the highest mean times weight, or with queues, mean times length.
 
-    Those are read once in a frame of √backlog slots. Lengths read in every slot would hold on to
-    a user through its NACKs, and deliver less than chance.
+    The caller puts the means in the ranker's scores, and passes the `words` from `first_frame`.
+
+    The queue lengths are read only at the start of a *frame*, which lasts √backlog slots. If they
+    were read in every slot, the policy would stay with a user through its NACKs, and would deliver
+    less than a random choice.
     """
     scores = basics.ranker.scores
     if basics.saturated:

@@ -1,4 +1,4 @@
-"""What the policies that are told no statistics share."""
+"""The base class and the tools of the policies that learn the channels' statistics."""
 
 from typing import NamedTuple
 
@@ -13,13 +13,19 @@ _DIGIT_BITS, _DIGITS = 4, 8
 
 
 class Basics(NamedTuple):
+    """What a rule has even without the statistics, and a `Ranker` for its scores."""
+
     weights: Floats
     saturated: bool
     ranker: Ranker
 
 
 class ChannelLearner(CompiledPolicy):
-    """It forgets the statistics even where they are known, so that it cannot read them."""
+    """A policy that is never told the statistics, even on a network where they are known.
+
+    Its `network` is a `HiddenNetwork`, so it cannot read them by mistake. Its rule fills `actions`,
+    also if there is only one server.
+    """
 
     reads_beliefs = False
     effort = 12
@@ -41,15 +47,19 @@ def basics_of(network: Network) -> Basics:
 
 
 def power_table(bases: Array) -> Array:
-    """For `fill_with_powers`: by the place of a digit of the exponent, and that digit."""
+    """Return the table from which `fill_with_powers` computes any power of each base.
+
+    Entry `[place, digit, n]` is `bases[n] ** (digit * 16**place)`.
+    """
     digits = np.arange(1 << _DIGIT_BITS) << _DIGIT_BITS * np.arange(_DIGITS)[:, None]
     powers = bases.astype(np.float64) ** digits[..., None]
-    # Processors are slow on subnormal numbers, which products of these would become.
+    # Set tiny powers to 0. Their products would be subnormal numbers, on which processors are slow.
     return np.where(np.abs(powers) < 1e-12, 0, powers).astype(bases.dtype)
 
 
 @inlined
 def fill_with_powers(table: Array, exponent: int, out: Array) -> None:
+    """Fill `out` with each base of a `power_table` to the power `exponent`."""
     exponent = min(exponent, (1 << _DIGIT_BITS * _DIGITS) - 1)
     row = table[0, exponent & (1 << _DIGIT_BITS) - 1]
     for base in range(out.size):
@@ -64,6 +74,9 @@ def fill_with_powers(table: Array, exponent: int, out: Array) -> None:
 
 
 def even_prior(count: int) -> tuple[Floats, Floats]:
-    """Probabilities that crowd towards 0 and 1, each with the width of its part of [0, 1]."""
+    """Approximate the uniform distribution on [0, 1] by `count` points and their weights.
+
+    The points are denser near 0 and 1. A point's weight is the width of the interval around it.
+    """
     marks = np.sin(np.linspace(0, np.pi / 2, 2 * count + 1)) ** 2
     return marks[1::2], np.diff(marks[::2])

@@ -1,7 +1,10 @@
-"""Learns each channel from its ACKs, with a bank of filters: one for each of many channel models.
+"""Estimates each channel from its feedback, with a *bank* of Bayesian filters.
 
-The models' weights follow Bayes' rule, and leak back to the prior so that a change is noticed
-(Herbster and Warmuth's fixed share). Trained agents see these estimates, so they must not change.
+The bank has a filter for each of 256 channel models, some of them lossy. The models' weights follow
+Bayes' rule. They also leak slowly back to the prior, so that a change in the channel is noticed
+(Herbster and Warmuth's fixed share).
+
+Trained agents take these estimates as inputs, so the estimates must not change.
 """
 
 import functools
@@ -22,34 +25,43 @@ from markov_downlink.baselines.adaptive._channel_learner import (
 from markov_downlink.baselines.base import Record, View, age_of, next_part, pack, was_just_served
 from markov_downlink.envs import ACK, zeros_apart
 
-_PLAIN_VALUES = 12  # of p01, and of p10
+_PLAIN_VALUES = 12  # The lossless models combine this many values of p01 and of p10.
 _LOSSY_CHANGES = (0.003, 0.02, 0.08)
 _LOSSY_OFF, _LOSSY_ON = (0.03, 0.15, 0.35, 0.55), (0.65, 0.85, 0.97)
-# Links that are nearly dead, or nearly perfect, for long stretches.
+# The (success_off, success_on) of links that are nearly dead or nearly perfect for long periods.
 _SLOW_LEVELS = ((0.01, 0.2), (0.01, 0.4), (0.75, 0.99), (0.9, 0.999))
 _MODELS = 256
-_LOSSY_SHARE = 0.2  # of the prior
-# In each slot: the share of the weights that goes back to the prior, and of the uses forgotten.
+_LOSSY_SHARE = 0.2  # The prior probability of all lossy models together.
+# The share of the weights that returns to the prior in each slot, and the share of the count of
+# uses that is forgotten.
 _LEAK, _FORGETTING = 2e-5, 3e-4
 
-Estimate = Record  # one record of ESTIMATE
+Estimate = Record  # One record of ESTIMATE.
 ESTIMATE = record_of(
-    success=np.float64,  # the chance of an ACK in the coming slot
-    mean_success=np.float64,  # what that fades to
+    success=np.float64,  # The probability of an ACK in the coming slot.
+    mean_success=np.float64,  # The long-run mean, which `success` approaches without feedback.
     correlation=np.float64,
     off=np.float64,  # success_off
     spread=np.float64,  # success_on - success_off
-    uses=np.float64,  # with old ones forgotten
-    age=np.int64,  # in the slot before
+    uses=np.float64,  # How often the user was served. Old uses count less.
+    age=np.int64,  # The user's age in the slot before.
 )
 # Where each column starts in `Bank.models`.
 _PRIOR, _STATIONARY, _CORRELATION, _OFF, _SPREAD = range(0, 5 * _MODELS, _MODELS)
 
 
 class Bank(NamedTuple):
+    """The channel models, which all users share.
+
+    Attributes:
+        models: Five columns with an entry for each model, one column after another.
+        powers: The `power_table` of the models' correlations.
+        decay: A work array.
+    """
+
     models: Array
     powers: Array
-    decay: Array  # workspace
+    decay: Array
 
 
 class _Filters(NamedTuple):
@@ -64,7 +76,10 @@ def make_bank() -> Bank:
 
 
 def first_estimates(n_users: int) -> Ints:
-    """The memory that `update_estimates` takes: the estimates, then the weights and beliefs."""
+    """Return the memory that `update_estimates` needs, as it is at the start of an episode.
+
+    It holds an `ESTIMATE` for each user, and then the `_Filters` of each user.
+    """
     estimates = np.zeros(n_users, ESTIMATE)
     estimates["success"], estimates["mean_success"], estimates["spread"] = 0.5, 0.5, 1
     filters = np.tile(_models()[0][:_CORRELATION], n_users)
@@ -86,7 +101,10 @@ def _models() -> tuple[Array, Array]:
 
 @inlined
 def estimates_in(memory: Ints, n_users: int) -> tuple[Array]:
-    """In a tuple, as a kernel's piece must return an array."""
+    """Return the users' estimates without updating them.
+
+    The array is in a tuple, because compiled code cannot return a view by itself.
+    """
     return (next_part(memory, ESTIMATE, n_users)[0],)
 
 
@@ -100,7 +118,7 @@ def _filters_of(memory: Ints, n_users: int, user: int) -> _Filters:
 
 @inlined
 def update_estimates(bank: Bank, view: View, memory: Ints) -> tuple[Array]:
-    """Call once in each slot. Returns the estimates."""
+    """Take in the new feedback, and return `estimates_in`. Call it once in each slot."""
     (estimates,) = estimates_in(memory, view.queues.size)
     for user in range(estimates.size):
         estimate = estimates[user]
@@ -119,7 +137,7 @@ def update_estimates(bank: Bank, view: View, memory: Ints) -> tuple[Array]:
 
 @inlined
 def hidden_chain(estimate: Estimate) -> tuple[float, float, float]:
-    """The estimated p01 and p10, and the belief that the channel is ON."""
+    """Return the estimated p01 and p10, and the belief that the channel is ON."""
     stationary = min(max((estimate.mean_success - estimate.off) / estimate.spread, 1e-4), 1 - 1e-4)
     change = 1 - estimate.correlation
     p01, p10 = min(stationary * change, 1.0), min((1 - stationary) * change, 1.0)
@@ -129,7 +147,11 @@ def hidden_chain(estimate: Estimate) -> tuple[float, float, float]:
 
 @inlined
 def doubts_of(bank: Bank, memory: Ints, n_users: int, user: int) -> tuple[float, float]:
-    """The standard deviations, over the models, of the mean success and of that after ON."""
+    """Return how uncertain two of a user's estimates are, as posterior standard deviations.
+
+    The first is for the mean probability of success, and the second for the probability of success
+    in the slot after an ON slot.
+    """
     weights = _filters_of(memory, n_users, user).weights
     means = mean_squares = bursts = burst_squares = load(weights, 0) * 0
     for at in range(0, _MODELS, SINGLES):
@@ -147,7 +169,7 @@ def doubts_of(bank: Bank, memory: Ints, n_users: int, user: int) -> tuple[float,
 
 @inlined
 def _weigh(bank: Bank, own: _Filters, age: int, acked: bool) -> None:
-    """`own` has each model's weight, and then its P(ON) just after the last feedback."""
+    """Update a user's filters by Bayes' rule, for feedback `age` slots after the previous one."""
     fill_with_powers(bank.powers, age, bank.decay)
     models, leak = bank.models, min(_LEAK * age, 0.5)
     base, sign = (0.0, 1.0) if acked else (1.0, -1.0)
@@ -162,6 +184,7 @@ def _weigh(bank: Bank, own: _Filters, age: int, acked: bool) -> None:
 
 @inlined
 def _average(models: Array, own: _Filters, estimate: Estimate) -> None:
+    """Normalise a user's weights, and set its estimate to the weighted mean of the models."""
     weights = off = spread = usual = surprise = correlation = load(own.weights, 0) * 0
     for at in range(0, _MODELS, SINGLES):
         weight, stationary = load(own.weights, at), load(models, _STATIONARY + at)

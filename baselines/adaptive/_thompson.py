@@ -31,7 +31,7 @@ from markov_downlink.baselines.indices import index_of_either_sign
 from markov_downlink.envs import ACK, NO_FEEDBACK, Network, fill_with_best, zeros_apart
 
 _DEFAULT_VALUES, _MOST_VALUES = 16, 64
-# No chain's weight falls below this, where arithmetic would turn slow.
+# We keep every weight above this, because arithmetic on subnormal numbers is slow.
 _LEAST_WEIGHT = 1e-200
 
 # The memory is one `_CLOCK` record, a `_USER` record for each user, and each user's posterior.
@@ -50,17 +50,32 @@ class _Parameters(NamedTuple):
     p10: Floats
     stationary: Floats
     powers: Array
-    decay: Floats  # workspace
+    decay: Floats  # A work array.
 
 
 class Thompson(ChannelLearner):
-    """Whittle's policy for chains drawn from each channel's exact posterior on a grid.
+    """Thompson sampling, which learns each channel's Markov chain from its feedback.
 
-    With queues it is MaxWeight for the drawn chains. At slot t a draw is kept for √t slots.
+    For each channel it keeps the exact posterior over a grid of chains, and draws one chain from
+    it. In a saturated network it then plays Whittle's policy for the drawn chains, and with queues
+    it plays MaxWeight. Chains that are drawn in slot t are kept for √t slots.
 
     Args:
-        grid: the values of p01 and of p10, all pairs equally likely. By default the prior is
-            uniform on the unit square, on 16 × 16 cells that are narrow near its edges.
+        network: The network to schedule. The policy does not read its statistics.
+        seed: The seed of the policy's own random numbers.
+        grid: The possible values of p01 and of p10. All pairs are equally likely in the prior. By
+            default the prior is uniform on the unit square, which is divided into 16 × 16 cells
+            that are narrower near its edges.
+
+    Raises:
+        InputError: If `grid` has more than 64 values, or one that is not strictly between 0 and 1.
+
+    Example:
+        >>> from markov_downlink import load_scenario
+        >>> from markov_downlink.baselines import Thompson
+        >>> network = load_scenario("mixed3", known_statistics=False).network
+        >>> Thompson(network, grid=[0.1, 0.3, 0.5]).name
+        'thompson'
     """
 
     name = "thompson"
@@ -89,6 +104,7 @@ class Thompson(ChannelLearner):
 
 
 def _own_prior(grid: ArrayLike) -> tuple[Floats, Floats]:
+    """Check a user's grid, and return its values with equal prior probabilities."""
     values = np.atleast_1d(numbers("grid", grid))
     require_each("grid", values, (values > 0) & (values < 1), "give values between 0 and 1")
     if values.size > _MOST_VALUES:
@@ -131,12 +147,16 @@ def _thompson(grid: _Parameters, view: View, memory: Ints, actions: Ints) -> Non
 
 @inlined
 def _belief(stationary: float, ack: int, decay: float) -> float:
+    """Return the belief after feedback `ack`. `decay` is the correlation raised to its age."""
     return stationary + ((ack == ACK) - stationary) * decay * (ack != NO_FEEDBACK)
 
 
 @inlined_fused
 def _weigh(grid: _Parameters, weights: Floats, earlier: int, slots_before: int, ack: int) -> None:
-    """Bayes' rule for `ack`, given the feedback before it."""
+    """Update a user's posterior by Bayes' rule for the new feedback `ack`.
+
+    Its previous feedback was `earlier`, and came `slots_before` slots before the new one.
+    """
     fill_with_powers(grid.powers, slots_before, grid.decay)
     total = 0.0
     for chain in range(weights.size):
@@ -150,6 +170,7 @@ def _weigh(grid: _Parameters, weights: Floats, earlier: int, slots_before: int, 
 
 @inlined
 def _drawn(weights: Floats, level: float) -> int:
+    """Return the chain that a uniform random number, `level`, selects from a posterior."""
     for chain in range(weights.size):
         level -= weights[chain]
         if level < 0:

@@ -16,9 +16,10 @@ _USER = record_of(uses=np.int64, acks=np.int64)
 
 
 class UCB(ChannelLearner):
-    """The highest weight times (share of ACKs + √(2 ln t / uses)).
+    """Serves the users with the highest weight times upper confidence bound on their success.
 
-    With queues, the queue lengths take the weights' place, and the bound is cut at 1.
+    The bound is the user's share of ACKs + √(2 ln t / uses), after t slots in which it was served
+    `uses` times. With queues, the queue lengths replace the weights, and the bound is capped at 1.
     """
 
     name = "ucb"

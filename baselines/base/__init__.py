@@ -1,4 +1,7 @@
-"""What every policy is built on: its base classes, what it may see, and its memory."""
+"""The base classes of all policies, with what a policy may observe and what it may remember.
+
+Start with `CompiledPolicy`, whose docstring explains how a policy is written.
+"""
 
 from markov_downlink.baselines.base._as_scores import AsScores
 from markov_downlink.baselines.base._compiled import (

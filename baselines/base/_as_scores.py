@@ -1,4 +1,4 @@
-"""Runs a policy on an env whose action is a score for each user."""
+"""Adapts a policy to an env whose action is a score for each user."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from markov_downlink.baselines.base._policy import Policy, PolicyState
 
 
 class AsScores(Policy):
-    """1 for the users that the policy sends data to, and -1 for the others."""
+    """Wraps a policy, and scores 1 for the users that it sends data to and -1 for the others."""
 
     def __init__(self, policy: Policy) -> None:
         super().__init__(policy.network)

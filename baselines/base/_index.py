@@ -1,4 +1,4 @@
-"""Index policies: score each user by itself, and send data to the best K."""
+"""The base of the index policies, which score each user separately and serve the best K."""
 
 import functools
 from collections.abc import Callable
@@ -14,26 +14,39 @@ from markov_downlink.baselines.base._view import View
 from markov_downlink.envs import Ranker, fill_with_best, fill_with_one_each, make_ranker
 
 Index = Callable[[User], float]
-# (what is known, view, user) -> score
+# It takes the result of `IndexPolicy.known`, the view and a user's number, and returns a score.
 ScoreFunction = Callable[[Any, View, int], float]
+# It takes the scores and the slot in which each user was last served, and fills the actions.
 Choice = Callable[[Ranker, Ints, Ints], None]
 
 
 class Ranking(NamedTuple):
-    """For some runs together, laid out as in the simulator's state."""
+    """The parameters of an index policy's rule, for one run or for a batch of runs.
+
+    As in the simulator's state, user n of run r is entry `r * n_users + n` of each array.
+    """
 
     known: Any
     ranker: Ranker
 
 
 class IndexPolicy(CompiledPolicy):
+    """A policy without memory that sends data to the K users with the highest scores.
+
+    A subclass sets `name` and defines `score`. A tie goes to the user that was served longest ago.
+    """
+
     plays_together = True
 
     def score(self) -> ScoreFunction:
+        """Return the compiled function that scores one user. `index_of_user` makes one."""
         raise NotImplementedError
 
     def known(self) -> Any:
-        """The first argument of `score`: a named tuple of arrays by user, or of None."""
+        """Return what the policy knows of the network, as the score function's first argument.
+
+        It is a named tuple. Each field is an array with an entry for each user, or None.
+        """
         return statistics_of(self.network)
 
     @property
@@ -44,6 +57,7 @@ class IndexPolicy(CompiledPolicy):
         return _rule_of(self.score(), self.choice())
 
     def choice(self) -> Choice:
+        """Return the compiled function that picks the best users from their scores."""
         return fill_with_one_each if self.network.servers == 1 else fill_with_best
 
     def parameters(self, n_runs: int = 1) -> Ranking:
@@ -53,7 +67,7 @@ class IndexPolicy(CompiledPolicy):
 
 
 def index_of_user(index: Index) -> ScoreFunction:
-    """Makes a `ScoreFunction` of a function of one `User`."""
+    """Turn a function of one `User` into a compiled `ScoreFunction`. Use it as a decorator."""
     compiled = inlined(index)
 
     def score(known: Statistics, view: View, user: int) -> float:
@@ -64,14 +78,17 @@ def index_of_user(index: Index) -> ScoreFunction:
 
 @inlined
 def fill_scores(score: ScoreFunction, ranking: Ranking, view: View) -> None:
-    """A loop of its own, so that LLVM scores several users at once."""
+    """Score every user. This is a separate loop so that LLVM can vectorise it."""
     for entry in range(ranking.ranker.scores.size):
         ranking.ranker.scores[entry] = score(ranking.known, view, entry)
 
 
 @inlined
 def waiting_first(queue: int, score: float) -> float:
-    """Rank a score in [0, ∞) so that users with a packet come first, each group in order."""
+    """Change a non-negative score so that all users with a packet rank above all without one.
+
+    The order within each of the two groups stays the same.
+    """
     return score if queue > 0 else -1 / (1 + score)
 
 

@@ -1,4 +1,4 @@
-"""Runs a policy that is built for one network on the env that draws a new one at each reset."""
+"""Adapts a policy to an env that draws a new network at each reset."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,9 +17,10 @@ _KEYS = ("p01", "p10", "arrival_rates")
 
 
 class Redrawn(Policy):
-    """Keeps a policy for each row of the batch, and rebuilds it when that row's network changes.
+    """Keeps a policy for each env of a batch, and rebuilds it when that env's network changes.
 
-    Where the observation hides the statistics, it is a reference, and reads them off `simulators`.
+    The statistics come from the observation. If they are hidden, the policy plays as a reference
+    that is told them, and they are read from `simulators`.
     """
 
     def __init__(
@@ -52,14 +53,17 @@ class Redrawn(Policy):
         return np.reshape(actions, rows + np.shape(actions[0])), ()
 
     def _channels(self, arrays: dict[str, Array], rows: int) -> Array:
-        """For each row, its p01, p10 and arrival rates."""
+        """Return the p01, p10 and arrival rates of each row of the batch."""
         if not self.network.known_statistics:
             sources = [one.parameters for one in self._simulators]
             if is_latest_of(self._simulators, arrays["age"]):
                 return np.vstack([np.stack([one[key] for key in _KEYS], 1) for one in sources])
         elif "p01" in arrays:
             return np.stack([arrays[key].reshape(rows, -1) for key in _KEYS], 1)
-        raise InputError("this policy was built on an env that draws its networks: run it there")
+        raise InputError(
+            "this policy was built for an env that draws its networks: run it there, on that "
+            "env's latest observation"
+        )
 
     def _policy_for(self, row: int, channels: Array) -> Policy:
         if row not in self._rows or self._rows[row][0] != channels.tobytes():

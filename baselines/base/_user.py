@@ -1,4 +1,4 @@
-"""What an index may know of one user."""
+"""`User`, which holds what an index may know about one user, and the code that fills it in."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,10 +12,24 @@ from markov_downlink.envs import Network, believed_success, is_lossy
 
 
 class User(NamedTuple):
-    """What an index may know of one user. `arrival_rate` is 0 in a saturated network.
+    """What an index may know about one user in the current slot.
 
-    `belief` is the chance that its channel is ON, and `success` that a packet gets through. They
-    differ only on a lossy channel.
+    A function that you give to `index_policy` receives one of these. Where the statistics are
+    hidden, only `queue`, `ack`, `age` and `weight` are known.
+
+    Attributes:
+        queue: The number of packets in the user's queue.
+        belief: The probability that its channel is ON in this slot, given all feedback so far.
+        ack: Its last feedback: 1 for an ACK, -1 for a NACK, and 0 if it has had none.
+        age: The number of slots since it was last served. It is 1 just after it was served.
+        p01: The probability that its channel changes from OFF to ON in one slot.
+        p10: The probability that its channel changes from ON to OFF in one slot.
+        arrival_rate: The mean number of packets that arrive in a slot, or 0 if it is saturated.
+        weight: The weight of its packets in the weighted throughput.
+        success: The probability that a packet gets through in this slot. It differs from `belief`
+            only on a lossy channel.
+        success_on: The probability that a packet gets through while the channel is ON.
+        success_off: The probability that a packet gets through while the channel is OFF.
     """
 
     queue: int
@@ -32,15 +46,20 @@ class User(NamedTuple):
 
 
 class Statistics(NamedTuple):
+    """A network's statistics and weights as arrays by user, for compiled code."""
+
     p01: Floats
     p10: Floats
     arrival_rates: Floats
     weights: Floats
-    # By user and state. None is compiled away, so that channels without loss pay nothing for it.
+    # The probability of success, by user and channel state. It is None if no channel is lossy, and
+    # numba then leaves out the code for losses.
     success: Floats | None = None
 
 
 class Weights(NamedTuple):
+    """What an index policy knows about the network if it is not told the statistics."""
+
     weights: Floats
 
 
@@ -55,6 +74,7 @@ def statistics_of(network: Network) -> Statistics:
 
 @inlined
 def user_of(known: Statistics, view: View, user: int) -> User:
+    """Collect everything that is known about the user with this number."""
     belief = belief_of(view, user)
     success, on, off = _chances(known.success, user, belief)
     return User(
@@ -74,7 +94,11 @@ def user_of(known: Statistics, view: View, user: int) -> User:
 
 @inlined
 def user_without_statistics(known: Weights, view: View, user: int) -> User:
-    """An index that uses what is hidden does not compile on this: numba has nothing for `...`."""
+    """Return a `User` with `...` in every field that depends on the statistics.
+
+    numba cannot compute with `...`, so an index that uses such a field fails to compile. That is
+    how we find out whether an index needs the statistics.
+    """
     hidden: Any = ...
     queue, ack, age = view.queues[user], view.ack[user], age_of(view, user)
     return User(
@@ -84,12 +108,14 @@ def user_without_statistics(known: Weights, view: View, user: int) -> User:
 
 @inlined
 def mean_success_of(user: User) -> float:
+    """Return the long-run probability that a packet gets through. Without loss, it is π."""
     stationary = user.p01 / (user.p01 + user.p10)
     return user.success_off + (user.success_on - user.success_off) * stationary
 
 
 @inlined
 def _chances(success: Floats | None, user: int, belief: float) -> tuple[float, float, float]:
+    """Return the probability that a packet gets through now, while ON, and while OFF."""
     if success is None:
         return belief, 1.0, 0.0
     off, on = success[user, 0], success[user, 1]

@@ -1,4 +1,4 @@
-"""What a policy's rule may see: the observation, and nothing of the true channel state."""
+"""`View`, the observation as a compiled rule sees it."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,18 @@ from markov_downlink.envs import NO_FEEDBACK
 
 
 class View(NamedTuple):
+    """The observation of one slot, with an entry for each user in each array.
+
+    It does not include the true channel states. A rule must not write to it.
+
+    Attributes:
+        clock: The current slot. It is always 0 in `predict`, so use it only through `age_of`.
+        ack: The last feedback: 1 (`ACK`), -1 for a NACK, or 0 (`NO_FEEDBACK`).
+        last_used: The value of `clock` when the user was last served.
+        belief: The probability that the channel is ON. Read it with `belief_of`.
+        queues: The queue lengths.
+    """
+
     clock: int
     ack: Array
     last_used: Ints
@@ -19,16 +31,21 @@ class View(NamedTuple):
 
 @inlined
 def belief_of(view: View, user: int) -> float:
-    """ω as an observation holds it, so that `predict` and a rollout choose alike."""
+    """Return the user's belief, rounded to float32 as it is in an observation.
+
+    Without the rounding, `predict` and a rollout could choose different users.
+    """
     return np.float64(np.float32(view.belief[user]))
 
 
 @inlined
 def age_of(view: View, user: int) -> int:
+    """Return the number of slots since the user was last served."""
     age: int = view.clock - view.last_used[user]
     return age
 
 
 @inlined
 def was_just_served(view: View, user: int) -> bool:
+    """Return whether the user was served in the slot before, so that its feedback is new."""
     return bool(view.ack[user] != NO_FEEDBACK and age_of(view, user) == 1)

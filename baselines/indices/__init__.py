@@ -1,4 +1,7 @@
-"""Policies that score each user by itself and serve the highest scores, and the random policy."""
+"""Policies that score each user separately and serve the highest scores, and the random policy.
+
+Every policy class that is imported here becomes a baseline.
+"""
 
 from markov_downlink.baselines.indices._burst import Burst
 from markov_downlink.baselines.indices._genie import Genie

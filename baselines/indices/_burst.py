@@ -1,4 +1,4 @@
-"""Ride a burst to its end, and then pick the channel that is most above its average."""
+"""A heuristic that stays with a burst, and then tries a channel that is above its average."""
 
 import math
 
@@ -14,9 +14,10 @@ from markov_downlink.envs import ACK
 
 
 class Burst(IndexPolicy):
-    """Stays with a user that has just ACKed and has a packet. Otherwise the highest U^¼·ω/π.
+    """Stays with a user that has just ACKed and has a packet, or else serves the highest U^¼·ω/π.
 
-    A heuristic: not proved stable.
+    U is the queue length, ω the probability of success, and π the long-run mean of ω. This is a
+    heuristic, and is not proved to be stable.
     """
 
     name = "burst"
@@ -27,7 +28,7 @@ class Burst(IndexPolicy):
 
 @inlined
 def burst_first(user: User, urgency: float) -> float:
-    """Above all others within a burst. Otherwise `urgency` times ω/π."""
+    """Return infinity for a user that is in a burst and has a packet, and else `urgency`·ω/π."""
     if user.ack == ACK and user.age == 1 and user.queue > 0:
         return math.inf
     return urgency * user.success / mean_success_of(user)

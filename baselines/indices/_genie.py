@@ -1,4 +1,4 @@
-"""The one policy that sees the true channel state."""
+"""The genie, which is the only policy that sees the true channel states."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,9 +12,10 @@ from markov_downlink.envs import Network, Simulator, is_lossy, true_success
 
 
 class Genie(MaxWeight):
-    """The longest queue among ON channels. It sees the true state, which no real policy can.
+    """Serves the longest queues among the ON channels. No real policy can know which those are.
 
-    On a lossy channel it weighs the queue by that state's chance of success.
+    On a lossy channel, it multiplies the queue length by the probability of success in the true
+    state. `predict` reads the states from `simulators`.
     """
 
     name = "genie"
@@ -34,7 +35,7 @@ class Genie(MaxWeight):
         )
 
     def _read(self, observation: Any) -> Batch:
-        """MaxWeight whose beliefs are the truth."""
+        """Read the observation, and replace its beliefs with the true channel states."""
         batch, simulators = super()._read(observation), self._simulators
         if not is_latest_of(simulators, batch.age):
             raise InputError(

@@ -15,9 +15,10 @@ from markov_downlink.envs import ACK, HiddenNetwork, Network
 
 
 class GreedyRoundRobin(IndexPolicy):
-    """Stay with a user that has just ACKed and has a packet; else the highest weight × U × age.
+    """Stays with a user that has just ACKed and has a packet, or else moves on to another user.
 
-    Saturated, on identical and positively correlated channels, this is the myopic policy.
+    That is the user with the highest weight × queue length × age. In a saturated network of
+    identical, positively correlated channels, this is the same as the myopic policy.
     """
 
     name = "greedy-rr"

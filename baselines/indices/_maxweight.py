@@ -1,10 +1,10 @@
-"""MaxWeight on beliefs."""
+"""The MaxWeight policy, with beliefs in place of the unknown channel states."""
 
 from markov_downlink.baselines.base import IndexPolicy, ScoreFunction, User, index_of_user
 
 
 class MaxWeight(IndexPolicy):
-    """The highest queue length times chance of success, U·ω."""
+    """Serves the users with the highest queue length times probability of success."""
 
     name = "maxweight"
 

@@ -1,4 +1,4 @@
-"""`burst`, with more regard for long queues and for channels that have long gone untried."""
+"""A variant of `burst` that favours long queues and users that have not been served lately."""
 
 import math
 
@@ -7,10 +7,11 @@ from markov_downlink.baselines.indices._burst import burst_first
 
 
 class Overdue(IndexPolicy):
-    """Stays as `burst` does. Otherwise the highest U^½·(age·x)^¼·ω/π, where x = p01 + p10.
+    """Stays with a burst as `Burst` does, or else serves the highest U^½·(age·x)^¼·ω/π.
 
-    A heuristic: not proved stable. age·x is the time since the user was last served, counted in
-    lengths of its channel's memory.
+    U, ω and π are as in `Burst`, and x is p01 + p10. A channel remembers its state for about 1/x
+    slots, so age·x is the time since the user was last served, in units of that memory. This is a
+    heuristic, and is not proved to be stable.
     """
 
     name = "overdue"

@@ -1,4 +1,4 @@
-"""The policy that knows nothing."""
+"""The random policy, which ignores the observation."""
 
 from markov_downlink._support.arrays import Ints
 from markov_downlink._support.compiler.jit import inlined
@@ -6,7 +6,7 @@ from markov_downlink.baselines.base import CompiledPolicy, Rule, View, next_unif
 
 
 class Uniform(CompiledPolicy):
-    """Data to K users drawn uniformly in each slot, whatever their queues."""
+    """Sends data to K users that are drawn uniformly in each slot, even if they have no packet."""
 
     name = "random"
     reads_queues = False
@@ -30,7 +30,7 @@ def _any_user(n_users: int, view: View, memory: Ints) -> int:
 
 @inlined
 def _any_users(n_users: int, view: View, memory: Ints, actions: Ints) -> None:
-    """Floyd's sampling without replacement."""
+    """Draw a different user for each server, with Floyd's sampling algorithm."""
     for server in range(actions.size):
         highest = n_users - actions.size + server
         drawn = int(next_uniform(memory) * (highest + 1))

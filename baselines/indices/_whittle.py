@@ -1,4 +1,4 @@
-"""Whittle's index of a channel, alone and times the queue length."""
+"""The two policies that use Whittle's index, one with the weights and one with the queues."""
 
 import functools
 from typing import Any, NamedTuple
@@ -25,18 +25,20 @@ from markov_downlink.bounds import solve_arms
 from markov_downlink.envs import Network, is_lossy, is_positively_correlated
 
 _TABLE_STEPS = 512
-# Among so many, as many users as servers nearly always have a packet.
+# With at least this many users, there is nearly always a non-empty queue for every server.
 _MANY_USERS = 128
 
 
 class _Chains(NamedTuple):
+    """The parameters from which the index of a lossless channel follows in closed form."""
+
     weights: Floats
     p01: Floats
     p10: Floats
 
 
 class _Tables(NamedTuple):
-    """Each user's index at even steps of belief, from the least that it can have."""
+    """The index of each lossy channel, at evenly spaced beliefs from its `least` possible one."""
 
     weights: Floats
     indices: Floats
@@ -45,6 +47,8 @@ class _Tables(NamedTuple):
 
 
 class _OnWhittleIndex(IndexPolicy):
+    """The base of both policies. It chooses how to compute the index on this network."""
+
     def __init__(self, network: Network, seed: int | None = 0) -> None:
         super().__init__(network, seed)
         self._known: _Chains | _Tables
@@ -63,9 +67,10 @@ class _OnWhittleIndex(IndexPolicy):
 
 
 class Whittle(_OnWhittleIndex):
-    """The highest weight times Whittle index among non-empty queues.
+    """Serves the users with the highest weight times Whittle index, among those with a packet.
 
-    A lossy channel's index is computed, and refused if the channel turns out not to have one.
+    The index of a lossy channel is computed numerically. The network is refused if a channel turns
+    out not to be indexable.
     """
 
     name = "whittle"
@@ -80,11 +85,11 @@ class Whittle(_OnWhittleIndex):
 
 
 class QueueWhittle(_OnWhittleIndex):
-    """The highest queue length times Whittle index, U·W.
+    """Serves the users with the highest queue length times Whittle index.
 
-    The product is from Ouyang, Eryilmaz and Shroff (2012), whose policy is throughput-optimal
-    where transmissions are limited on average. With one in every slot it is a heuristic: not
-    proved stable.
+    This product is from Ouyang, Eryilmaz and Shroff (2012). Their policy is throughput-optimal when
+    only the average number of transmissions is limited. Here the limit holds in every slot, so this
+    is a heuristic, and is not proved to be stable.
     """
 
     name = "queue-whittle"
@@ -97,7 +102,10 @@ def _tables(network: Network, name: str) -> _Tables:
     arms = solve_arms(network)
     for user, arm in enumerate(arms):
         if not arm.is_indexable:
-            raise InputError(f"{name} needs an index, and channel {user} has none: use maxweight")
+            raise InputError(
+                f"{name} needs a Whittle index, and channel {user} has none because it is not "
+                "indexable: use maxweight"
+            )
     least, most = np.transpose([arm.beliefs[[0, -1]] for arm in arms])
     steps_per_unit = _TABLE_STEPS / np.maximum(most - least, 1e-9)
     beliefs = least[:, None] + np.arange(_TABLE_STEPS + 2) / steps_per_unit[:, None]
@@ -121,6 +129,7 @@ def _of_either_sign(known: _Chains, view: View, user: int) -> float:
 
 @inlined
 def _looked_up(known: _Tables, view: View, user: int) -> float:
+    """Return the index by linear interpolation in the user's table."""
     place = (belief_of(view, user) - known.least[user]) * known.steps_per_unit[user]
     place = min(max(place, 0.0), _TABLE_STEPS)
     below, above = known.indices[user, int(place)], known.indices[user, int(place) + 1]
@@ -137,7 +146,11 @@ def _weighted(index: ScoreFunction) -> ScoreFunction:
 
 @functools.cache
 def _sparing_empty_queues(index: ScoreFunction, in_full: Rule, choose: Choice) -> Rule:
-    """Ranking the empty queues takes a second division, and matters only if too few users wait."""
+    """Return a faster form of the rule `in_full`, which usually does not rank the empty queues.
+
+    Ranking them takes a second division, and matters only if fewer users have a packet than there
+    are servers.
+    """
 
     def if_waiting(known: _Chains | _Tables, view: View, user: int) -> float:
         score = known.weights[user] * index(known, view, user)
@@ -157,7 +170,7 @@ def _sparing_empty_queues(index: ScoreFunction, in_full: Rule, choose: Choice) -
 
 @inlined
 def _enough_wait(queues: Ints, n_users: int, n_actions: int) -> bool:
-    """In each of the runs that are played together."""
+    """Return whether every run of the batch has at least as many non-empty queues as servers."""
     servers = n_actions * n_users // queues.size
     for first in range(0, queues.size, n_users):
         waiting = 0

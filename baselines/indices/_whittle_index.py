@@ -4,16 +4,18 @@ import math
 
 from markov_downlink._support.compiler.jit import inlined
 
-# A float32 belief this close to π has converged; the rest is rounding, which age would magnify.
+# A float32 belief this close to π counts as π. The difference is rounding error, which the formula
+# would multiply by the age.
 _CONVERGED = 1e-7
 
 
 @inlined
 def whittle_index(belief: float, age: float, p01: float, p10: float) -> float:
-    """For p01 + p10 <= 1, and a belief reached `age` slots after feedback.
+    """Return the index of a channel with p01 + p10 <= 1, `age` slots after its last feedback.
 
-    While the belief is still rising after a NACK, it is the subsidy at which resting `age`
-    slots and resting one more are equally good. From π upwards it is ω / (P10 + ω).
+    While the belief ω is still rising after a NACK, the index is the subsidy at which resting for
+    `age` slots and resting for one more are equally good. At or above the stationary probability π,
+    it is ω / (p10 + ω).
     """
     rise = p01 - (p01 + p10) * belief
     rise = rise if rise > _CONVERGED * (p01 + p10) else 0.0
@@ -23,7 +25,10 @@ def whittle_index(belief: float, age: float, p01: float, p10: float) -> float:
 
 @inlined
 def alternating_index(belief: float, p01: float, p10: float) -> float:
-    """For p01 + p10 > 1. It is flat from π up to the belief two slots after an ACK."""
+    """Return the index of a negatively correlated channel, which has p01 + p10 > 1.
+
+    The index is constant between π and the belief two slots after an ACK.
+    """
     p11 = 1 - p10
     after_rest = p01 + (p11 - p01) * p11
     if belief >= p01 / (p01 + p10):
@@ -34,6 +39,7 @@ def alternating_index(belief: float, p01: float, p10: float) -> float:
 
 @inlined
 def index_of_either_sign(belief: float, age: int, p01: float, p10: float) -> float:
+    """Return the index of a channel whose correlation may be positive or negative."""
     if p01 + p10 > 1:
         return alternating_index(belief, p01, p10)
     return whittle_index(belief, age, p01, p10)
@@ -41,7 +47,10 @@ def index_of_either_sign(belief: float, age: int, p01: float, p10: float) -> flo
 
 @inlined
 def index_of_belief(belief: float, p01: float, p10: float) -> float:
-    """For any belief. Its age is taken as that after which a NACK would have led to it."""
+    """Return the index for any belief, when the age of the feedback is not known.
+
+    We use the age, possibly fractional, at which the belief after a NACK would have this value.
+    """
     p11, change = 1 - p10, p01 + p10
     if belief <= min(p01, p11) or belief >= max(p01, p11):
         return belief

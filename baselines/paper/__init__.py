@@ -1,4 +1,7 @@
-"""The policies of Li and Neely's paper, and our two variants of QRR."""
+"""The policies of Li and Neely's paper, and our two variants of their QRR.
+
+Every policy class that is imported here becomes a baseline.
+"""
 
 from markov_downlink.baselines.paper._myopic import Myopic
 from markov_downlink.baselines.paper._qrr import QRR

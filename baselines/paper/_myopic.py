@@ -1,4 +1,4 @@
-"""The myopic policy."""
+"""The myopic policy, which maximises the throughput of the current slot."""
 
 from markov_downlink.baselines.base import (
     IndexPolicy,
@@ -10,10 +10,10 @@ from markov_downlink.baselines.base import (
 
 
 class Myopic(IndexPolicy):
-    """The highest chance of success among non-empty queues.
+    """Serves the users with the highest probability of success, among those that have a packet.
 
-    It gives the most throughput on identical saturated channels. On unequal ones it can starve
-    a user well inside the inner bound.
+    It gives the most throughput on identical saturated channels. On unequal channels it can starve
+    a user, even at rates well inside the inner bound.
     """
 
     name = "myopic"

@@ -1,4 +1,4 @@
-"""QRR, as the paper gives it."""
+"""The queue-dependent round robin (QRR), exactly as the paper defines it."""
 
 from typing import NamedTuple
 
@@ -31,10 +31,11 @@ class QrrParameters(NamedTuple):
 
 
 class QRR(RoundPolicy):
-    """The paper's queue-dependent round robin, stable inside the inner bound (Theorem 3).
+    """A round robin that chooses the users of each round from the queues and the arrival rates.
 
-    Past that bound its score turns negative, it picks one-user rounds, and its throughput
-    falls to about π.
+    It is stable at all rates inside the inner bound (Theorem 3 of the paper). Beyond that bound,
+    every round gets a negative score. It then picks rounds of one user, and its throughput falls to
+    about π, the share of ON slots.
     """
 
     name = "qrr"
@@ -60,6 +61,7 @@ class QRR(RoundPolicy):
 
 @inlined
 def best_round(parameters: QrrParameters, view: View, memory: Ints) -> int:
+    """Start the round that has the highest score, and return its number of users."""
     members = parameters.channels.members
     choose_members(parameters.chooser, view.queues, parameters.arrival_rates, members)
     return bring_to_back(members, parameters.channels.held, memory)

@@ -1,8 +1,13 @@
-"""QRR's choice of φ: the set that maximises f(U, RR(φ)), in polynomial time.
+"""Finds the set of users that QRR serves in its next round, in polynomial time.
 
-With C = Σ U λ and gain = P01^(M) / P10, user n adds gain (U_n - C) - C to a round of M users.
-The paper takes the M largest summands for every M. Here a bound on the summands first rules
-out the sizes that cannot win, which leaves few to sort, and the result is the same.
+The paper calls this set φ, and chooses it to maximise the score f(U, RR(φ)). Here U holds the queue
+lengths, and λ the arrival rates. We call C = Σ U λ the *pressure*, and P01^(M) / P10 a user's
+*gain* in a round of M users. User n adds the *summand* gain × (U_n - C) - C to the score of such a
+round.
+
+The paper sorts the summands for every M, and takes the M largest. We first use an upper bound on
+the score, its *ceiling*, to rule out the sizes that cannot win. That leaves few sizes to sort, and
+the result is the same.
 """
 
 from typing import NamedTuple
@@ -18,19 +23,28 @@ _MAX_GAINS = 2**26
 
 
 class Chooser(NamedTuple):
-    gains: Floats  # row M - 1; the last row serves every larger M
-    # Workspace
+    """The table of gains and the work arrays that `choose_members` needs."""
+
+    gains: Floats  # From `gain_table`. Its last row also applies to all larger rounds.
+    # Work arrays.
     summands: Floats
     ceilings: Floats
     ranking: Ints
 
 
 def gain_table(network: Network) -> Floats:
+    """Return each user's gain in a round of M users, in row M - 1.
+
+    The table ends where the gains stop changing in float64.
+    """
     correlation = np.maximum(1 - network.p01 - network.p10, 0)
     slowest = float(np.clip(correlation.max(), 1e-300, 1 - 1e-16))
     rows = int(min(network.n_users, 1 + np.log(2.0**-54) / np.log(slowest)))
     if rows * network.n_users > _MAX_GAINS:
-        raise InputError(f"qrr cannot rank {network.n_users:,} channels this slow: use maxweight")
+        raise InputError(
+            f"qrr needs too large a table for {network.n_users:,} channels that change this "
+            "slowly: use maxweight"
+        )
     sizes = np.arange(1, rows + 1)[:, None]
     return network.stationary * (1 - correlation**sizes) / network.p10
 
@@ -45,12 +59,16 @@ def make_chooser(gains: Floats) -> Chooser:
 
 @inlined
 def choose_members(chooser: Chooser, queues: Ints, rates: Floats, members: Bools) -> None:
-    """Ties go to the larger round, then to the lower user."""
+    """Set `members` to the round with the highest score.
+
+    A tie goes to the larger round, and then to the user with the lower number.
+    """
     pressure = 0.0
     for user in range(queues.size):
         pressure += queues[user] * rates[user]
     _fill_ceilings(chooser, queues, pressure)
-    # Sizes in falling order of their ceilings, which are concave in the size.
+    # Try the sizes from the highest ceiling downwards. The ceilings are concave in the size, so
+    # we move outwards from their peak.
     above = below = _last_highest(chooser.ceilings)
     best_size, best_score, ranked_row = 0, -np.inf, -1
     while below >= 0 or above < queues.size:
@@ -81,13 +99,16 @@ def choose_members(chooser: Chooser, queues: Ints, rates: Floats, members: Bools
 
 @inlined
 def _summand(gain: float, queue: int, pressure: float) -> float:
-    """The paper's U E[L - 1] - E[L] C."""
+    """Return one user's term of the score, which the paper writes as U E[L - 1] - E[L] C."""
     return gain * (queue - pressure) - pressure
 
 
 @inlined
 def _fill_ceilings(chooser: Chooser, queues: Ints, pressure: float) -> None:
-    """No round of M users scores above `ceilings[M - 1]`: gains only grow with M."""
+    """Set `ceilings[M - 1]` to an upper bound on the score of any round of M users.
+
+    Gains grow with M, so each summand is largest in either the first or the last row of gains.
+    """
     for user in range(queues.size):
         row = len(chooser.gains) - 1 if queues[user] > pressure else 0
         chooser.summands[user] = _summand(chooser.gains[row, user], queues[user], pressure)
@@ -108,7 +129,10 @@ def _last_highest(values: Floats) -> int:
 
 @inlined
 def _rank(values: Floats, ranking: Ints) -> None:
-    """Insertion sort, largest first: the last ranking is nearly right, and nothing is allocated."""
+    """Sort `ranking` so that the users with the largest values come first.
+
+    Insertion sort suits this: the previous ranking is nearly right, and it allocates nothing.
+    """
     for position in range(1, ranking.size):
         user, hole = ranking[position], position
         while hole > 0:

@@ -1,4 +1,4 @@
-"""QRR for arrival rates that are not known."""
+"""A variant of QRR that is not told the arrival rates."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _USER = record_of(delivered=np.int64)
 
 
 class OnlineQRR(QRR):
-    """QRR with each arrival rate estimated as the packets seen so far over the slots so far."""
+    """QRR that estimates each arrival rate as the arrivals so far divided by the slots so far."""
 
     name = "qrr-online"
 
@@ -28,7 +28,7 @@ class OnlineQRR(QRR):
 
     def parameters(self) -> QrrParameters:
         parameters = super().parameters()
-        parameters.arrival_rates[:] = np.nan  # written before each round
+        parameters.arrival_rates[:] = np.nan  # The estimates replace this before each round.
         return parameters
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
@@ -39,6 +39,7 @@ class OnlineQRR(QRR):
 
 @inlined
 def _counts_in(memory: Ints, n_users: int) -> tuple[Array, Array]:
+    """Return the memory's one `_COUNTS` record, in an array, and its `_USER` records."""
     _, rest = order_in(memory, n_users)
     counts, rest = next_part(rest, _COUNTS, 1)
     return counts, next_part(rest, _USER, n_users)[0]

@@ -1,4 +1,4 @@
-"""RandRR."""
+"""The paper's randomised round robin (RandRR)."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -34,14 +34,30 @@ class _Parameters(NamedTuple):
 
 
 class RandRR(TeamRounds):
-    """The paper's randomised round robin: each round's users are drawn with probabilities α.
+    """The paper's randomised round robin, which draws the set of users for each round.
 
-    With K servers, each runs such rounds on a group of its own, and the groups change in shifts.
+    With K servers, each server plays such rounds on its own group of users, and the groups change
+    from time to time. Give at most one of `alpha` and `target`. With neither, the target is the
+    arrival rates, or equal rates in a saturated network.
 
     Args:
-        alpha: each round's probability by its users, such as `{(0, 1): 0.75, (2,): 0.25}`.
-        target: a rate vector. α then reaches the inner bound's boundary in its direction. With
-            neither, the target is the arrival rates, or equal rates in a saturated network.
+        network: The network to schedule.
+        seed: The seed of the policy's own random numbers.
+        alpha: The probability of each set of users, such as `{(0, 1): 0.75, (2,): 0.25}`. It
+            needs a network with one server.
+        target: A rate for each user. The probabilities are then chosen so that the policy reaches
+            the boundary of the inner bound in the direction of these rates.
+
+    Raises:
+        InputError: If `alpha` or `target` is invalid, or if the channels are lossy, negatively
+            correlated or not independent.
+
+    Example:
+        >>> from markov_downlink import load_scenario
+        >>> from markov_downlink.baselines import RandRR
+        >>> network = load_scenario("mixed3", saturated=True).network
+        >>> RandRR(network, alpha={(0, 1): 0.75, (2,): 0.25}).name
+        'randrr'
     """
 
     name = "randrr"
@@ -70,7 +86,9 @@ class RandRR(TeamRounds):
         elif target is not None:
             raise InputError("RandRR got both alpha and target: give one")
         elif not isinstance(alpha, Mapping) or not all(isinstance(key, tuple) for key in alpha):
-            raise InputError("alpha must map tuples of users to probabilities, as {(0, 1): 1.0}")
+            raise InputError(
+                "alpha must map tuples of users to probabilities, such as {(0, 1): 1.0}"
+            )
         else:
             self._subsets = np.array([membership(users, network.n_users) for users in alpha])
             self._alpha = per_user("alpha", list(alpha.values()), len(alpha))
@@ -89,6 +107,7 @@ class RandRR(TeamRounds):
 
 @inlined
 def _drawn_round(parameters: _Parameters, view: View, memory: Ints) -> int:
+    """Start a round whose users are drawn at random, and return their number."""
     level, drawn = next_uniform(memory), 0
     while level >= parameters.cumulative_alpha[drawn]:
         drawn += 1

@@ -1,7 +1,12 @@
-"""One round of RR(φ), from which RR, RandRR and QRR are all built.
+"""The rounds of the paper's round robin RR(φ), on which RR, RandRR and QRR are all built.
 
-Memory keeps every user in least-recently-used order. A new round moves its members to the
-back, in their order, and serves them there: the list is then in order again when it ends.
+A *round* visits each user of a set φ once, starting with the one that was served longest ago. A
+*visit* either sends data until the first NACK, or sends a single dummy packet. A random draw
+decides which, so that the visit's length is distributed as the paper's analysis assumes.
+
+The memory lists all users in the order in which they were last served. A new round moves its
+members to the back of the list, keeping their order, and visits them there. So the list is in order
+again when the round ends.
 """
 
 from collections.abc import Callable
@@ -41,20 +46,24 @@ _PROGRESS = record_of(
 
 _KEPT_POWERS = 64
 
-# (parameters, view, memory) -> M, after `bring_to_back`.
+# It takes a rule's arguments, starts a round with `bring_to_back`, and returns the round's size.
 PickRound = Callable[[Any, View, Ints], int]
 
 
 class Channels(NamedTuple):
+    """The channels' statistics and the work arrays that the rounds need."""
+
     stationary: Floats
     log_correlation: Floats
-    # Workspace
+    # Work arrays.
     members: Bools
     held: Ints
-    decays: Floats  # the correlation's first powers for each user, or 0 until they are needed
+    decays: Floats  # The first results of `_decay` for each user. Each is 0 until it is needed.
 
 
 class RoundPolicy(CompiledPolicy):
+    """The base of the policies that play the paper's rounds. They need the paper's channels."""
+
     reads_beliefs = False
     sends_dummies = True
 
@@ -84,7 +93,10 @@ def order_in(memory: Ints, n_users: int) -> tuple[Ints, Ints]:
 
 @inlined
 def faithful_visit(pick_round: PickRound, parameters: Any, view: View, memory: Ints) -> int:
-    """Step 2 of RR(φ): data until a NACK, or a single dummy, as the coin falls."""
+    """Return the action of this slot, exactly as step 2 of the paper's RR(φ) gives it.
+
+    The current visit goes on if its data was ACKed, and otherwise the next visit begins.
+    """
     progress, user = first_record(memory, _PROGRESS), visited_user(view, memory)
     if progress.sends_data and view.ack[user] == ACK:
         return user
@@ -96,9 +108,13 @@ def faithful_visit(pick_round: PickRound, parameters: Any, view: View, memory: I
 
 @inlined
 def opens_with_data(channels: Channels, view: View, memory: Ints, user: int, size: int) -> bool:
-    """The coin for a visit in a round of `size` users."""
+    """Draw whether a visit, in a round of `size` users, sends data and not a dummy packet.
+
+    The probability is P01^(M) / ω, where M is `size` and ω is the user's belief.
+    """
     stationary = channels.stationary[user]
-    # Equation (2), exact in float64 and without reading the other users' beliefs.
+    # The belief comes from equation (2) of the paper. That is exact in float64, and a rollout then
+    # need not update the other users' beliefs.
     surprise = ((view.ack[user] == ACK) - stationary) * (view.ack[user] != NO_FEEDBACK)
     belief = stationary + surprise * _decay(channels, user, age_of(view, user))
     guaranteed = stationary * (1 - _decay(channels, user, size))
@@ -107,7 +123,8 @@ def opens_with_data(channels: Channels, view: View, memory: Ints, user: int, siz
 
 @inlined
 def _decay(channels: Channels, user: int, slots: int) -> float:
-    # Below e^-40 it changes no float64 probability, and exp is slow where it underflows.
+    """Return the channel's correlation, 1 - p01 - p10, to the power `slots`."""
+    # A power below e^-40 is too small to change a probability, and exp is slow when it underflows.
     exponent = channels.log_correlation[user] * slots
     if exponent <= -40:
         return 0.0
@@ -121,6 +138,7 @@ def _decay(channels: Channels, user: int, slots: int) -> float:
 
 @inlined
 def visited_user(view: View, memory: Ints) -> int:
+    """Return the user of the current visit."""
     order, _ = order_in(memory, view.queues.size)
     user: int = order[first_record(memory, _PROGRESS).next_position - 1]
     return user
@@ -128,6 +146,7 @@ def visited_user(view: View, memory: Ints) -> int:
 
 @inlined
 def next_user(pick_round: PickRound, parameters: Any, view: View, memory: Ints) -> int:
+    """Begin the next visit and return its user. Start a new round first if this one is over."""
     progress = first_record(memory, _PROGRESS)
     if progress.next_position == view.queues.size:
         progress.round_size = pick_round(parameters, view, memory)
@@ -138,7 +157,10 @@ def next_user(pick_round: PickRound, parameters: Any, view: View, memory: Ints) 
 
 @inlined
 def bring_to_back(members: Bools, held: Ints, memory: Ints) -> int:
-    """Make `members` the next round. Returns their number."""
+    """Start a round by moving its `members` to the back of the order, and return their number.
+
+    `held` is a work array.
+    """
     order, _ = order_in(memory, members.size)
     kept = moved = 0
     for position in range(order.size):
@@ -154,6 +176,6 @@ def bring_to_back(members: Bools, held: Ints, memory: Ints) -> int:
 
 @inlined
 def last_round_size(memory: Ints) -> int:
-    """0 before the first round."""
+    """Return the number of users in the current round, or 0 before the first round."""
     size: int = first_record(memory, _PROGRESS).round_size
     return size

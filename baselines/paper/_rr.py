@@ -1,4 +1,4 @@
-"""RR(M) and RR(φ)."""
+"""The paper's round robins over a fixed set of users, RR(M) and RR(φ)."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -32,12 +32,28 @@ class _Parameters(NamedTuple):
 
 
 class RoundRobin(TeamRounds):
-    """The paper's round robin over a fixed set of users, with its dummy-packet coin.
+    """The paper's round robin, which visits a fixed set of users in turn.
 
-    With K servers the users are dealt to them in turn, and each serves its own.
+    A visit either sends data until the first NACK, or sends one dummy packet. A random draw decides
+    which. With K servers, the users are assigned to the servers in turn, and each server visits
+    only its own users.
 
     Args:
-        users: M for RR(M), the first M users; a list of users for RR(φ); all by default.
+        network: The network to schedule.
+        seed: The seed of the policy's own random numbers.
+        users: A number M to visit the first M users, which the paper calls RR(M), or a list of
+            users, which it calls RR(φ). By default all users are visited.
+
+    Raises:
+        InputError: If `users` is invalid, or if the channels are lossy, negatively correlated or
+            not independent.
+
+    Example:
+        >>> from markov_downlink import load_scenario
+        >>> from markov_downlink.baselines import RoundRobin
+        >>> network = load_scenario("mixed3", saturated=True).network
+        >>> RoundRobin(network, users=[0, 2]).name
+        'rr:0+2'
     """
 
     name = "rr"
@@ -58,10 +74,10 @@ class RoundRobin(TeamRounds):
             self.name = f"rr:{size}"
         if self.fills_actions:
             members, servers = np.flatnonzero(self._members), np.arange(network.servers)
-            hands = [members[server :: servers.size] for server in servers[: members.size]]
+            assigned = [members[server :: servers.size] for server in servers[: members.size]]
             groups = [
-                RoundRobinGroup(hand, np.ones((1, hand.size), np.bool_), np.ones(1))
-                for hand in hands
+                RoundRobinGroup(own, np.ones((1, own.size), np.bool_), np.ones(1))
+                for own in assigned
             ]
             duties = np.where(servers < len(groups), servers, IDLE)
             self._shifts = make_shifts(network, groups, np.ones(1), duties[None])
@@ -76,7 +92,7 @@ class RoundRobin(TeamRounds):
 
 
 def membership(users: Iterable[int], n_users: int) -> Bools:
-    """φ from a list of users."""
+    """Check a list of users, and return for each user of the network whether it is listed."""
     chosen = [whole_number("a round's user", user, 0, n_users - 1) for user in users]
     if not chosen or len(set(chosen)) != len(chosen):
         raise InputError(f"the round {chosen} must list at least one user, and each only once")
@@ -85,6 +101,7 @@ def membership(users: Iterable[int], n_users: int) -> Bools:
 
 @inlined
 def _same_round(parameters: _Parameters, view: View, memory: Ints) -> int:
+    """Start the next round and return its size. Only the first round changes the order."""
     size = last_round_size(memory)
     return size if size else bring_to_back(parameters.members, parameters.channels.held, memory)
 

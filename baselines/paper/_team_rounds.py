@@ -1,4 +1,8 @@
-"""The paper's round robins on K servers, each with a group of its own for the length of a shift."""
+"""The paper's round robins on K servers.
+
+Time is divided into *shifts*, which repeat in a cycle. During a shift, each server plays rounds on
+its own group of users, or is idle.
+"""
 
 from typing import NamedTuple
 
@@ -16,7 +20,8 @@ from markov_downlink.baselines.paper._rounds import (
 from markov_downlink.bounds import IDLE, RoundRobinGroup, closed_forms
 from markov_downlink.envs import ACK, Network, idle_code, packet_code
 
-# A change of shift cuts a round and a burst short. The mean shift lasts this many of the longer.
+# A change of shift interrupts a round and a burst. To make that loss small, the mean shift is this
+# many times as long as the longest mean round or mean burst.
 _ROUNDS_A_SHIFT = 200
 
 # The memory is one `_CYCLE` record, and then a `_SERVER` record for each server.
@@ -34,18 +39,32 @@ _SERVER = record_of(
 
 
 class Shifts(NamedTuple):
+    """The cycle of shifts, as arrays for the rule.
+
+    Attributes:
+        channels: The channels' statistics.
+        ends: The slot at which each shift ends, counted from the start of the cycle.
+        duties: For each shift and server, the number of its group, or `IDLE`.
+        first_round: For each group, the number of its first round. The groups' rounds are numbered
+            one after another.
+        cumulative_alpha: For each round, its probability plus that of its group's earlier rounds.
+        first_member: For each round, the position in `members` at which its users start.
+        members: The users of all rounds.
+    """
+
     channels: Channels
-    ends: Ints  # of each shift, in slots since the first began
-    duties: Ints  # by shift and server, a group or IDLE
-    first_round: Ints  # by group
-    cumulative_alpha: Floats  # by round, within its group
-    first_member: Ints  # by round
+    ends: Ints
+    duties: Ints
+    first_round: Ints
+    cumulative_alpha: Floats
+    first_member: Ints
     members: Ints
 
 
 def make_shifts(
     network: Network, groups: list[RoundRobinGroup], times: Floats, duties: Ints
 ) -> Shifts:
+    """Build the cycle in which each shift gets its share `times` of the slots."""
     rounds = [group.users[subset] for group in groups for subset in group.subsets]
     longest = max(closed_forms.visit_length(network, one.size)[one].sum() for one in rounds)
     longest = max(longest, 1 / network.p10.min())
@@ -62,7 +81,7 @@ def make_shifts(
 
 
 class TeamRounds(RoundPolicy):
-    """A round robin that also runs on several servers, by the shifts that a subclass sets."""
+    """A round robin that can also use several servers. A subclass then sets `_shifts`."""
 
     _shifts: Shifts
 
@@ -74,10 +93,11 @@ class TeamRounds(RoundPolicy):
 
 @inlined
 def team_rounds(shifts: Shifts, view: View, memory: Ints, actions: Ints) -> None:
+    """The rule for several servers: advance the cycle, and choose each server's action."""
     cycles, server_words = first_part(memory, _CYCLE, 1)
     cycle, servers = cycles[0], next_part(server_words, _SERVER, actions.size)[0]
     if not cycle.has_begun:
-        # Anywhere in the cycle, so that short runs too give each shift its share.
+        # Start at a random slot of the cycle, so that short runs also give each shift its share.
         cycle.has_begun, cycle.slot = True, int(next_uniform(memory) * shifts.ends[-1])
     while shifts.ends.size > 1 and cycle.slot >= shifts.ends[cycle.shift]:
         cycle.shift = (cycle.shift + 1) % shifts.ends.size
@@ -95,6 +115,7 @@ def team_rounds(shifts: Shifts, view: View, memory: Ints, actions: Ints) -> None
 
 @inlined
 def _visit(shifts: Shifts, group: int, view: View, memory: Ints, own: Record) -> int:
+    """Return the action of the server that serves `group`. `own` is its `_SERVER` record."""
     if own.sends_data and view.ack[own.user] == ACK:
         return int(own.user)
     starts_round = own.visits_left == 0

@@ -16,16 +16,18 @@ _FRAME = record_of(
     corner=np.int64,  # Which of the solved policies is being played.
     slots_left=np.int64,
 )
-# Added to every queue, so that among equals the policy with the most throughput is played.
+# This is added to every queue length, so that a tie goes to the policy with the most throughput.
 _TIE_BREAK = 1e-6
 
 
 class Frame(CompiledPolicy):
-    """For a frame, plays the solved policy with the most throughput weighted by queue lengths.
+    """Divides time into frames, and plays one of a set of solved policies in each frame.
 
-    It picks among policies solved beforehand, for up to four users. A frame lasts the square
-    root of the backlog: ever longer, so that changing policy costs ever less, and yet ever
-    shorter beside the queues, so that its weights stay true.
+    It picks the policy with the highest throughput, weighted by the queue lengths at the start of
+    the frame. The policies are solved beforehand, for up to four users.
+
+    A frame lasts √backlog slots. As the queues grow, the frames get longer, so changing the policy
+    costs less. They also get shorter relative to the queues, so the weights stay accurate.
     """
 
     name = "frame"
@@ -62,6 +64,7 @@ def _frame(corners: CornerPolicies, view: View, memory: Ints) -> int:
 
 @inlined
 def _heaviest(rates: Floats, queues: Ints) -> int:
+    """Return the row of `rates` with the highest sum of rate times queue length."""
     best, most = 0, 0.0
     for corner in range(len(rates)):
         weighted = 0.0

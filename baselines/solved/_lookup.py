@@ -8,6 +8,7 @@ from markov_downlink.bounds import BeliefLayout, node_of
 
 @inlined
 def belief_state(layout: BeliefLayout, view: View) -> int:
+    """Return the number of the observation's belief state, as `BeliefLayout` defines it."""
     depths, starts, strides, teams = layout
     last = served_last(view) if teams.shape[1] == 1 else _team_served_last(teams, view)
     state: int = starts[last]
@@ -20,6 +21,7 @@ def belief_state(layout: BeliefLayout, view: View) -> int:
 
 @inlined
 def _team_served_last(teams: Ints, view: View) -> int:
+    """Return the row of `teams` that has the most users who were served in the slot before."""
     last = most = 0
     for team in range(len(teams)):
         served = 0
@@ -31,6 +33,7 @@ def _team_served_last(teams: Ints, view: View) -> int:
 
 @inlined
 def served_last(view: View) -> int:
+    """Return the user with the newest feedback, or user 0 if there has been none."""
     last = 0
     for user in range(1, view.ack.size):
         if view.ack[user] and (not view.ack[last] or view.last_used[user] > view.last_used[last]):
@@ -40,14 +43,20 @@ def served_last(view: View) -> int:
 
 @inlined
 def strength_of(fading: Floats, view: View, user: int) -> float:
-    """What is left of a user's last feedback: 1 for a fresh ACK, -1 for a fresh NACK."""
+    """Return how much a user's last feedback still says about its channel.
+
+    It is 1 for a new ACK and -1 for a new NACK, and shrinks by the factor `fading` in each slot.
+    """
     strength: float = view.ack[user] * fading[user] ** max(age_of(view, user) - 1, 0)
     return strength
 
 
 @inlined
 def locate(nodes: Floats, point: float) -> tuple[int, float]:
-    """The node at or before `point`, and the share of the way from it to the next."""
+    """Return the last grid node at or before `point`, and how far `point` is towards the next.
+
+    The distance is a share of the gap between those two nodes.
+    """
     node = 0
     while node < nodes.size - 2 and nodes[node + 1] <= point:
         node += 1

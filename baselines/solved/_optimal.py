@@ -1,4 +1,4 @@
-"""The solved policy, looked up in its table."""
+"""The optimal policy of a small network, which is looked up in a solver's table."""
 
 from typing import NamedTuple
 
@@ -18,11 +18,23 @@ from markov_downlink.envs import Network
 
 
 class _SaturatedTable(NamedTuple):
+    """The best action in each belief state of a saturated network."""
+
     layout: BeliefLayout
     actions: Array
 
 
 class _QueuedTable(NamedTuple):
+    """The solution of a network with queues, on a grid of states.
+
+    Attributes:
+        lengths: The queue lengths of the grid.
+        strengths: For each user, the grid's values of `strength_of`.
+        fading: Each channel's correlation.
+        switching_cost: In each state, the extra future backlog from serving another user instead
+            of the one that was served last.
+    """
+
     lengths: Floats
     strengths: Floats
     fading: Floats
@@ -30,15 +42,24 @@ class _QueuedTable(NamedTuple):
 
 
 class _Turns(NamedTuple):
-    following: Ints  # by user
+    """The solution for rotating channels, which take turns to be ON.
+
+    Attributes:
+        following: For each user, the user whose turn comes next.
+        mostly_passes: Whether the turn is at least as likely to pass on in a slot as to stay.
+    """
+
+    following: Ints
     mostly_passes: bool
 
 
 class Optimal(CompiledPolicy):
-    """The most weighted throughput of up to four saturated users, or least backlog of two or three.
+    """The optimal policy for up to four saturated users, or for two or three users with queues.
 
-    Queues longer than the table's are scaled down together until they fit: so far out, the best
-    choice depends on their ratio and hardly on their size.
+    It maximises the weighted throughput in the first case, and minimises the mean backlog in the
+    second. If a queue is longer than the table allows, all queues are scaled down by one factor
+    until they fit. With such long queues, the best choice depends on their ratios and hardly on
+    their size.
     """
 
     name = "optimal"
@@ -87,20 +108,25 @@ def _most_throughput_of_team(
 
 @inlined
 def _follow_the_turn(turns: _Turns, view: View, memory: Ints) -> int:
-    """Either feedback tells whose turn it was (Wang, Liu, Gomes and Krishnamachari, 2018)."""
+    """The rule for rotating channels, from Wang, Liu, Gomes and Krishnamachari (2018).
+
+    After an ACK, it serves the user that is most likely to have the turn now. After a NACK, it
+    makes the opposite choice between staying and moving on.
+    """
     last = served_last(view)
     return int(turns.following[last]) if (view.ack[last] > 0) == turns.mostly_passes else last
 
 
 @inlined
 def _least_backlog(table: _QueuedTable, view: View, memory: Ints) -> int:
+    """The rule for two users with queues."""
     cost = extra_cost_of_user_1(table, view)
     return served_last(view) if cost == 0 else int(cost < 0)
 
 
 @inlined
 def extra_cost_of_user_1(table: _QueuedTable, view: View) -> float:
-    """The backlog, summed over all later slots, that serving user 1 adds over serving user 0."""
+    """Return how much more backlog, summed over all later slots, serving user 1 causes than 0."""
     last = served_last(view)
     other = 1 - last
     strength = strength_of(table.fading, view, other)
@@ -137,7 +163,11 @@ def _least_backlog_of_three(table: _QueuedTable, view: View, memory: Ints) -> in
 
 @inlined
 def _interpolated(pairs: Array, places: tuple[tuple[int, float], ...]) -> tuple[float, float]:
-    """Linear along every axis but the last. Most places lie on a node, and add no corners."""
+    """Interpolate a table of pairs linearly along every axis but the last.
+
+    `places` has a result of `locate` for each axis. Most of them lie exactly on a node, and the
+    loop then skips the corners beyond that node.
+    """
     between = 0
     for axis, (_, past) in enumerate(places):
         between |= int(past > 0) << axis
@@ -164,7 +194,8 @@ def _locate_strength(table: _QueuedTable, view: View, user: int) -> tuple[int, f
 
 @inlined
 def _shrink_to_fit(lengths: Floats, queues: Ints) -> float:
-    # The last two lengths rest on extrapolation, and are the least accurate.
+    """Return the factor, at most 1, that brings all queue lengths within the table."""
+    # Avoid the last two lengths. Their values are extrapolated, and are the least accurate.
     longest = fitting = float(lengths[-3])
     for queue in queues:
         longest = max(longest, float(queue))

@@ -42,9 +42,9 @@ def first_difference(
     """Describe the first sample on which the two versions differ by more than rounding.
 
     Args:
-        compiled: the compiled index.
-        in_python: returns the index in Python, with its floats multiplied by a given factor.
-        names: what to call each number of an outcome.
+        compiled: The compiled index.
+        in_python: Returns the index in Python, with its floats multiplied by a given factor.
+        names: What to call each number of an outcome.
     """
     python = in_python(1)
     # Where NumPy's own integers overflow, Python has no right result to compare with.

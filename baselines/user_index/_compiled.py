@@ -50,14 +50,14 @@ class CompiledIndex:
     """The machine code of one index. It serves all parameter values of the same types.
 
     Args:
-        name: what messages call the index.
-        functions: the index function, or the methods `index` and `update`.
-        values: the first values of its parameters.
+        name: What messages call the index.
+        functions: The index function, or the methods `index` and `update`.
+        values: The first values of its parameters.
 
     Attributes:
-        generators: the modules from which it draws random numbers.
-        failed_user: where a kernel notes the user that it last failed to score.
-        failed_memory: where it notes that user's numbers.
+        generators: The modules from which it draws random numbers.
+        failed_user: Where a kernel notes the user that it last failed to score.
+        failed_memory: Where it notes that user's numbers.
     """
 
     def __init__(self, name: str, functions: list[Any], values: Values) -> None:

@@ -32,9 +32,9 @@ class Definition:
     """A user's index as it was when `index_policy` was called.
 
     Attributes:
-        source: the function or the class.
-        functions: copies of the function, or of `index` and then `update`.
-        parameters: the names that `values` accepts.
+        source: The function or the class.
+        functions: Copies of the function, or of `index` and then `update`.
+        parameters: The names that `values` accepts.
     """
 
     def __init__(self, index: Any) -> None:

@@ -52,7 +52,7 @@ def index_policy(index: Callable[..., Any]) -> type["OwnIndexPolicy"]:
     `np.random` and `random` follow the `seed` of the evaluation.
 
     Args:
-        index: a function from a `User` to its score, or a class for an index with memory. The
+        index: A function from a `User` to its score, or a class for an index with memory. The
             class has numbers, a method `index(self, user)`, and optionally `update(self, user)`.
             Each user gets its own copy of the numbers, as floats, at the start of each episode.
             In each slot `update` is called for the users that have just got feedback, and then
@@ -64,7 +64,7 @@ def index_policy(index: Callable[..., Any]) -> type["OwnIndexPolicy"]:
         `with_parameters(**values)` returns the same policy with other parameter values.
 
     Raises:
-        PolicyError: if the index cannot be compiled, or if the compiled index and plain Python
+        PolicyError: If the index cannot be compiled, or if the compiled index and plain Python
             disagree on a sample user. The message names the file and line.
 
     Example:
@@ -144,7 +144,7 @@ class OwnIndexPolicy(IndexPolicy):
         Nothing is compiled again, unless a default argument changes its type or is not a number.
 
         Raises:
-            PolicyError: if the index has no parameter of that name.
+            PolicyError: If the index has no parameter of that name.
         """
         changed: Any = cls
         if values:

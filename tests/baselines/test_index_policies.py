@@ -80,7 +80,7 @@ def test_the_highest_index_is_served_and_the_least_recently_used_on_ties(name):
     ],
 )
 def test_backlogs_at_load_09(scenario, backlogs):
-    """The reference is one run with its own tie-breaking, good to several percent."""
+    """The reference is one run that breaks ties differently. It is accurate to a few percent."""
     names = ["qrr", "maxweight", "queue-whittle", "myopic", "genie"]
     results = evaluate(load_scenario(scenario, load=0.9), names, slots=2_000_000, runs=2).results
     for result, backlog in zip(results, backlogs, strict=True):

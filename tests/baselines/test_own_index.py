@@ -98,7 +98,7 @@ def test_an_index_compiles_once_and_shares_its_kernels():
 
 @pytest.mark.slow
 def test_a_scripts_index_reaches_another_process():
-    """joblib and Dask send what a script defines by value."""
+    """joblib and Dask pickle the code of a script's own functions, and not just their names."""
 
     @index_policy
     class Local:
@@ -132,7 +132,7 @@ def misspelt(user):
 
 
 def calls_plain(user):
-    """Its line is not its first."""
+    """The failing line is not this function's first line."""
     return plain(user.age)
 
 

@@ -38,7 +38,7 @@ def visit_starts(played, n_users):
     return np.flatnonzero(np.r_[True, ~goes_on])
 
 
-# With empty queues too: a visit is service offered, not packets delivered.
+# This holds with empty queues too, because a visit's length does not depend on the queue.
 @pytest.mark.parametrize("network", [MIXED3, MIXED3.replace(arrival_rates=0.01)])
 def test_visit_lengths_follow_lemma_3(network):
     played = play(endless(network), make_policy("rr", network), 12_000)
