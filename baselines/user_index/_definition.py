@@ -12,13 +12,18 @@ import numpy as np
 from markov_downlink._support.blame import at, described, place, place_of_error
 from markov_downlink._support.errors import MalformedPolicyError, unknown
 from markov_downlink._support.sources import PACKAGE
-from markov_downlink.baselines.user_index._functions import comparable, frozen, outside_values
+from markov_downlink.baselines.user_index._functions import (
+    attributes_read_by,
+    comparable,
+    frozen,
+    outside_values,
+)
 
 METHODS = ("index", "update")
 _STARRED = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 # For each code object, by its id: the code, and the outside values of each definition made from it.
-_HISTORY: dict[int, tuple[Any, list[dict[str, Any]]]] = {}
+_HISTORY: dict[int, tuple[Any, list[dict[tuple[Any, str], Any]]]] = {}
 
 
 class Values(NamedTuple):
@@ -70,6 +75,13 @@ class Definition:
             if not self.parameters:
                 raise self.error(f"has no parameters: to set {name}, make it a default argument")
             raise self.error(f"was given an {unknown('parameter', name, self.parameters)}")
+        for function in self._builders():
+            for owner, name in attributes_read_by(function):
+                if name in given and owner in getattr(self.source, "__mro__", ()):
+                    raise self.error(
+                        f"reads {owner.__name__}.{name} in {function.__name__}, so a new value of "
+                        f"{name} would have no effect: read self.{name} instead"
+                    )
         arguments = [
             tuple(given.get(name, default) for name, default in defaults.items())
             for defaults in self._defaults
@@ -82,11 +94,12 @@ class Definition:
         The new value is accepted if `index_policy` was called with it too. A loop that makes a
         policy for each value means each policy to keep its own.
         """
-        for name, value in self._outside_now().items():
-            if all(earlier.get(name, value) != value for earlier in self._history):
+        for key, value in self._outside_now().items():
+            compiled_with = [earlier[key] for earlier in self._history if key in earlier]
+            if compiled_with and value not in compiled_with:
                 raise self.error(
-                    f"was compiled with an earlier value of {name}: call index_policy again after "
-                    "each change, or make it a parameter and set it with with_parameters()"
+                    f"was compiled with an earlier value of {key[1]}: call index_policy again "
+                    "after each change, or make it a parameter and set it with with_parameters()"
                 )
 
     def error(self, cause: str) -> MalformedPolicyError:
@@ -100,12 +113,24 @@ class Definition:
         )
         return MalformedPolicyError(at(next(theirs, None), f"{self.name} {cause}"))
 
-    def _outside_now(self) -> dict[str, Any]:
-        builders = (getattr(self.source, name, None) for name in ("__init__", "__post_init__"))
-        functions = [*self._originals, *filter(inspect.isfunction, builders)]
-        found = [pair for function in functions for pair in outside_values(function)]
-        found += [(f"{self.name}.{one}", getattr(self.source, one)) for one in self._class_numbers]
-        return {name: copy for name, value in found if (copy := comparable(value)) is not None}
+    def _outside_now(self) -> dict[tuple[Any, str], Any]:
+        """Return the values that are compiled into the index, by their owner and their name.
+
+        The owner is the class for its own numbers, since several classes may share their methods.
+        """
+        functions = [*self._originals, *self._builders()]
+        shared = [pair for function in functions for pair in outside_values(function)]
+        shared += [(f"its argument {name}", one[name]) for one in self._defaults for name in one]
+        found: dict[tuple[Any, str], Any] = {(None, name): value for name, value in shared}
+        for name in self._class_numbers:
+            found[self.source, f"{self.name}.{name}"] = getattr(self.source, name)
+        return {key: copy for key, one in found.items() if (copy := comparable(one)) is not None}
+
+    def _builders(self) -> list[Any]:
+        """Return every `__init__` and `__post_init__` of the class and of its bases."""
+        classes = getattr(self.source, "__mro__", ())
+        found = (vars(one).get(name) for one in classes for name in ("__init__", "__post_init__"))
+        return [function for function in found if inspect.isfunction(function)]
 
     def _methods(self) -> list[Any]:
         methods = [getattr(self.source, name) for name in METHODS if hasattr(self.source, name)]

@@ -4,6 +4,7 @@ import contextlib
 import dis
 import functools
 import inspect
+import itertools
 from collections.abc import Callable, Hashable, Iterator
 from numbers import Real
 from types import CellType, CodeType, FunctionType, ModuleType
@@ -103,6 +104,15 @@ def outside_values(function: Any, seen: set[Any] | None = None) -> Iterator[tupl
         is_helper = is_jitted(value) or (numba.config.DISABLE_JIT and inspect.isfunction(value))
         if is_helper and helper not in seen:
             yield from outside_values(helper, seen)
+
+
+def attributes_read_by(function: Any) -> Iterator[tuple[Any, str]]:
+    """Yield the class and the name for each `SomeClass.name` that a function reads."""
+    classes = {name: one for name, one in outside_values(function) if isinstance(one, type)}
+    for first, second in itertools.pairwise(dis.get_instructions(function)):
+        is_variable = first.opname in ("LOAD_GLOBAL", "LOAD_DEREF")
+        if is_variable and first.argval in classes and second.opname == "LOAD_ATTR":
+            yield classes[first.argval], second.argval
 
 
 def comparable(value: Any) -> Any:

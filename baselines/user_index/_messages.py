@@ -1,11 +1,17 @@
 """Turns an error from numba's compiler into one line that tells the user where and what to fix."""
 
 import dis
+import random
 import re
 from typing import Any
 
+import numpy as np
+
 from markov_downlink._support.blame import at, place, place_of_definition, place_of_error
 from markov_downlink.baselines.base import User
+from markov_downlink.baselines.user_index._functions import outside_values
+
+_GENERATORS = np.random.Generator | np.random.RandomState | random.Random
 
 
 def compiler_message(error: Exception, function: Any, name: str, fields: list[str]) -> str:
@@ -22,7 +28,11 @@ def compiler_message(error: Exception, function: Any, name: str, fields: list[st
     if fields and isinstance(error, KeyError):
         # That is all that numba says about a field that a record lacks.
         where, cause = _place_of_name(function, error.args[0]) or where, f"self has no {error}"
-    if "Untyped global name" in cause and "'function'" in cause:
+    generators = [key for key, value in outside_values(function) if isinstance(value, _GENERATORS)]
+    if generators:
+        cause = f"it draws from the generator object {generators[0]}"
+        advice = "call functions such as np.random.beta or random.random, which follow the seed"
+    elif "Untyped global name" in cause and "'function'" in cause:
         advice = "put @numba.njit on the functions that it calls"
     else:
         names = [f"user.{field}" for field in User._fields] + [f"self.{one}" for one in fields]

@@ -16,6 +16,7 @@ from typing import Any
 
 from markov_downlink._support.blame import is_library
 from markov_downlink.evaluation.user_code._folder import WorkingFolder, own_code_lock
+from markov_downlink.evaluation.user_code._search_path import SearchPath
 from markov_downlink.evaluation.user_code._sources import (
     ENTRY,
     RESERVED,
@@ -51,7 +52,7 @@ class Modules:
             self._sources[self._entry] = self._sources.pop(ENTRY)
         self._names = {*self._sources, *self._name_clashes()}
         self._imported: dict[str, ModuleType] = {}
-        self._folder = WorkingFolder()
+        self._folder, self._search_path = WorkingFolder(), SearchPath()
         self._has_warned = False
 
     def entry(self) -> ModuleType:
@@ -69,7 +70,8 @@ class Modules:
             others = self._swap_in(self._imported)
             _visible.append(self)
             try:
-                yield
+                with self._search_path.entered(self._names):
+                    yield
             finally:
                 _visible.pop()
                 self._imported = self._swap_in(others)

@@ -4,6 +4,7 @@ import inspect
 import sys
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from markov_downlink._support.digests import array_digest
@@ -38,7 +39,7 @@ def require_distinct(seeds: Sequence[TrainingSeed]) -> None:
     identities = [_identities(seed) for seed in seeds]
     for first, second in combinations(range(len(seeds)), 2):
         for task, identity in identities[first].items():
-            if identity == identities[second].get(task):
+            if any(one in identities[second].get(task, ()) for one in identity):
                 pair = _pair(seeds, first, second)
                 raise InputError(f"{pair} are the same policy on {task}: {_ADVICE}")
 
@@ -73,12 +74,23 @@ def _pair(seeds: Sequence[TrainingSeed], first: int, second: int) -> str:
     return f"training seeds {first + 1} and {second + 1} ({labels})"
 
 
-def _identities(seed: TrainingSeed) -> dict[str, object]:
-    """Return the `_identity` of the seed's policy on each task."""
+def _identities(seed: TrainingSeed) -> dict[str, list[object]]:
+    """Return what identifies the seed's policy on each task. Any one match makes it the same."""
     if seed.in_memory is not None:
-        return dict.fromkeys(seed.by_task, _identity(seed.in_memory))
-    by_policy = {policy: _identity(policy) for policy in set(seed.by_task.values())}
+        identity = _identity(seed.in_memory)
+        return {task: [identity] for task in seed.by_task}
+    by_policy = {
+        policy: [_identity(policy), *_origins(policy)] for policy in set(seed.by_task.values())
+    }
     return {task: by_policy[policy] for task, policy in seed.by_task.items()}
+
+
+def _origins(policy: Any) -> list[object]:
+    """Return the file and the name of a user's policy, which `mine.py:f` and `mine:f` share."""
+    code = getattr(policy, "source", None)
+    if not isinstance(code, OwnCode) or code.program.module not in code.program.sources:
+        return []
+    return [(Path(code.program.sources[code.program.module].path).resolve(), code.name)]
 
 
 def _identity(policy: Any) -> object:

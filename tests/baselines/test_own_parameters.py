@@ -151,3 +151,32 @@ def test_score_does_not_reuse_the_result_of_another_value(policy, tmp_path):
     first = scored()
     policy.target = 0
     assert scored() != first
+
+
+def test_a_changed_number_is_noticed_when_classes_share_their_methods():
+    index_policy(Nearest)
+    changing = type("Changing", (Nearest,), {})
+    policy = index_policy(changing)
+    changing.target = 5
+    with pytest.raises(PolicyError, match=r"earlier value of Changing\.target"):
+        served(policy)
+
+
+def test_a_default_array_that_was_changed_in_place_is_refused():
+    targets = np.ones(1)
+    policy = index_policy(lambda user, table=targets: -abs(user.queue - table[0]))
+    assert served(policy) == 1
+    targets[0] = 5
+    with pytest.raises(PolicyError, match="earlier value of its argument table"):
+        served(policy)
+
+
+def test_a_parameter_that_init_reads_from_the_class_is_refused():
+    class ByName(Nearest):
+        first = 1
+
+        def __init__(self):
+            self.target = ByName.first
+
+    with pytest.raises(PolicyError, match=r"read self\.first instead"):
+        index_policy(ByName).with_parameters(first=5)

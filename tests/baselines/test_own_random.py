@@ -16,7 +16,7 @@ import pytest
 from networks import MIXED3
 from playing import ENV, play
 
-from markov_downlink import evaluate, index_policy, make_policy
+from markov_downlink import PolicyError, evaluate, index_policy, make_policy
 from markov_downlink.evaluation.rollouts._players import CompiledPlayer
 
 NETWORK = MIXED3.replace(arrival_rates=0.15)
@@ -108,3 +108,9 @@ def test_the_seed_holds_without_the_compiler():
     settings = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": folders}
     one, two = json.loads(subprocess.check_output([sys.executable, "-c", program], env=settings))
     assert one == two
+
+
+def test_a_generator_object_is_refused_with_advice():
+    generator = np.random.default_rng(0)
+    with pytest.raises(PolicyError, match=r"generator object generator.*np\.random\.beta"):
+        index_policy(lambda user: generator.random())

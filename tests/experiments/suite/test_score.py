@@ -196,6 +196,12 @@ def test_copies_of_a_source_that_load_different_weights_are_training_seeds():
     assert scored.tasks[0].played[0] != scored.tasks[0].played[1]
 
 
+def test_one_file_under_two_names_is_not_two_training_seeds():
+    Path("twice.py").write_text("def mine(seen):\n    return 0\n")
+    with pytest.raises(InputError, match="are the same policy"):
+        score(["twice.py:mine", "twice:mine"], task="bandit-2", label="m", quick=True)
+
+
 def test_other_seeds_with_the_same_results_get_a_warning(capsys):
     score([Always(), Always()], task="bandit-2", label="alike", quick=True)
     assert "gave the same results on every task" in capsys.readouterr().err
