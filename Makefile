@@ -6,8 +6,12 @@ PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 # Each target installs only the extras of pyproject.toml that it needs.
 extras = $(addprefix $(VENV)/.has-,$(1))
 
-# The model, the bounds, the main policies and the released API. They need no torch.
-FAST_TESTS := tests/test_released.py
+# The model, the bounds, the main policies and the released results. They need no torch.
+FAST_TESTS := tests/envs/test_model.py tests/envs/test_variants.py tests/scenarios \
+	tests/bounds/test_closed_forms.py tests/bounds/test_regions.py \
+	tests/baselines/test_round_robin.py tests/traces/test_fit.py \
+	tests/test_released.py::test_an_id_keeps_its_spaces_and_its_trajectory \
+	tests/test_released.py::test_a_classical_policy_keeps_its_seeded_result
 # The tests whose results pass through BLAS or LAPACK.
 NUMERICAL_TESTS := tests/bounds tests/scenarios tests/test_released.py \
 	tests/baselines/test_frame.py tests/baselines/test_index_policies.py \

@@ -162,8 +162,7 @@ def _rule_of(present: Presenter) -> Rule:
         last_used = view.last_used if by_age else parameters.stand_in.last_used
         fill_with_best(parameters.ranker, last_used, actions)
 
-    named_after(present, scored).__module__ = __name__
-    return inlined(scored)
+    return inlined(named_after(present, scored))
 
 
 @inlined

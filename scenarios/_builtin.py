@@ -42,8 +42,8 @@ def load_scenario(scenario: ScenarioLike = "paper", **changes: Any) -> Scenario:
     Keyword Args:
         p01: For each user, the probability that an OFF channel turns ON, in (0, 1].
         p10: For each user, the probability that an ON channel turns OFF, in (0, 1].
-        burst_tail: For each user, a tail index above 1. The ON and OFF periods get heavy-tailed
-            lengths, with the same means as under `p01` and `p10`.
+        burst_tail: For each user, a tail index above 1. The ON periods get heavy-tailed
+            lengths, with the same mean as under `p10`.
         drift_slots: Makes `p01` and `p10` drift over about this many slots, from 256 to 65,536.
         drawn_from: A list of values from which every p01 and p10 is drawn at each reset.
         rotation: Makes exactly one channel ON at a time. This is the probability that the next
