@@ -80,6 +80,53 @@ def test_holes_in_a_counter_are_pointed_out_beside_a_time(read, name):
     assert read(text, threshold=-90, missing="off") == {"rssi": R}
 
 
+@pytest.mark.parametrize("names", ["packet_id,seq", "seq,packet_id"])
+def test_of_two_counters_the_one_that_skips_is_used(read, names):
+    text = f"{names},rssi\n" + "".join(f"{row},{n},-70\n" for row, n in enumerate(RECEIVED))
+    assert read(text, columns="rssi", threshold=-90, missing="off") == {"rssi": R}
+    assert f"different losses, and {names.split(',')[1]} is used" in read.warnings
+
+
+def test_two_counters_that_first_differ_late(read):
+    rows = "".join(f"{row},{row + 5 * (row >= 300)},-70\n" for row in range(400))
+    found = read(f"packet_id,seq,rssi\n{rows}", threshold=-90, missing="off")
+    assert found == {"rssi": "1" * 300 + "0" * 5 + "1" * 100}
+    read(f"seq,packet_id,rssi\n{rows}", threshold=-90, missing="off")
+    assert "if packet_id numbers the packets, remove seq" in read.warnings
+
+
+@pytest.mark.parametrize("spelling", ["#06x", "#X", "04x", "X"])
+def test_a_hexadecimal_counter(read, spelling):
+    text = "seq,rssi\n" + "".join(f"{n + 0x1D8:{spelling}},-70\n" for n in RECEIVED)
+    assert read(text, threshold=-90, missing="off") == {"rssi": R}
+    assert not read.warnings
+
+
+def test_hexadecimal_labels_are_no_counter(read):
+    rows = "".join(f"{('0x1a0', '0x2b0')[n // 3 % 2]},{on}\n" for n, on in enumerate(R))
+    assert read(f"msg_id,up\n{rows}", user_columns="none") == {"up": R}
+
+
+def test_an_unreadable_counter_gets_a_warning(read):
+    read("seq,up\n" + "".join(f"p{n},1\n" for n in RECEIVED), missing="off")
+    assert "seq is ignored" in read.warnings
+
+
+@pytest.mark.parametrize(("n_received", "n_lost"), [(300, 300), (300, 255), (300, 800), (50, 300)])
+def test_the_time_shows_an_outage_that_a_short_counter_hides(read, n_received, n_lost):
+    states = "1" * n_received + "0" * n_lost + "1" * n_received
+    rows = (f"{n / 10 + n % 3 / 100},{n % 256},-70\n" for n, on in enumerate(states) if on == "1")
+    assert read("time,seq,rssi\n" + "".join(rows), threshold=-90, missing="off") == {"rssi": states}
+    assert "taken as outages: 1, as pauses of the sender: 0" in read.warnings
+
+
+@pytest.mark.parametrize("pause", [256, 300])
+def test_a_long_pause_beside_a_short_counter_is_no_loss(read, pause):
+    rows = "".join(f"{n + pause * (n >= 300)},{n % 256},-70\n" for n in range(600))
+    assert read(f"time,seq,rssi\n{rows}", threshold=-90, missing="off") == {"rssi": "1" * 600}
+    assert "taken as outages: 0, as pauses of the sender: 1" in read.warnings
+
+
 def with_a_pause(name, numbers):
     rows = (
         f"{slot + 40 * (slot > 9)},{n},-70\n" for slot, n in zip(RECEIVED, numbers, strict=True)

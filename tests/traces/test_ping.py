@@ -54,6 +54,20 @@ def test_an_unanswered_probe_is_off_whatever_stamps_the_lines(read, system, line
     assert "5 of 10" in read.reading
 
 
+@pytest.mark.parametrize("summary", ["", WINDOWS_SUMMARY.format(10, 5)])
+@pytest.mark.parametrize(
+    "error", ["No resources.", "Hardware error.", "Packet needs to be fragmented but DF set."]
+)
+def test_an_error_of_windows_is_a_loss(read, error, summary):
+    assert read(probes(WINDOWS, f"{error}\n") + summary) == {"trace": STATES}
+    assert not read.warnings
+
+
+def test_an_unknown_message_of_windows_gets_a_warning(read):
+    read("Pinging 192.0.2.1 with 32 bytes of data:\n" + probes(WINDOWS, "Out of luck.\n"))
+    assert "(5, the first on line 2): if they are lost probes" in read.warnings
+
+
 def test_a_limit_on_the_delay(read):
     assert read(OUTPUTS["Linux"], threshold=24.5, below=True) == {"trace": "0011000000"}
     found = read(OUTPUTS["Linux"], threshold=24.5, below=True, missing="gap")

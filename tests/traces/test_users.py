@@ -130,7 +130,9 @@ def test_a_phone_that_gets_a_new_rnti_stays_one_user(read):
     assert len(read(text, user_columns="rnti")) == 3
 
 
-@pytest.mark.parametrize("unknown", ["-1", "0", "65535", "0xFFFF", "2147483647", "-", "N/A"])
+@pytest.mark.parametrize(
+    "unknown", ["-1", "0", "65535", "0xFFFF", "ffff", "0000FFFF", "2147483647", "-", "N/A"]
+)
 @pytest.mark.parametrize("phone", ["777?7777??88888?99", "??7777777777?77777"])
 def test_a_placeholder_between_connections_is_the_same_phone(read, unknown, phone):
     rows = (f"{t},{rnti.replace('?', unknown)},{A[t]}\n" for t, rnti in enumerate(phone))

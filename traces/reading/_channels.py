@@ -18,6 +18,7 @@ from markov_downlink.traces.reading._columns import (
     choose_columns,
     require_clear_choice,
 )
+from markov_downlink.traces.reading._counters import check_other_counters, with_hidden_wraps
 from markov_downlink.traces.reading._logs import Log, split_by_user, without_rare_users
 from markov_downlink.traces.reading._slots import MUCH, make_grid
 from markov_downlink.traces.reading._units import common_unit
@@ -39,7 +40,12 @@ def table_traces(table: TraceTable, options: ReadingOptions) -> list[Trace]:
         raise InputError(f"{table.source} has no column of times: drop --slot-ms, or add one")
     notes = [f"{_rule(roles, options)} {unit}".rstrip()]
     logs = _read_logs(table, roles, options, notes, warnings)
+    if options.missing_is_off:
+        warnings += check_other_counters(table, roles, logs)
     if clock:
+        as_written, logs = logs, [_running_forwards(table, clock, log, notes) for log in logs]
+        if options.missing_is_off and clock.may_count_packets and roles.time:
+            logs = with_hidden_wraps(table, clock, roles.time, as_written, logs, warnings)
         logs = _on_slots(table, clock, roles.counters, logs, options, notes, warnings)
     else:
         notes.append("one slot per row")
@@ -148,7 +154,6 @@ def _on_slots(
     warnings: list[str],
 ) -> list[Log]:
     """Place the rows of each log on slots, by the values of the clock."""
-    logs = [_running_forwards(table, clock, log, notes) for log in logs]
     if all(log.times.size == 1 for log in logs):
         return logs
     own_steps = [np.diff(log.times) for log in logs]

@@ -42,6 +42,7 @@ class Roles(NamedTuple):
     ignored: list[Column]  # columns of text
     with_holes: list[Column]  # counters, other than the clock, that show lost packets
     counters: list[Column]  # columns other than the clock that may count packets
+    time: Clock | None  # the best column of times, whether or not it is the clock
 
 
 def choose_columns(table: TraceTable, options: ReadingOptions) -> Roles:
@@ -75,7 +76,9 @@ def choose_columns(table: TraceTable, options: ReadingOptions) -> Roles:
         for one in clocks.values()
         if one.may_count_packets and one is not clock and not names_row_index(one.column.name)
     ]
-    return Roles(channels, users, clock, ignored, with_holes, counters)
+    times = [one for one in clocks.values() if not one.may_count_packets]
+    time = max(times, key=lambda one: _merit(one, options), default=None)
+    return Roles(channels, users, clock, ignored, with_holes, counters, time)
 
 
 def require_clear_choice(table: TraceTable, roles: Roles, options: ReadingOptions) -> None:
@@ -270,7 +273,8 @@ def _merit(clock: Clock, options: ReadingOptions) -> tuple[int, ...]:
     """Rank a possible clock; the highest is used.
 
     With --missing off, a packet counter comes first, because it tells a loss from a pause.
-    Otherwise a time comes first. A row number comes last, because it does not show gaps.
+    Otherwise a time comes first. A row number comes last, because it does not show gaps. A name
+    such as `packet_id` may hide a row number, so a counter that skips, or else `seq`, is preferred.
     """
     column, shows_losses = clock.column, clock.ticks == Ticks.PACKETS or clock.has_holes
     return (
@@ -278,6 +282,8 @@ def _merit(clock: Clock, options: ReadingOptions) -> tuple[int, ...]:
         _tells_time(column) or hints_at_time(column.name),
         column.kind != Cell.TEXT,
         shows_losses,
+        clock.has_holes and clock.ticks == Ticks.PACKETS,
+        clock.ticks == Ticks.PACKETS and "seq" in plain_name(column.name),
         len(set(column.sample)),
         clock.ticks != Ticks.ROWS and bool(column.name) and not names_measurement(column.name),
     )

@@ -22,7 +22,13 @@ _SUMMARY = (
     r"\b([0-9]{1,10})(?: packets transmitted\W+|\W+Received = | [^0-9,]+, )"
     r"([0-9]{1,10})[^0-9,;\t]*[,;\t].*%"
 )
-_WINDOWS_PROBE = r"Reply from|Request timed out|General failure|PING: transmit|Destination "
+# Windows does not number its probes. It prints one line for each: an answer, or an error.
+_WINDOWS_PROBE = (
+    r"Reply from|Request timed out|General failure|PING: transmit|Transmit failed|Destination "
+    r"|No resources|Hardware error|Bad (option|request|route|destination)|TTL expired|Source quench"
+    r"|Packet needs to be fragmented|(Packet|Option) too big|Parameter problem|Negotiating IP"
+)
+_WINDOWS_FOOTER = r"Ping statistics|Approximate round trip|Minimum = |Control-"
 # BSD, macOS and BusyBox number their probes from 0. Their first line shows it, or their summary.
 _START_FROM_0, _SUMMARY_FROM_0 = r"PING .*\S: [0-9]+ data bytes|PING6\(", "packets received"
 _PERIOD = 2**16  # the probe's number wraps round here
@@ -73,7 +79,23 @@ def ping_traces(text: Text, options: ReadingOptions) -> list[Trace]:
     lost = f"lost, taken as {'gaps' if options.missing == 'gap' else 'OFF'}"
     n_lost = n_sent - is_answer.sum()
     reading = f"{rule}; ping's output, one slot per probe ({lost}: {n_lost:,} of {n_sent:,})"
-    return [Trace(stem_of(text.source), text.source, states, reading)]
+    # A summary has confirmed the number of probes above it.
+    confirmed = max([-1, *starts, *summaries["index"]])
+    is_unsure = not is_numbered and rows.max(initial=-1) > confirmed
+    warnings = _unknown_lines(text, lines, confirmed + 1) if is_unsure else ()
+    return [Trace(stem_of(text.source), text.source, states, reading, warnings)]
+
+
+def _unknown_lines(text: Text, lines: pl.Series, first: int) -> tuple[str, ...]:
+    """Return a warning if a line of Windows' ping, from `first` on, may be an unknown error."""
+    is_known = lines.str.contains(f"{_WINDOWS_PROBE}|{_WINDOWS_FOOTER}")
+    rows = (lines.str.contains(r"\pL{4}") & ~is_known)[first:].arg_true() + first
+    if rows.is_empty():
+        return ()
+    return (
+        f"lines that are no known message of ping are skipped ({len(rows):,}, the first on "
+        f"{text.place(rows[0])}): if they are lost probes, replace each with 'Request timed out.'",
+    )
 
 
 def _probes(lines: pl.Series, is_whole_run: bool) -> tuple[Ints, Ints, bool]:

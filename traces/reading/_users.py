@@ -13,7 +13,7 @@ from markov_downlink.traces.tables import Block, Column, TraceTable, plain_name,
 
 # What logs write where they do not know the user: a word, -1, or the largest value of a field.
 _PLACEHOLDER = re.compile(
-    r"-+|\?|nan|n/?a|#n/a|null|none|unknown|invalid|0xf{4,}"
+    r"-+|\?|nan|n/?a|#n/a|null|none|unknown|invalid|(0x)?0*(f{4,}|7f{7,})"
     r"|(-1|-99+|65535|2147483647|4294967295|9223372036854775807)(\.0)?"
 )
 _ZERO = re.compile(r"(0x)?0+(\.0)?")

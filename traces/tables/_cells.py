@@ -64,6 +64,12 @@ def values_of(cells: pl.Series, kind: Cell) -> Array:
     return _floats(cells)
 
 
+def hexadecimal_values(cells: pl.Series) -> Floats:
+    """Parse cells such as 0x1f or 1f. Any other cell becomes UNREADABLE."""
+    digits = trimmed(cells).str.to_lowercase().str.strip_prefix("0x")
+    return _floats(digits.str.to_integer(base=16, strict=False).fill_null(UNREADABLE))
+
+
 def trimmed(cells: pl.Series) -> pl.Series:
     """Return the cells as text, without the spaces and quotes around them."""
     return cells.cast(pl.String).fill_null("").str.strip_chars(_PADDING)

@@ -22,8 +22,9 @@ from markov_downlink.traces.tables._transposed import transposed
 # Sizes in bytes. The first chunk is small, because some checks read only that one. A wide table
 # gets larger chunks, so that each still has many rows.
 _FIRST_CHUNK, _CHUNK, _LARGEST_CHUNK, _BYTES_PER_COLUMN = 2**20, 2**22, 2**26, 2**12
+_PEEK = 2**12  # the bytes at the start of a chunk that are searched for an empty line
 _COMMENT = re.compile(rb"#(?![A-Z])")
-_PLAIN_NUMBER = re.compile(r"(-?\d+\.?\d*(e[-+]?\d+)?)?")
+_PLAIN_NUMBER = re.compile(r"(-?\d+[.,]?\d*(e[-+]?\d+)?)?")
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 
@@ -59,7 +60,7 @@ class TextTable(TraceTable):
         row = 0
         with progress.task(f"Reading {Path(self.source).name}", len(self.text.data)) as advance:
             for chunk in self._chunks():
-                cells = self._read_regular(chunk, positions, numeric)
+                cells = self._read_regular(_without_double_spacing(chunk), positions, numeric)
                 cells = cells or self._read_irregular(chunk, positions, numeric, row)
                 if n_rows := len(cells[0]):
                     yield np.arange(row, row + n_rows), cells
@@ -86,8 +87,15 @@ class TextTable(TraceTable):
         # Polars notices that it has split a quoted cell only if it reads every column.
         read = sorted(set(positions) if unquoted == marks else range(width))
         schema = {str(i): pl.Float64 if i in numeric else pl.String for i in range(width)}
+        has_commas = any("," in cell for i in numeric for cell in self.columns[i].sample)
         try:
-            rows = pl.scan_csv(chunk, has_header=False, separator=self.separator, schema=schema)
+            rows = pl.scan_csv(
+                chunk,
+                has_header=False,
+                separator=self.separator,
+                schema=schema,
+                decimal_comma=has_commas,
+            )
             frame = rows.select(pl.nth(read)).collect(engine="in-memory")
         except (pl.exceptions.PolarsError, OSError):
             # A later cell may be a word, such as "N/A", where the first cells were numbers.
@@ -184,7 +192,8 @@ def text_table(text: Text, wanted: Sequence[str], transpose: bool) -> TraceTable
 
 def _has_plain_numbers(column: Column) -> bool:
     """Return whether polars can read every sampled cell of a column as a number, or as blank."""
-    return column.kind == Cell.NUMBER and all(map(_PLAIN_NUMBER.fullmatch, column.sample))
+    is_decimal = column.kind == Cell.NUMBER and not column.is_hexadecimal
+    return is_decimal and all(map(_PLAIN_NUMBER.fullmatch, column.sample))
 
 
 def _is_filled(cells: pl.Series) -> bool:
@@ -196,6 +205,13 @@ def _is_filled(cells: pl.Series) -> bool:
 def _lines(chunk: bytes) -> pl.Series:
     lines: pl.Series = pl.Series([chunk[:-1].decode()]).str.split("\n")[0]
     return lines
+
+
+def _without_double_spacing(chunk: bytes) -> bytes:
+    """Drop the empty line after each row, if the start of the chunk shows such lines."""
+    if b"\n\n" not in chunk[:_PEEK]:
+        return chunk
+    return chunk.replace(b"\n\n", b"\n").lstrip(b"\n") or chunk
 
 
 def _single_spaced(chunk: bytes) -> bytes:

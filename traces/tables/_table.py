@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ import polars as pl
 from markov_downlink._support.arrays import Array, Bools, Floats, Ints
 from markov_downlink._support.errors import InputError
 from markov_downlink._support.text import excerpt
-from markov_downlink.traces.tables._cells import UNREADABLE, Cell, values_of
+from markov_downlink.traces.tables._cells import UNREADABLE, Cell, hexadecimal_values, values_of
+from markov_downlink.traces.tables._names import names_packet_counter
 
 SAMPLE_ROWS = 200  # the first rows, from which the role of each column is inferred
 
@@ -32,6 +33,7 @@ class Column:
     kinds: Array
     values: Floats
     unit: str = ""  # from a row of units
+    is_hexadecimal: bool = False
 
     @property
     def label(self) -> str:
@@ -56,6 +58,9 @@ class TraceTable(ABC):
     notes: list[str] = field(default_factory=list)
     is_matrix: bool = False  # an array, whose columns have no names
     name: str = ""  # a MATLAB matrix has one name for all its columns
+
+    def __post_init__(self) -> None:
+        self.columns = [_decoded_counter(column) for column in self.columns]
 
     @abstractmethod
     def cells(
@@ -93,6 +98,12 @@ class TraceTable(ABC):
                 self.require(parsed[index], rows, values[index] != UNREADABLE, advice)
             yield Block(rows, values, cells[len(parsed) :])
 
+    def all_values(self, column: Column) -> Floats:
+        """Return the value of a column in every row, with NaN for a cell that cannot be read."""
+        parts = [_values([column], cells)[0] for _, cells in self.cells([column], ())]
+        values = np.concatenate(parts)
+        return np.where(np.isfinite(values), values, np.nan)
+
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.source}, {self.place(row)}: {cause}")
 
@@ -103,14 +114,27 @@ class TraceTable(ABC):
             raise self.error(row, f"{column.label} is {excerpt(self.cell(row, column))}: {advice}")
 
 
+def _decoded_counter(column: Column) -> Column:
+    """Turn a packet counter in hexadecimal into numbers. Other such columns stay labels."""
+    if Cell.TEXT not in column.kinds or not names_packet_counter(column.name):
+        return column
+    values = hexadecimal_values(pl.Series(column.sample))
+    # A name such as `msg_id` may also hold labels, which do not rise.
+    if UNREADABLE in values or np.sum(np.diff(values) > 0) <= 3 * np.sum(np.diff(values) < 0):
+        return column
+    kinds = np.full(values.size, Cell.NUMBER)
+    return replace(column, kind=Cell.NUMBER, kinds=kinds, values=values, is_hexadecimal=True)
+
+
 def _values(columns: Sequence[Column], cells: list[pl.Series]) -> list[Array]:
     """Parse the cells of each column. All text is parsed in one call, as columns may be many."""
     pairs = list(zip(columns, cells, strict=False))
-    words = {c: one for c, one in pairs if one.dtype == pl.String and c.kind != Cell.STAMP}
-    parsed = {}
+    parsed = {c: hexadecimal_values(one) for c, one in pairs if c.is_hexadecimal}
+    texts = [(c, one) for c, one in pairs if one.dtype == pl.String and c not in parsed]
+    words = {c: one for c, one in texts if c.kind != Cell.STAMP}
     if words:
         joined = values_of(pl.concat(words.values()), Cell.NUMBER)
-        parsed = dict(zip(words, joined.reshape(len(words), -1), strict=True))
+        parsed |= dict(zip(words, joined.reshape(len(words), -1), strict=True))
     return [parsed[c] if c in parsed else values_of(one, c.kind) for c, one in pairs]
 
 

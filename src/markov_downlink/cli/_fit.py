@@ -86,7 +86,10 @@ def fit(
     ] = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Fit a model to measured channels, and say which model predicts them better."""
+    """Fit a channel model to measured traces.
+
+    The report also says which of the two models predicts the traces better.
+    """
     from markov_downlink.evaluation.reports import fits_document, fits_text
     from markov_downlink.scenarios import model_scenario_text, replay_scenario_text
     from markov_downlink.traces import fit_traces, reading_warnings
