@@ -6,6 +6,8 @@ probability that a channel is ON, and x for P01 + P10.
 
 The last axis of an array is the user. The arguments `steps` and `round_size` are broadcast against
 that axis, so a column of values gives a row of results for each value.
+
+Unless it says otherwise, a function that returns an array gives one value for each user.
 """
 
 import math
@@ -22,35 +24,49 @@ _ROUNDING = 1e-12
 
 
 def on_after_off(network: Network, steps: ArrayLike) -> Floats:
-    """Return P01^(k), the probability of ON k = `steps` slots after OFF (equation 2)."""
+    """Return each channel's probability of being ON `steps` slots after it was OFF.
+
+    This is the paper's P01^(k), with k = `steps` (equation 2).
+    """
     return network.stationary * _forgotten(network, steps)
 
 
 def on_after_on(network: Network, steps: ArrayLike) -> Floats:
-    """Return P11^(k), the probability of ON k = `steps` slots after ON (equation 2)."""
+    """Return each channel's probability of being ON `steps` slots after it was ON.
+
+    This is the paper's P11^(k), with k = `steps` (equation 2).
+    """
     return 1 - (1 - network.stationary) * _forgotten(network, steps)
 
 
 def visit_gain(network: Network, round_size: ArrayLike) -> Floats:
-    """Return the mean number of packets that one visit delivers in a round of M users.
+    """Return, for each user, the mean number of packets that round robin delivers in one visit.
 
-    This is E[L] - 1 = P01^(M) / P10 (Lemma 3), where M is `round_size`.
+    A visit is one user's turn: the consecutive slots in which it is served. `round_size` is M, the
+    number of users that take turns. The result is E[L] - 1 = P01^(M) / P10 (Lemma 3).
     """
     return on_after_off(network, round_size) / network.p10
 
 
 def visit_length(network: Network, round_size: ArrayLike) -> Floats:
-    """Return E[L], the mean number of slots of one visit in a round of M users (Lemma 3)."""
+    """Return, for each user, the mean number of slots for which round robin stays with that user.
+
+    One such stay is a visit, and its mean length is the paper's E[L] (Lemma 3). `round_size` is M,
+    the number of users that take turns. The last axis of the result is the user.
+    """
     return 1 + visit_gain(network, round_size)
 
 
 def symmetric_throughput(network: Network, round_size: ArrayLike) -> Floats:
-    """Return c_M for each channel: the sum throughput of RR(M) on M copies of it (Lemma 4)."""
+    """Return, for each channel, the sum throughput of round robin over M users with that channel.
+
+    M is `round_size`, and the result is the paper's c_M (Lemma 4).
+    """
     return visit_gain(network, round_size) / visit_length(network, round_size)
 
 
 def throughput_limit(network: Network) -> Floats:
-    """Return c_∞ for each channel: the limit of c_M as the number of users M grows (Lemma 8).
+    """Return, for each channel, the limit c_∞ of `symmetric_throughput` as M grows (Lemma 8).
 
     No scheduler succeeds in a larger share of its transmissions on that channel.
     """
@@ -60,7 +76,8 @@ def throughput_limit(network: Network) -> Floats:
 def round_throughput(network: Network, subsets: Bools) -> Floats:
     """Return η^φ, each user's throughput under round robin over the subset φ (Theorem 1).
 
-    `subsets` is one boolean mask over the users, or a matrix with one mask in each row.
+    `subsets` is one boolean mask over the users, or a matrix with one mask in each row. The result
+    has the same shape, and is 0 for the users outside the subset.
     """
     round_size = subsets.sum(axis=-1, keepdims=True)
     packets = visit_gain(network, round_size) * subsets
@@ -92,7 +109,10 @@ def has_identical_channels(network: Network) -> bool:
 
 
 def _forgotten(network: Network, steps: ArrayLike) -> Floats:
-    """Return 1 - (1 - x)^k, the share of an observation that is forgotten after k slots."""
+    """Return, for each channel, the share of an observation that is forgotten after `steps` slots.
+
+    It is 1 - (1 - p01 - p10)^steps.
+    """
     change = network.p01 + network.p10
     # For a slow channel x is tiny, and computing 1 - x directly would lose most of its digits.
     when_slow = -np.expm1(np.log1p(-np.minimum(change, 0.5)) * np.asarray(steps))

@@ -55,7 +55,7 @@ class LeastBacklog(NamedTuple):
 
 
 def solve_backlog(network: Network) -> LeastBacklog | None:
-    """Return the least mean backlog of two or three queues, from a cache if possible.
+    """Return the least mean backlog of two or three queues and its policy, cached if possible.
 
     The result is None if the arrival rates are outside the capacity region or within 0.1% of its
     boundary, or if the solution is not accurate enough.
@@ -99,6 +99,9 @@ def _refine(
     solve: Callable[[Network, BacklogGrid, Solved | None, Advance], Solved],
 ) -> list[Array]:
     """Solve on the grid of each level in turn, starting each time from the previous solution.
+
+    `levels` says how fine each grid is, from coarse to fine. `grid_of(network, longest, level)`
+    makes a grid whose queue lengths reach `longest`, and `solve` solves on it.
 
     Returns:
         The arrays [backlog, error], the grid's lengths, its strengths and the switching costs. The

@@ -132,7 +132,10 @@ def _of_rotation(network: Network) -> Optimum | None:
 
 
 def solve_saturated(network: Network) -> SaturatedSolution:
-    """Solve for the largest weighted throughput, or raise an InputError that says why we cannot."""
+    """Return the largest weighted throughput of saturated users, and the policy that attains it.
+
+    If the network cannot be solved, an `InputError` says why.
+    """
     require_paper_channels(network, _PURPOSE)
     require_few_users(network.n_users, _PURPOSE, "whittle")
     columns = (network.p01, network.p10, network.weights)
@@ -140,7 +143,10 @@ def solve_saturated(network: Network) -> SaturatedSolution:
 
 
 def solve_queued(network: Network) -> LeastBacklog:
-    """Solve for the least mean backlog, or raise an InputError that says why we cannot."""
+    """Return the least mean backlog of a network with queues, and the policy that attains it.
+
+    If the network cannot be solved, an `InputError` says why.
+    """
     require_paper_channels(network, _PURPOSE)
     purpose, instead = f"with queues {_PURPOSE}", "pretrained or burst"
     require_one_server(network, purpose, instead)

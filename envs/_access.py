@@ -9,7 +9,10 @@ from markov_downlink.envs._vector import MarkovDownlinkVectorEnv
 
 
 class Inside(NamedTuple):
-    """The simulator of one env, and the two options that decide the form of its actions."""
+    """The simulator of a single env or of our vector env, and the options for its actions.
+
+    `data_only` and `scores` are as in `MarkovDownlinkEnv`, but `scores` implies `data_only`.
+    """
 
     simulator: Simulator
     data_only: bool
@@ -17,13 +20,14 @@ class Inside(NamedTuple):
 
 
 def inside_of(where: Any) -> list[Inside]:
-    """Return an `Inside` for each of this package's envs in `where`.
+    """Return an `Inside` for each simulator in the env `where`, which may have wrappers.
 
-    `where` may be a single env or a vector env, with or without wrappers. The list is empty if it
-    is not an env at all.
+    A single env gives one item. Our compiled vector env also gives one item, because one simulator
+    holds all of its envs. A vector of separate envs, such as Gymnasium's `SyncVectorEnv`, gives one
+    item for each of them. The list is empty if `where` is not an env at all.
 
     Raises:
-        InputError: If `where` is an env from another package.
+        InputError: If `where` is an env from another package, or its envs run in other processes.
     """
     if not hasattr(where, "unwrapped"):
         return []

@@ -38,9 +38,10 @@ class Actions:
         return masks_for(queues, self.data_only, self._simulator.servers)
 
     def read(self, given: Any) -> Ints:
-        """Check the actions in an array, a tensor or a list, and return them as codes.
+        """Check the actions in an array, a tensor or a list, and return an array of action codes.
 
-        The result has one code for each env, or a row of K codes for each env if there are K > 1
+        If the actions are scores, the codes send data to the users with the highest scores. The
+        result has one code for each env, or a row of K codes for each env if there are K > 1
         servers.
         """
         try:
@@ -66,7 +67,10 @@ class Actions:
         return codes
 
     def _highest(self, array: Array, given: Any) -> Ints:
-        """Return the users with the highest scores, which are also the codes to send them data."""
+        """Return the K users with the highest scores in each env, one env after another.
+
+        A user's number is also the code that sends it data.
+        """
         simulator = self._simulator
         if array.dtype.kind not in "iuf" or np.isnan(array).any():
             raise InputError(f"action {_shown(given)} is not all numbers: give each user a score")
@@ -91,9 +95,10 @@ def action_space(n_users: int, servers: int, data_only: bool, scores: bool) -> s
 def masks_for(queues: Ints, data_only: bool, servers: int) -> Bools:
     """Return which actions are allowed, with a row for each row of `queues`.
 
-    Sending data to an empty queue is ruled out, because it does the same as sending a dummy packet.
-    With `data_only`, every action is allowed while all queues are empty. With several servers, a
-    row holds their masks one after another, which is the form that `MaskablePPO` takes.
+    `queues` has a row for each env and a column for each user. The result has a column for each
+    action code. Sending data to an empty queue is ruled out, because it does the same as sending a
+    dummy packet. With `data_only`, every action is allowed while all queues are empty. With several
+    servers, a row holds their masks one after another, which is the form that `MaskablePPO` takes.
     """
     waiting = queues > 0
     if data_only:

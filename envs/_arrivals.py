@@ -16,7 +16,10 @@ from markov_downlink.envs._state import Link
 
 @out_of_line
 def arrival_block(link: Link, block: int) -> Word:
-    """Return a bit for each slot of the block, which is 1 if at least one packet arrives in it."""
+    """Return a 64-bit word that says in which slots of a block packets arrive for one user.
+
+    Bit i is 1 if at least one packet arrives in slot `64 * block + i` of the episode.
+    """
     never_inline()
     return uniforms_below(link.arrival_key, block, link.any_arrival, link.any_arrival)[0]
 
@@ -34,7 +37,7 @@ def load_arrival_blocks(links: Array, bits: Array, block: int) -> None:
 
 @inlined
 def batch_size(link: Link, batch_cdf: Floats, user: int, slot: int) -> int:
-    """Return the number of packets that arrive in a slot, given that at least one does."""
+    """Return how many packets arrive for `user` in `slot`, given that at least one does."""
     size = 1
     if rarely(batch_cdf.shape[1]):
         level = uniform(link.batch_key, slot)
@@ -47,7 +50,7 @@ def arrival_pmf(network: Network) -> Floats:
     """Return the probability that k packets arrive in a slot, with a row for each user.
 
     Column k is for k packets. The tail of a Poisson distribution is cut off where it is below
-    1e-18.
+    1e-18. A saturated network has no arrivals, so it gets only column 0.
     """
     if network.arrival_rates is None:
         return np.ones((network.n_users, 1))

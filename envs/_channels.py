@@ -37,7 +37,10 @@ def channel_is_on(state: State, env: int, user: int, slot: int) -> bool:
 
 @inlined
 def load_block(state: State, env: int, user: int, slot: int) -> None:
-    """Compute and keep the states of one user's channel for the block that contains `slot`."""
+    """Compute one user's channel states for the 64 slots of the block that contains `slot`.
+
+    They are stored in `state.channel_bits`, and the block's number in `state.channel_blocks`.
+    """
     entry = Word(env * state.n_users + user)
     link, known_block = state.links[entry], state.channel_blocks[entry]
     if state.trace.size:
@@ -52,9 +55,11 @@ def load_block(state: State, env: int, user: int, slot: int) -> None:
 
 @out_of_line
 def load_next_blocks(links: Array, bits: Array, blocks: Ints, block: int) -> None:
-    """Load `block` for every Markov channel that has loaded the block before it, using SIMD.
+    """Compute the states in `block` of the Markov channels that hold the block before it.
 
-    Each other channel loads its block when it is next looked at.
+    `bits` and `blocks` are `State.channel_bits` and `State.channel_blocks`, and are updated in
+    place. The function handles eight channels at a time with SIMD, and skips any that are left
+    over. A channel that it does not update loads its block when it is next looked at.
     """
     never_inline()
     for first in range(0, bits.size - WORDS + 1, WORDS):
@@ -72,9 +77,10 @@ def load_next_blocks(links: Array, bits: Array, blocks: Ints, block: int) -> Non
 
 @out_of_line
 def _markov_block(link: Link, slot: int, known_block: int, known_states: Word) -> Word:
-    """Return a channel's states in the block of `slot`. They are valid from that slot on.
+    """Return a word whose bits are a channel's states in the 64-slot block that contains `slot`.
 
-    `known_block` is the last block that was loaded, and `known_states` holds its states.
+    The bits for earlier slots than `slot` may be wrong. `known_block` is the last block that was
+    loaded, and `known_states` holds its states.
     """
     never_inline()
     block = slot >> BLOCK_SHIFT
@@ -93,7 +99,11 @@ def _markov_block(link: Link, slot: int, known_block: int, known_states: Word) -
 
 @inlined
 def _block_after_off(key: Word, after_off: Word, after_on: Word, block: int) -> tuple[Word, Word]:
-    """Return a block's states if the slot before it was OFF, and the bits that flip if it was ON.
+    """Return two words that give a channel's states in the 64 slots of `block`.
+
+    The first holds the states if the slot before the block was OFF. The second marks the states
+    that flip if that slot was ON. `after_off` and `after_on` are p01 and p11, as `thresholds` gives
+    them.
 
     Each slot has a uniform random number. The slot is ON if that number is below p01 after an OFF
     slot, or below p11 after an ON slot. We write this as state = states ^ (inherits & previous
@@ -111,7 +121,7 @@ def _block_after_off(key: Word, after_off: Word, after_on: Word, block: int) -> 
 
 @out_of_line
 def _replayed_block(link: Link, trace: Array, slot: int) -> Word:
-    """Return the states that a replayed trace gives for the block of `slot`.
+    """Return a word whose bits are a trace's states in the 64-slot block that contains `slot`.
 
     The channel's key decides where in the trace the episode starts. After its end, the trace
     continues from its beginning.

@@ -80,7 +80,10 @@ class Interface:
         return arrays if self.is_plain else self.present(arrays)
 
     def present(self, arrays: dict[str, Array]) -> Observation:
-        """Turn the arrays that a kernel wrote into the observation that the options ask for."""
+        """Turn the arrays that a kernel wrote into the observation that the options ask for.
+
+        Any further arrays that the observation needs are added to the dictionary `arrays` in place.
+        """
         for key in self._keys_to_read:
             read = FIELDS[key].read
             assert read is not None

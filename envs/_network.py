@@ -183,7 +183,10 @@ def true_success(network: Network) -> Floats:
 
 
 def variations_of(network: Network) -> dict[str, Any]:
-    """Return the arguments in which the network differs from the paper's model, by name."""
+    """Return the arguments of `Network` in which this one differs from the paper's model.
+
+    The keys can be `servers`, `success_on`, `success_off` and `known_statistics`.
+    """
     varied: dict[str, Any] = {} if network.servers == 1 else {"servers": network.servers}
     if is_lossy(network):
         varied |= {key: getattr(network, key).tolist() for key in ("success_on", "success_off")}

@@ -90,7 +90,10 @@ _ALL_OPTIONS = tuple(
 
 
 def layout_of(network: Network, options: LayoutOptions = _NO_OPTIONS) -> Layout:
-    """Return the keys of the arrays that an env shows. By default no option is set."""
+    """Return the keys of the arrays in an observation of this network, in alphabetical order.
+
+    `options` holds the env's settings that add or hide arrays. By default none is set.
+    """
     keys = _layout_with_statistics(network, options)
     if network.known_statistics:
         return keys
@@ -98,7 +101,7 @@ def layout_of(network: Network, options: LayoutOptions = _NO_OPTIONS) -> Layout:
 
 
 def possible_layouts(network: Network) -> tuple[Layout, ...]:
-    """Return each layout that a policy for `network` may be given, whatever the env's options.
+    """Return each tuple of keys (layout) that an observation of `network` may have, in any env.
 
     The layouts with statistics are included even if the network hides them, because a policy that
     was built without the statistics may run on an env that shows them.
@@ -113,7 +116,9 @@ def flat_bounds(keys: Layout, n_users: int) -> tuple[Array, Array]:
 
 
 def only_layout(candidates: list[Layout]) -> Layout | None:
-    """Return the one layout that fits a flat observation, or None if no layout fits.
+    """Return the only layout in `candidates`, or None if the list is empty.
+
+    The candidates are the layouts (tuples of keys) that fit some flat observation.
 
     Raises:
         InputError: If several fit. A guess could read one array as another.
@@ -128,7 +133,11 @@ def only_layout(candidates: list[Layout]) -> Layout | None:
 
 
 def split_flat(flat: Array, network: Network) -> dict[str, Array]:
-    """Split a flat observation, or a batch of them, into its arrays by key."""
+    """Split a flat observation, or a batch of them, into its arrays by key.
+
+    The layout is deduced from the length of the last axis. The results are views of `flat`, and
+    their last axis is the user.
+    """
     n_users, length = network.n_users, flat.shape[-1]
     layouts = possible_layouts(network)
     keys = only_layout([keys for keys in layouts if len(keys) * n_users == length])

@@ -37,10 +37,11 @@ def uniform(key: Word, index: int) -> float:
 
 @inlined
 def uniforms_below(key: Word, block: int, first: Word, second: Word) -> tuple[Word, Word]:
-    """Compare the 64 uniform numbers of a block with two thresholds.
+    """Compare the uniform random numbers of the 64 slots in `block` with two thresholds.
 
-    The result is two words with a bit for each slot. They say which of the numbers are below
-    `first`, and which are below `second`. Both thresholds come from `thresholds`.
+    `key` chooses the random stream. The result is two 64-bit words with a bit for each slot. They
+    say which of the numbers are below `first`, and which are below `second`. Both thresholds come
+    from `thresholds`.
 
     The numbers are never drawn in full. Each draw gives one more binary digit of all 64 of them. A
     comparison is decided by the first digit that differs from the threshold's digit, so about eight
@@ -73,7 +74,10 @@ def starts_block(slot: int) -> bool:
 
 
 def thresholds(probabilities: Floats) -> Array:
-    """Return each probability as a word that holds its first 64 binary digits after the point."""
+    """Return each probability as a 64-bit integer that holds its first 64 binary digits.
+
+    These are the digits after the point. A probability of 1 gives the largest such integer.
+    """
     certain = probabilities >= 1
     return np.where(
         certain, ALL_BITS, np.ldexp(np.where(certain, 0, probabilities), 64).astype(Word)

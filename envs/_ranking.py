@@ -52,7 +52,7 @@ def make_ranker(n_users: int, n_envs: int = 1) -> Ranker:
 
 @kernel
 def choose_best(ranker: Ranker, last_used: Ints, chosen: Ints) -> None:
-    """Run `fill_with_best` from Python."""
+    """Fill `chosen` with the best users of each env. It lets Python call `fill_with_best`."""
     fill_with_best(ranker, last_used, chosen)
 
 
@@ -60,7 +60,9 @@ def choose_best(ranker: Ranker, last_used: Ints, chosen: Ints) -> None:
 def fill_with_best(ranker: Ranker, last_used: Ints, chosen: Ints) -> None:
     """Fill `chosen` with the best K users of each env, one env after another and the best first.
 
-    K is the size of `chosen` divided by the number of envs.
+    The best users are those with the highest `ranker.scores`. `last_used` holds the time at which
+    each user was last served, which breaks ties. K is the size of `chosen` divided by the number of
+    envs.
     """
     if chosen.size * ranker.n_users == ranker.scores.size:
         fill_with_one_each(ranker, last_used, chosen)
@@ -86,7 +88,10 @@ def fill_with_one_each(ranker: Ranker, last_used: Ints, chosen: Ints) -> None:
 
 @inlined
 def _best_of_few(scores: Floats, last_used: Ints, first: int, count: int) -> int:
-    """Return the best of the `count` users that start at entry `first`, with a scalar loop."""
+    """Return the best of the `count` users that start at entry `first`, with a scalar loop.
+
+    The result is the user's number within its env, from 0 to `count - 1`.
+    """
     best, top, oldest = 0, scores[Word(first)], last_used[Word(first)]
     for user in range(1, count):
         score, used = scores[Word(first + user)], last_used[Word(first + user)]
@@ -99,7 +104,8 @@ def _best_of_few(scores: Floats, last_used: Ints, first: int, count: int) -> int
 def _best_of_many(scores: Floats, last_used: Ints, first: int, count: int) -> int:
     """Return the best of the `count` users that start at entry `first`, using SIMD.
 
-    If `count` is not a multiple of the SIMD width, the last vector overlaps the one before it.
+    The result is the user's number within its env. If `count` is not a multiple of the SIMD width,
+    the last vector overlaps the one before it.
     """
     last = count - WORDS
     tops = load(scores, first + last)
@@ -142,7 +148,7 @@ def _fill_with_several_each(ranker: Ranker, last_used: Ints, chosen: Ints) -> No
 
 @inlined
 def _list_winners_of_groups(ranker: Ranker, last_used: Ints, first: int, n_groups: int) -> None:
-    """Split the users into groups, and put the best user of each group on the list.
+    """Split one env's users into groups, and make each group's best user a candidate in `ranker`.
 
     A group consists of every `n_groups`th user. A user who is worse than the Kth best of these
     winners cannot be among the best K of all users.
@@ -190,7 +196,10 @@ def _kth_listed(ranker: Ranker, count: int, k: int) -> tuple[float, int]:
 def _list_as_good_as(
     ranker: Ranker, last_used: Ints, first: int, score: float, tie_key: int
 ) -> int:
-    """List every user that is at least as good as this score and tie key. Return their number."""
+    """Make each user a candidate in `ranker` if it is at least as good as this score and tie key.
+
+    The env's users start at entry `first`. Return the number of candidates.
+    """
     # To beat `tie_key - 1` is to be at least as good as `tie_key`.
     users, in_lanes, count = load(_LANE_NUMBERS, 0), ranker.n_users & -WORDS, 0
     for lowest in range(0, in_lanes, 64):
@@ -249,5 +258,5 @@ def _tie_keys(last_used: Ints, entry: int, users: Lanes) -> Lanes:
 
 @inlined
 def _beat(scores: Lanes, tie_keys: Lanes, other_scores: Lanes, other_tie_keys: Lanes) -> Lanes:
-    """Return whether the first user beats the other one, for each SIMD lane."""
+    """Return a SIMD mask that says, for each pair of users, whether the first beats the other."""
     return (scores > other_scores) | ((scores == other_scores) & (tie_keys > other_tie_keys))

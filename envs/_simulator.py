@@ -66,7 +66,10 @@ class Simulator:
         self._install(first, slice(None))
 
     def seed(self, envs: Sequence[int] | slice, keys: Sequence[Word], episode: int = 0) -> None:
-        """Give `envs` new random keys. Their next reset starts episode number `episode`."""
+        """Give each of `envs` its entry of `keys` as the source of all its random numbers.
+
+        Their next reset starts episode number `episode`.
+        """
         self.keys[envs] = keys
         self.episodes[envs] = episode
 
@@ -85,13 +88,13 @@ class Simulator:
         self.episodes[envs] += 1
 
     def channel_states(self) -> Bools:
-        """Return the true channel states in the coming slot, with a row for each env."""
+        """Return whether each channel is ON in the coming slot, indexed by [env, user]."""
         states = np.empty((self.n_envs, self.n_users), np.bool_)
         _look_at_channels(self.state, self.clock, states)
         return states
 
     def states_before_start(self, envs: Ints) -> Bools:
-        """Return the true channel states in the slot before an episode's first slot.
+        """Return whether each user's channel was ON in the slot before the episode's first slot.
 
         There is a row for each of `envs`, which must have just been reset.
         """

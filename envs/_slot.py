@@ -1,7 +1,8 @@
 """The rule for playing one slot. The single env, the vector env and every rollout all use it.
 
-To play a slot, call `transmit` for each server and `draw_arrivals` for each env. Then call
-`admit_arrivals` and `age_beliefs` once for the whole batch of envs.
+To play a slot, call `transmit` (or with several servers, `transmit_once` for each server) and
+`draw_arrivals` for each env. Then call `admit_arrivals` and `age_beliefs` once for the whole batch
+of envs.
 
 Indices are cast to the unsigned type `Word`, so that numba does not test whether they are negative.
 The last SIMD vector of a loop may go past the end of an array. That is safe, because `zeros_apart`
@@ -21,9 +22,10 @@ from markov_downlink.envs._state import ACK, BELIEVED, NACK, TRUE, State
 
 @inlined
 def transmit(state: State, env: int, clock: int, slot: int, action: int) -> int:
-    """Carry out the action with this code, and return the number of packets delivered (0 or 1).
+    """Carry out the action code `action` in one env, and return the packets delivered (0 or 1).
 
-    `clock` is the time that all envs share, and `slot` is the time within this env's episode.
+    This updates the served user's queue, feedback and belief in `state`. `clock` is the time that
+    all envs share, and `slot` is the time within this env's episode.
     """
     n_users = state.n_users
     if is_idle_code(action, n_users):
@@ -34,7 +36,11 @@ def transmit(state: State, env: int, clock: int, slot: int, action: int) -> int:
 
 @inlined
 def send(state: State, env: int, clock: int, slot: int, user: int, is_data: bool) -> int:
-    """Send a data or dummy packet to `user`, record the feedback, and return 1 on a delivery."""
+    """Send `user` a data packet if `is_data`, and else a dummy packet.
+
+    This updates the user's queue, feedback and belief in `state`. Return 1 if a data packet was
+    delivered, and otherwise 0.
+    """
     entry = Word(env * state.n_users + user)
     got_through = unpredictable(channel_is_on(state, env, user, slot))
     if rarely(state.lossy):
@@ -50,7 +56,7 @@ def send(state: State, env: int, clock: int, slot: int, user: int, is_data: bool
 
 @inlined
 def transmit_once(state: State, env: int, clock: int, slot: int, action: int) -> int:
-    """Do `transmit` for one of several servers, or idle if its user was served in this slot."""
+    """Do as `transmit`, but idle if another server has already served that user in this slot."""
     if is_idle_code(action, state.n_users):
         return 0
     entry = Word(env * state.n_users + user_of_code(action, state.n_users))
@@ -61,8 +67,9 @@ def transmit_once(state: State, env: int, clock: int, slot: int, action: int) ->
 def posterior(belief: float, success_off: float, success_on: float, got_through: int) -> float:
     """Return the probability that a channel was ON, given the feedback, by Bayes' rule.
 
-    If the feedback had probability 0 under `belief`, we trust the feedback: an ACK gives 1 and a
-    NACK gives 0.
+    `belief` is that probability before the feedback. `got_through` is 1 for an ACK and 0 for a
+    NACK. If the feedback had probability 0 under `belief`, we trust the feedback: an ACK gives 1
+    and a NACK gives 0.
     """
     if_on = belief * (success_on if got_through else 1 - success_on)
     if_off = (1 - belief) * (success_off if got_through else 1 - success_off)
@@ -71,7 +78,10 @@ def posterior(belief: float, success_off: float, success_on: float, got_through:
 
 @inlined
 def _through_loss(state: State, entry: Word, user: int, slot: int, is_on: int) -> int:
-    """Draw whether a packet gets through a lossy channel, and update the belief to match."""
+    """Draw whether a packet gets through a lossy channel, and return 1 if it does and else 0.
+
+    The user's belief in `state` is updated with this feedback.
+    """
     level = uniform(state.links[entry].loss_key, slot)
     got_through = int(level < state.success[TRUE, user, is_on])
     off, on = state.success[BELIEVED, user, 0], state.success[BELIEVED, user, 1]
@@ -95,7 +105,7 @@ def open_blocks(state: State, slot: int, with_channels: bool) -> None:
     """Draw the arrivals of a new block of 64 slots, for envs that are all at its first slot.
 
     This does the first half of `draw_arrivals` for all envs at once. If `with_channels`, it also
-    computes the states of the Markov channels in that block.
+    computes that block's states for the channels that `load_next_blocks` covers.
     """
     if not state.saturated:
         load_arrival_blocks(state.links, state.arrival_bits, slot >> BLOCK_SHIFT)
@@ -119,7 +129,8 @@ def add_batches(state: State, env: int, slot: int) -> None:
 def admit_arrivals(state: State, waited: Ints | None = None) -> None:
     """Add this slot's arrivals to the queues: the second half of the paper's queue equation.
 
-    If `waited` is given, each new queue length is then added to it.
+    This changes `state` for all envs. If the array `waited` is given, each new queue length is then
+    added to its entry for that env and user.
     """
     if not state.saturated:
         for first in range(0, state.queues.size, WORDS):

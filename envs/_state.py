@@ -70,7 +70,10 @@ def zeros_apart(size: int, dtype: Any) -> Array:
 
 
 def copy_apart(values: Array, dtype: Any = None) -> Array:
-    """Return a copy of `values` in memory from `zeros_apart`."""
+    """Return a copy of `values` that shares no cache line with another array (see `zeros_apart`).
+
+    The copy has the type `dtype`, if that is given.
+    """
     copy = zeros_apart(values.size, dtype or values.dtype).reshape(values.shape)
     copy[:] = values
     return copy

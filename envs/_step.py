@@ -41,7 +41,7 @@ class Blocks(IntEnum):
 
 @kernel
 def observe(state: State, clock: int, ack: Array, age: Ints, belief: Array, queues: Ints) -> None:
-    """Write the current observation into the four arrays."""
+    """Write the current observation of all envs into `ack`, `age`, `belief` and `queues`."""
     _observe(state, clock, ack, age, belief, queues)
 
 
@@ -56,7 +56,11 @@ def step_one(
     belief: Array,
     queues: Ints,
 ) -> float:
-    """Play a slot of one env with one server. Write the observation, and return the reward."""
+    """Play a slot of one env with one server, updating `state`, and return the reward.
+
+    `reward` is the value of a `Reward`, which chooses the kind of reward. The next observation is
+    written into `ack`, `age`, `belief` and `queues`.
+    """
     slot, before = clock - state.starts[0], _potential(state, 0, reward)
     delivered = transmit(state, 0, clock, slot, action)
     draw_arrivals(state, 0, slot)
@@ -72,7 +76,11 @@ def step_one(
 def step_all(
     state: State, clock: int, reward: int, blocks: int, actions: Ints, rewards: Floats
 ) -> None:
-    """Play a slot of every env, with one server each, and write the `rewards`."""
+    """Play a slot of every env, with one server each, and write each env's reward into `rewards`.
+
+    `state` is updated in place. `actions` has an action code for each env. `reward` is the value of
+    a `Reward`, and `blocks` is the value of a `Blocks`.
+    """
     _step(_send_one, state, clock, reward, blocks, actions, rewards)
 
 

@@ -197,7 +197,8 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
     def _restart(self, envs: Ints, states: Bools | None) -> None:
         """Start the next episode in `envs`.
 
-        If `states` is given, their rows in it are set to the channel states that a reset reveals.
+        If `states` is given, its rows for these envs are overwritten with the channel states that a
+        reset reveals.
         """
         self._simulator.reset(envs)
         if states is not None:
@@ -235,7 +236,10 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
         return np.flatnonzero(mask)
 
     def _keys(self, seed: Any, envs: Ints) -> dict[int, Word]:
-        """Return new random keys, by env, for those of `envs` that are given a seed or need one."""
+        """Return a dictionary from env numbers to new keys for their random streams.
+
+        It has only those of `envs` that `seed` gives a seed, or that need one.
+        """
         if seed is None:
             seed = [None] * self.num_envs
         elif not isinstance(seed, list | tuple | np.ndarray):
@@ -253,7 +257,11 @@ class MarkovDownlinkVectorEnv(FollowsNpRandom, VectorEnv[Observation, Any, Array
 
 
 def _state_info(states: Bools | None, present: Bools) -> dict[str, Any]:
-    """Return the info entry `channel_state` in Gymnasium's batched form, for the `present` envs."""
+    """Return the info entry `channel_state` in Gymnasium's batched form.
+
+    `present` marks the envs that have the entry. The result is empty if none has, or if `states` is
+    None.
+    """
     if states is None or not present.any():
         return {}
     return {"channel_state": states & present[:, None], "_channel_state": present.copy()}

@@ -136,6 +136,7 @@ def unknown_scenario(name: str) -> InputError:
 def scoring_scenario(task: str) -> Scenario:
     """Return the scenario on which the suite scores a task.
 
-    If the task's channels are generated traces, it has a held-out sample that no env replays.
+    If the task's channels are generated traces, it replays a held-out sample of them. No env
+    replays that sample, so training in an env never meets it.
     """
     return make_scenario(task, **TASKS[task].settings, held_out=True)

@@ -45,9 +45,10 @@ def require_one_kind_of_channel(settings: dict[str, Any]) -> None:
 
 
 def channels_of(settings: dict[str, Any], n_users: int) -> tuple[Replay | None, dict[str, Any]]:
-    """Return the origin of the channels, and the arguments of `Network` that describe them.
+    """Return a `Replay` or None, and a dictionary of the channels' arguments for `Network`.
 
-    The origin is None unless the channels are replayed from measured or generated traces.
+    The `Replay` holds the origin of the traces and the models fitted to them. It is None unless the
+    channels are replayed from measured or generated traces.
     """
     given = {key: settings[key] for key in CHANNEL_KEYS if key in settings}
     model = one_of("model", settings.get("model", MARKOV), MODELS)
@@ -78,7 +79,10 @@ def channels_of(settings: dict[str, Any], n_users: int) -> tuple[Replay | None, 
 
 
 def _replayed(given: dict[str, Any], n_users: int, sampling: Sampling) -> tuple[Replay, Traces]:
-    """Read or generate the traces that the channel keys in `given` ask for."""
+    """Read or generate the traces that the channel keys in `given` ask for.
+
+    Return a `Replay`, which describes their origin, and the traces themselves.
+    """
     if "traces" in given:
         return measured_channels(**given, model=sampling.model)
     if "doppler" in given:

@@ -36,7 +36,11 @@ def make_vector_env(**keywords: Any) -> MarkovDownlinkVectorEnv:
 def _split(
     option_keys: tuple[str, ...], scenario: ScenarioLike = "paper", **keywords: Any
 ) -> tuple[Network | DrawNetwork, dict[str, Any]]:
-    """Build the network from the scenario's keywords, and return it with the env's own options."""
+    """Split `keywords` in two, and return the network and a dictionary of the env's own options.
+
+    The options are the keywords in `option_keys`. The others describe the network. For the scenario
+    "random", a function that draws networks is returned in place of the network.
+    """
     is_random = scenario == RANDOM
     network_keys = [field.name for field in fields(RandomNetworks)] if is_random else SCENARIO_KEYS
     require_keywords("the env", keywords, (*network_keys, *option_keys))

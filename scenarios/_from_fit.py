@@ -37,8 +37,8 @@ def replay_scenario_text(
 ) -> str:
     """Return the text of a scenario file that replays the trace `files`.
 
-    `options` says how to read the traces. Their paths are written relative to `folder`, where the
-    scenario file is to be saved.
+    `options` says how to read the traces, and `model` names the channel model to fit to them. Their
+    paths are written relative to `folder`, where the scenario file is to be saved.
     """
     options = {key: one for key, one in options.items() if one is not None and one is not False}
     fits = list(measured_channels([{"file": file, **options} for file in files])[0].fits)
@@ -50,7 +50,7 @@ def replay_scenario_text(
 
 
 def _traffic(fits: list[ChannelFit]) -> dict[str, Any]:
-    """Return the traffic key for the fitted channels, which is normally a load of 0.9.
+    """Return the traffic setting for the fitted channels, which is normally `{"load": 0.9}`.
 
     A load is a share of the inner bound, which says nothing useful if a channel never leaves a
     state or is negatively correlated. In those cases the scenario is saturated instead.

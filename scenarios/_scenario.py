@@ -99,7 +99,7 @@ class FullLoad(NamedTuple):
 
 
 def full_load(scenario: Scenario) -> FullLoad:
-    """Return the arrival rates that a load of 1 stands for in this scenario."""
+    """Return the arrival rates at a load of 1, and the name of the region that defines them."""
     network, fits = scenario.network, scenario.replay.fits if scenario.replay else ()
     for fit in filter(is_clearly_negative, fits):
         raise InputError(
@@ -153,7 +153,8 @@ def users_in(settings: dict[str, Any]) -> int:
 def scenario_of(network: Network, name: str = "network") -> Scenario:
     """Return a scenario for `network`.
 
-    Its direction is that of the arrival rates. If there are none, all users have equal shares.
+    Its direction is that of the arrival rates. If there are none, or all are 0, all users have
+    equal shares.
     """
     rates = getattr(network, "arrival_rates", None)  # a `HiddenNetwork` has no rates
     direction = rates if rates is not None and rates.any() else np.ones(network.n_users)
@@ -170,10 +171,11 @@ def checked_direction(given: Any, n_users: int) -> Floats:
 
 
 def overridden(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Return `settings` with `changes` applied.
+    """Return a new dictionary of scenario keys: `settings` with `changes` applied.
 
-    A new kind of channel or of traffic replaces the old kind. If a load or saturation replaces a
-    list of arrival rates, those rates are kept as the direction.
+    A change whose value is None is ignored. A new kind of channel or of traffic replaces the old
+    kind. If a load or saturation replaces a list of arrival rates, those rates are kept as the
+    direction.
     """
     changes = {key: value for key, value in changes.items() if value is not None}
     dropped: list[str] = []

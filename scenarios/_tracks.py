@@ -23,9 +23,10 @@ _DIGITS = 3
 
 
 def drawn_settings(track: str, seed: int, n_users: Any = None, servers: Any = None) -> Settings:
-    """Return the scenario keys of the network that `seed` draws from `track`.
+    """Draw a random network of the suite's `track` from `seed`, and return its scenario settings.
 
-    The numbers of users and of servers are drawn too, unless they are given.
+    The result is a dictionary with the keys of a scenario file. The numbers of users and of servers
+    are drawn too, unless they are given.
     """
     generator = np.random.default_rng([TRACKS.index(track), seed])
     size, has_one_server, share = generator.random(3)
@@ -137,7 +138,11 @@ class _TrackSampler:
         return {"direction": direction, "load": round(float(load), _DIGITS)}
 
     def _saturated_or_loaded(self, means: Floats, heaviest: float) -> Settings:
-        """Draw saturated traffic or a load of at most `heaviest`, with equal probability."""
+        """Draw saturated traffic or a load of at most `heaviest`, with equal probability.
+
+        `means` holds each channel's mean probability of success, from which `_saturated` sets
+        weights.
+        """
         if self._coin():
             return self._saturated(means)
         load = heaviest * self._generator.uniform(0.75, 1)

@@ -113,7 +113,10 @@ def _bracket(
     servers: int,
     width: float,
 ) -> ThroughputBracket:
-    """Start from the bounds that are quick to compute, and narrow the interval between them."""
+    """Return a lower and an upper bound on the largest sum throughput along `direction`.
+
+    We start from the bounds that are quick to compute, and narrow the interval towards `width`.
+    """
     network, shares = Network(p01, p10, servers=servers), np.array(direction)
     corners = [*round_robin_corners(network), InnerBound(network).boundary(shares)]
     upper = min(bound(network).boundary(shares).sum() for bound in (RelaxedBound, IdealRegion))
@@ -125,7 +128,9 @@ def _bracket(
 def cutting_planes(
     network: Network, shares: Floats, width: float, corners: list[Floats], upper: float
 ) -> ThroughputBracket:
-    """Narrow the bracket along `shares` until it is `width` wide or the work limit is reached.
+    """Return a lower and an upper bound on the largest sum throughput along `shares`.
+
+    The two bounds are narrowed until they are `width` apart or the work limit is reached.
 
     Take any weights with weights · shares = 1. The largest weighted throughput is then an upper
     bound on the sum throughput along `shares`. The policy that attains it gives an achievable rate
@@ -170,9 +175,11 @@ def _add_corners(
     tolerance: float,
     budget: WorkBudget,
 ) -> tuple[float, Floats]:
-    """Add corners until their hull reaches as far along `shares` as the pessimistic model does.
+    """Append achievable rate vectors to `corners`, to raise the lower bound along `shares`.
 
-    The search also ends when two thirds of the remaining work are spent.
+    The first one is solved for `weights`. The search ends when the convex hull of `corners` comes
+    within `tolerance` of the pessimistic model's optimum, or when two thirds of the work left in
+    `budget` are spent.
 
     Returns:
         The new lower bound on the sum throughput, and the weights that gave the smallest weighted

@@ -51,7 +51,10 @@ class HeuristicRegion(Region):
 
 
 def round_robin_corners(network: Network) -> Floats:
-    """Return the rate vectors of plain round robin on one server, one row per non-empty subset."""
+    """Return the rates of plain round robin on one server, over each non-empty subset of users.
+
+    The result has a row for each subset and a column for each user.
+    """
     channels = list(zip(network.p01, network.p10, strict=True))
     subsets = list(itertools.product([False, True], repeat=len(channels)))[1:]
     corners = np.zeros((len(subsets), len(channels)))
@@ -67,9 +70,10 @@ def round_robin_corners(network: Network) -> Floats:
 def plain_round_robin(channels: TransitionPairs) -> tuple[float, ...]:
     """Return each user's throughput when the users are served in turn, each until a NACK.
 
-    `channels` holds the pair (p01, p10) of each of the M users. The lengths of the visits form a
-    Markov chain of high order, which is hard to solve. But the true channel states at the start of
-    each round form a first-order chain with 2^M states, so we solve that one.
+    `channels` holds the pair (p01, p10) of each of the M users. A visit is one user's turn, and a
+    round is one visit to every user. The lengths of the visits form a Markov chain of high order,
+    which is hard to solve. But the true channel states at the start of each round form a
+    first-order chain with 2^M states, so we solve that one.
     """
     steps = [np.array([[1 - p01, p01], [p10, 1 - p10]]) for p01, p10 in channels]
     slot = functools.reduce(np.kron, steps)

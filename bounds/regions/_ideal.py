@@ -48,10 +48,11 @@ class IdealRegion(Region):
 def _tightest_set(on: Floats, shares: Floats, servers: int) -> float:
     """Return the sum throughput along `shares` that the tightest constraint on a set allows.
 
-    `on` holds each channel's probability of being ON. We use Fujishige's minimum-norm method, which
-    finds the mixture of priority orders with the least Σ rate² / share. If the users are sorted by
-    rate / share in that mixture, those of the tightest set come first. Every set gives a true upper
-    bound, so it is safe to stop early.
+    Each set of users has a limit on its total rate (see `IdealRegion`). `on` holds each channel's
+    probability of being ON. We use Fujishige's minimum-norm method, which finds the mixture of
+    priority orders with the least Σ rate² / share. If the users are sorted by rate / share in that
+    mixture, those of the tightest set come first. Every set gives a true upper bound, so it is safe
+    to stop early.
     """
     from scipy.optimize import nnls
 
@@ -76,7 +77,8 @@ def _tightest_set(on: Floats, shares: Floats, servers: int) -> float:
 def _served_in_order(on: Floats, servers: int) -> Floats:
     """Return each user's rate under strict priority, where earlier users have higher priority.
 
-    A user is served whenever its channel is ON and fewer than K earlier users' channels are ON.
+    `on` holds each channel's probability of being ON. A user is served whenever its channel is ON
+    and fewer than K earlier users' channels are ON.
     """
     # ahead[k] is the probability that exactly k of the earlier users' channels are ON.
     rates, ahead = np.empty(on.size), np.eye(1, servers)[0]

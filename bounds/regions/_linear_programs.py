@@ -29,6 +29,8 @@ class HullBoundary(NamedTuple):
 def minimise(costs: Floats, **program: Any) -> Any:
     """Solve a linear program with scipy's `linprog`, in a way that Ctrl-C can interrupt.
 
+    `program` holds further arguments of `linprog`, and the result is scipy's `OptimizeResult`.
+
     HiGHS does not notice Ctrl-C until it has finished, so it runs in a thread of its own. Before
     scipy 1.15.3, HiGHS could hang on Windows when such a thread ended. That is why the package
     requires at least this version.
@@ -58,7 +60,7 @@ def minimise(costs: Floats, **program: Any) -> Any:
 
 
 def hull_boundary(corners: Floats, shares: Floats) -> HullBoundary:
-    """Find the largest total for which time sharing among `corners` delivers `total * shares`.
+    """Return the furthest point along `shares` that time sharing among `corners` can deliver.
 
     Each row of `corners` is the rate vector of one policy. Each user must have a positive rate in
     at least one row.

@@ -23,7 +23,7 @@ class Mixture:
     """A randomised round robin policy (RandRR), as `InnerBound.mixture` returns it.
 
     Before each round, the policy draws a subset of the users. In the round it visits each user of
-    that subset once.
+    that subset once, which means that it serves that user for one or more slots in a row.
 
     Attributes:
         subsets: A boolean matrix with a row for each subset that may be drawn and a column for each
@@ -42,7 +42,10 @@ class Mixture:
 
 
 def best_mixture(network: Network, shares: Floats) -> Mixture:
-    """Return the RandRR with the largest sum throughput along `shares`, for one server."""
+    """Return the randomised round robin with the largest sum throughput along `shares`.
+
+    It uses one server, however many the network has.
+    """
     # Users with a share of 0 are left out. Visiting them would make the rounds larger, but that
     # never pays, because the mean visit length E[L] grows less than linearly in the round size M.
     active = shares > 0
@@ -59,7 +62,10 @@ def best_mixture(network: Network, shares: Floats) -> Mixture:
 
 
 def _fewest_rounds(network: Network, shares: Floats) -> RoundCounts:
-    """Return the rounds with the fewest visits that deliver `shares[n]` packets to each user n."""
+    """Return how many rounds to play over each subset, to give each user n `shares[n]` packets.
+
+    The rounds make as few visits as possible. `_round_program.py` explains rounds and visits.
+    """
     n_users = network.n_users
     if has_identical_channels(network) and not np.ptp(shares):
         rounds = shares[:1] / visit_gain(network, n_users)[:1]
@@ -78,7 +84,10 @@ def _fewest_rounds(network: Network, shares: Floats) -> RoundCounts:
 
 
 def _topped_up(counts: RoundCounts, gains: Floats, demand: Floats) -> RoundCounts:
-    """Add one-user rounds for any user whose tiny demand was lost in the solver's rounding."""
+    """Return `counts` with one-user rounds added for each user whose `demand` is not met.
+
+    A tiny demand can be lost in the solver's rounding.
+    """
     missing = demand - counts.rounds @ (gains[counts.subsets.sum(axis=1) - 1] * counts.subsets)
     short = missing > RELATIVE_GAP * demand
     return counts._replace(

@@ -68,7 +68,7 @@ def least_airtime(network: Network, rates: Floats) -> Floats:
 
 
 def _airtime_if_negatively_correlated(network: Network, rates: Floats) -> Floats:
-    """Return the least airtimes of channels with P01 + P10 > 1.
+    """Return `least_airtime` for channels with P01 + P10 > 1.
 
     The most efficient policy rests for one slot after an ACK, and then sends until the next ACK
     (Liu and Zhao, 2010). To deliver a lower rate than this policy does, we follow it for only a
@@ -84,7 +84,7 @@ def _airtime_if_negatively_correlated(network: Network, rates: Floats) -> Floats
 
 
 def _airtime_if_positively_correlated(network: Network, rates: Floats) -> Floats:
-    """Return the least airtimes of channels with P01 + P10 <= 1.
+    """Return `least_airtime` for channels with P01 + P10 <= 1.
 
     The most efficient policy serves the channel until a NACK, and returns to it k slots later. On
     average, one such cycle lasts k + g(k) slots, uses the channel in 1 + g(k) of them, and delivers

@@ -1,8 +1,9 @@
 """The linear program that finds the boundary of the inner bound, and the form of its solution.
 
-A round over M users makes M visits, and delivers `gains[M - 1, n]` packets on average to each of
-its users n. The program chooses how many rounds to play over each subset, so that each user gets
-its `demand` of packets. A visit lasts one slot more than it delivers packets. So the fastest way to
+In a *round*, round robin gives each user of a subset one *visit*: one or more slots in a row. So a
+round over M users makes M visits. It delivers `gains[M - 1, n]` packets on average to each of its
+users n. The program chooses how many rounds to play over each subset, so that each user gets its
+`demand` of packets. A visit lasts one slot more than it delivers packets. So the fastest way to
 meet the demand is the one with the fewest visits, and that number is what we minimise.
 
 There is a variable for each subset, which is too many to list, so we use column generation. The

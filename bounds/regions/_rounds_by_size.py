@@ -22,7 +22,12 @@ _NEW_SIZES = 4
 
 
 def rounds_by_size(gains: Floats, demand: Floats, work_limit: int = _WORK_LIMIT) -> RoundCounts:
-    """Return the rounds that meet `demand` in the fewest visits, as far as `work_limit` allows."""
+    """Return how many rounds to play over each subset, to meet `demand` in the fewest visits.
+
+    `demand[n]` is the number of packets that user n needs. `gains[M - 1, n]` is the mean number
+    that one visit delivers to it in a round of M users. If `work_limit` is reached first, the
+    result may make more visits than necessary.
+    """
     needs, gains = demand / gains[-1], gains / gains[-1]
     unit = needs.max()
     needs /= unit
@@ -78,7 +83,7 @@ def _solve(gains: Floats, needs: Floats, sizes: Ints) -> tuple[Floats, Floats]:
 
 
 def _best_returns(gains: Floats, prices: Floats) -> Floats:
-    """For each round size, return what the best subset earns per visit at these prices."""
+    """Return what the best subset of each size M earns per visit at `prices`, in entry M - 1."""
     highest_first = -np.sort(-gains * prices, axis=1)
     returns: Floats = np.cumsum(highest_first, axis=1).diagonal() / np.arange(1, prices.size + 1)
     return returns
@@ -96,6 +101,8 @@ def _peaks(returns: Floats) -> Ints:
 
 def _deal(visits: Floats, size: int) -> tuple[Bools, Floats]:
     """Arrange the users' visit counts into subsets of `size` users (McNaughton's wrap-around rule).
+
+    `visits[n]` is the number of visits that user n must get in rounds of this size.
 
     Returns:
         The subsets, one in each row, and the number of rounds over each.

@@ -55,7 +55,12 @@ class _SimplexState(NamedTuple):
 def rounds_by_subset(
     gains: Floats, demand: Floats, steps_per_user: int = _STEPS_PER_USER
 ) -> RoundCounts:
-    """Return the rounds that meet `demand` in the fewest visits, as far as the steps allow."""
+    """Return how many rounds to play over each subset, to meet `demand` in the fewest visits.
+
+    `demand[n]` is the number of packets that user n needs. `gains[M - 1, n]` is the mean number
+    that one visit delivers to it in a round of M users. The simplex method stops after
+    `steps_per_user` steps for each user, and the result may then make more visits than necessary.
+    """
     n_users, scale = demand.size, gains[-1]
     simplex = _SimplexState(
         gains / scale,
@@ -75,7 +80,10 @@ def rounds_by_subset(
 
 @kernel
 def _solve(simplex: _SimplexState, steps: int) -> float:
-    """Pivot until the basis is optimal or `steps` are used. Return a lower bound on the visits."""
+    """Run the simplex method on `simplex` in place, until it is optimal or `steps` are used.
+
+    Return a lower bound on the number of visits of any solution.
+    """
     trial, best = simplex.trial_prices, simplex.best_prices
     lower_bound, smoothing = _dot(best, simplex.demand), _SMOOTHING
     for _ in range(steps):
@@ -102,7 +110,10 @@ def _solve(simplex: _SimplexState, steps: int) -> float:
 
 @inlined
 def _best_round(simplex: _SimplexState) -> tuple[int, float]:
-    """Return the round size that earns most per visit at the trial prices, and what it earns."""
+    """Return the round size that earns most per visit at the trial prices, and what it earns.
+
+    This reorders `simplex.ranking`. The best subset is then `ranking[size - 1, :size]`.
+    """
     prices, by_price = simplex.trial_prices, simplex.ranking[-1]
     for place in range(1, prices.size):
         while place and prices[by_price[place - 1]] < prices[by_price[place]]:

@@ -74,7 +74,7 @@ def best_shift_schedule(network: Network, shares: Floats) -> ShiftSchedule:
 
 
 def _over_all_groupings(network: Network, shares: Floats, servers: int) -> ShiftSchedule:
-    """Find the best time sharing among all groupings of the users, by column generation."""
+    """Return the best time sharing among all groupings of the users, by column generation."""
     n_users, groupings = network.n_users, _groupings(network.n_users, servers)
     subsets = (np.arange(2**n_users)[:, None] >> np.arange(n_users) & 1).astype(np.bool_)
     rates = np.vstack([np.zeros(n_users), round_throughput(network, subsets[1:])])
@@ -108,9 +108,10 @@ def _groupings(n_users: int, servers: int) -> Ints:
 
 
 def _with_groups(network: Network, shares: Floats, servers: int, n_groups: int) -> ShiftSchedule:
-    """Split the users into `n_groups` fixed groups that need about the same time each.
+    """Return a schedule with `n_groups` fixed groups of users that need about the same time each.
 
-    Each group gets its own best RandRR. If there are more groups than servers, they take turns.
+    Each group gets its own best randomised round robin. If there are more groups than servers, they
+    take turns.
     """
     work = shares / symmetric_throughput(network, max(shares.size // n_groups, 1))
     # The work is rounded so that equal users are put into the same groups on every processor.

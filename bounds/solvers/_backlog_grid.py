@@ -85,7 +85,10 @@ def make_grid_of_size(network: Network, longest: float, size: BacklogGridSize) -
 
 
 def beliefs_at(network: Network, strengths: Floats) -> Floats:
-    """Convert strengths of feedback, with a row for each user, into probabilities of being ON."""
+    """Convert strengths of feedback, with a row for each user, into probabilities of being ON.
+
+    The result has the shape of `strengths`. The module's docstring explains strengths.
+    """
     fading = np.maximum(1 - network.p01 - network.p10, 0)[:, None]
     stationary = network.stationary[:, None]
     return stationary + fading * strengths * np.where(strengths > 0, 1 - stationary, stationary)
@@ -105,7 +108,10 @@ def queue_move(lengths: Floats, pmf: Floats, served: int) -> Floats:
 
 
 def linear_interpolation(nodes: Floats, points: Floats) -> Floats:
-    """Return the matrix that maps values at `nodes` to values at `points`, along straight lines."""
+    """Return the matrix that maps values at `nodes` to values at `points`, along straight lines.
+
+    It has a row for each point and a column for each node.
+    """
     return np.array([np.interp(points, nodes, unit) for unit in np.eye(nodes.size)]).T
 
 
@@ -147,6 +153,8 @@ def _strengths(fading: Floats, ages: Floats) -> Floats:
 
 def quadratic_interpolation(nodes: Floats, points: Floats) -> Floats:
     """Return the matrix that maps values at `nodes` to values at `points`, along parabolas.
+
+    It has a row for each point and a column for each node.
 
     The parabola that is centred on the nearest node has the weight 2/3. The parabola that is
     centred one node further, on the side of the point, has the weight 1/3. On evenly spaced nodes

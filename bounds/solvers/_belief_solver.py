@@ -64,9 +64,11 @@ class WorkBudget:
 
 
 class BeliefSolver:
-    """Maximises the weighted throughput in a belief MDP with fixed depths.
+    """Maximises the weighted throughput in a belief MDP that cuts off the age of feedback.
 
-    Each solve starts from the values of the last pessimistic solve.
+    `depths` has a row for each user, with the oldest NACK and the oldest ACK that the model tells
+    apart. A team is a set of users that are served in the same slot. Each solve starts from the
+    values of the last pessimistic solve.
 
     Attributes:
         states: The states of the model.
@@ -80,20 +82,29 @@ class BeliefSolver:
         self._budget = budget
 
     def pessimistic(self, weights: Floats, tolerance: float) -> tuple[float, float]:
-        """Solve the pessimistic model, and return a lower and an upper bound on its optimum.
+        """Return a lower and an upper bound on the pessimistic model's best weighted throughput.
 
-        The policy in `actions` then earns at least the lower bound.
+        `weights` has a weight for each user. The solve ends when the bounds are within `tolerance`,
+        or its share of the budget is spent. It overwrites `actions` with a policy that earns at
+        least the lower bound.
         """
         return self._iterate(self._values, self.actions, weights, tolerance, optimistic=False)
 
     def optimistic(self, weights: Floats, tolerance: float) -> float:
-        """Solve the optimistic model, and return a weighted throughput that no policy exceeds."""
+        """Solve the optimistic model, and return a weighted throughput that no policy exceeds.
+
+        `weights` and `tolerance` are as in `pessimistic`. The policy in `actions` does not change.
+        """
         values, actions = self._values.copy(), self.actions.copy()
         self.states.reveal(values)
         return self._iterate(values, actions, weights, tolerance, optimistic=True)[1]
 
     def throughput(self, tolerance: float) -> Floats:
-        """Return a rate vector that the real network can deliver by following `actions`."""
+        """Return a rate vector that the real network can deliver by following `actions`.
+
+        Each rate is a lower bound. Together they fall short of the policy's rates in this model by
+        at most `tolerance`, unless the work budget runs out first.
+        """
         members, chain = self._recurrent_chain()
         served = self.states.layout.teams[self.actions[members]].T
         expected = np.zeros((self.states.network.n_users, members.size))
@@ -129,9 +140,10 @@ class BeliefSolver:
     def _iterate(
         self, values: Floats, actions: Array, weights: Floats, tolerance: float, optimistic: bool
     ) -> tuple[float, float]:
-        """Run value iteration in place, and return the least and largest change of the last sweep.
+        """Run value iteration, and return the least and the largest change of the last sweep.
 
-        The optimal weighted throughput of the model lies between these two numbers.
+        The optimal weighted throughput of the model lies between these two numbers. `values` and
+        `actions` are updated in place.
         """
         states, teams, change = self.states, self.states.layout.teams, np.empty_like(values)
         for _ in self._budget.sweeps(states.size):
@@ -229,7 +241,8 @@ def require_mixing(network: Network, purpose: str, instead: str) -> None:
 def _deepened(network: Network, depths: Ints, tail_shares: Floats, target_states: int) -> Ints:
     """Return larger depths, with which the model has about `target_states` states.
 
-    We add one age at a time, where it removes the most error for the states that it adds.
+    `tail_shares` comes from `BeliefSolver.tail_shares`. We add one age at a time, where it removes
+    the most error for the states that it adds.
     """
     change = (network.p01 + network.p10)[:, None]
     # A user stays at its oldest NACK, but leaves its oldest ACK after one slot, so the ACK's share
@@ -255,7 +268,10 @@ def _sweep(
     change: Floats,
     actions: Array,
 ) -> None:
-    """Make one sweep for one server: write each state's best action and its change of value."""
+    """Compute one step of value iteration for one server, without changing `values`.
+
+    Each state's best user is written into `actions`, and its change of value into `change`.
+    """
     for state in range(values.size):
         best, best_user = -np.inf, 0
         for user in range(weights.size):
@@ -277,7 +293,11 @@ def _sweep_teams(
     change: Floats,
     actions: Array,
 ) -> None:
-    """Make one sweep for several servers: write each state's best team and its change of value."""
+    """Compute one step of value iteration for several servers, without changing `values`.
+
+    For each state, the best row of `teams` is written into `actions`, and the change of value into
+    `change`.
+    """
     servers = teams.shape[1]
     for state in range(values.size):
         best, best_team = -np.inf, 0
@@ -298,6 +318,6 @@ def _sweep_teams(
 
 @kernel
 def _update_values(values: Floats, change: Floats, gain: float) -> None:
-    """Add a damped `change` to the values, after subtracting `gain` to keep them bounded."""
+    """Add a damped `change` to `values` in place. `gain` is subtracted to keep them bounded."""
     for state in range(values.size):
         values[state] += _STEP * (change[state] - gain)

@@ -94,7 +94,7 @@ class BeliefStates:
         self.successor = (starts[:-1] + rested @ others.T).astype(np.uint32)
 
     def oldest_nodes(self, user: int) -> list[int]:
-        """Return the nodes of the user's oldest NACK and oldest ACK."""
+        """Return the two node numbers that stand for the user's oldest NACK and its oldest ACK."""
         depths = self.layout.depths
         return [node_of(depths, user, ack, depths[user, int(ack > 0)]) for ack in (-1, 1)]
 
@@ -124,9 +124,10 @@ def count_states(depths: Ints, servers: int = 1) -> int:
 
 @inlined
 def node_of(depths: Ints, user: int, ack: int, age: int) -> int:
-    """Return the node of a user whose last feedback is `age` slots old.
+    """Return the number of the belief (the node) of a user whose last feedback is `age` slots old.
 
-    `ack` is 1 for an ACK, -1 for a NACK, and 0 if the user has had no feedback yet.
+    `depths` is `BeliefLayout.depths`. `ack` is 1 for an ACK, -1 for a NACK, and 0 if the user has
+    had no feedback yet.
     """
     after_nack, after_ack = int(depths[user, 0]), int(depths[user, 1])
     if ack == 0 or (ack > 0 and age > after_ack):
@@ -141,7 +142,7 @@ def _teams(n_users: int, servers: int) -> list[tuple[int, ...]]:
 
 
 def _shapes(depths: Ints, servers: int) -> list[tuple[int, ...]]:
-    """For each team, return the shape of the block of states in which it was served last."""
+    """For each team, return the array shape of the states in which that team was served last."""
     sizes = (depths.sum(axis=1) + 1).tolist()
     return [
         (*(size for user, size in enumerate(sizes) if user not in team), *[2] * servers)
@@ -150,7 +151,7 @@ def _shapes(depths: Ints, servers: int) -> list[tuple[int, ...]]:
 
 
 def _user_nodes(network: Network, depths: Ints, user: int) -> tuple[Floats, Array]:
-    """Return the belief at each of a user's nodes, and the next node if it is not served."""
+    """Return two arrays over a user's nodes: the belief, and the next node if it is not served."""
     size = depths[user].sum() + 1
     beliefs, next_nodes = np.full(size, network.stationary[user]), np.full(size, size - 1)
     for ack, depth, on_after in zip(

@@ -49,7 +49,7 @@ class CornerPolicies(NamedTuple):
 
 
 def solve_corners(network: Network, purpose: str, instead: str) -> CornerPolicies:
-    """Return the corner policies of a network, from a cache if possible.
+    """Return policies whose rates span almost all of the capacity region, cached if possible.
 
     They depend only on the channels, so networks that differ in their arrival rates share them.
 
@@ -98,9 +98,10 @@ def _solve(network: Network) -> list[Array]:
 
 
 def _depths(network: Network) -> Ints:
-    """Choose the oldest NACK and ACK to tell apart, within the limit on the number of states.
+    """Return the oldest ages of a NACK and of an ACK to tell apart, with a row for each user.
 
-    The depths are proportional to the length of each channel's memory.
+    These ages are proportional to the time for which the channel remembers its state. They are
+    reduced until the model has at most `_MAX_STATES` states.
     """
     correlation = np.maximum(1 - network.p01 - network.p10, _FADED)[:, None]
     # ACKs get a fifth of the depth, because a saturated policy seldom leaves a user after an ACK.

@@ -108,9 +108,10 @@ def _solve(p01: float, p10: float, off: float, on: float) -> SolvedArm:
 
 
 def _grid(after_off: float, after_on: float, stationary: float) -> Floats:
-    """Return the grid of beliefs, evenly spaced on each side of the stationary probability π.
+    """Return the grid of beliefs between `after_off` and `after_on`, in increasing order.
 
-    π itself is a point of the grid, so that the belief ends there after a long rest.
+    It is evenly spaced on each side of the stationary probability π. π itself is a point of the
+    grid, so that the belief ends there after a long rest.
     """
     halves = [np.linspace(end, stationary, _POINTS // 2) for end in (after_off, after_on)]
     return np.unique(np.concatenate(halves).round(13))
@@ -119,7 +120,10 @@ def _grid(after_off: float, after_on: float, stationary: float) -> Floats:
 def _transition_matrices(
     beliefs: Floats, p01: float, p10: float, off: float, on: float
 ) -> tuple[Floats, Floats]:
-    """Return the transition matrices of the belief: for a slot of rest, and for one of service."""
+    """Return the belief's two transition matrices: if the channel is not served, and if it is.
+
+    Rows and columns follow the grid `beliefs`. `off` and `on` are the probabilities of success.
+    """
 
     def after(posteriors: Floats) -> Floats:
         points = p01 + (1 - p01 - p10) * posteriors

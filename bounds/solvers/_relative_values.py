@@ -79,7 +79,7 @@ def relative_values(
     anderson: AndersonSettings,
     advance: Advance,
 ) -> tuple[Floats, float]:
-    """Run relative value iteration from the values `start`, or from zeros.
+    """Run relative value iteration from the values `start`, or from zeros if it is None.
 
     Returns:
         The relative values, and the largest change that one sweep still makes to a value, as a

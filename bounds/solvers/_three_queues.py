@@ -53,7 +53,11 @@ class ThreeQueueSolution(NamedTuple):
 def least_backlog_of_three(
     network: Network, grid: BacklogGrid, start: ThreeQueueSolution | None, advance: Advance
 ) -> ThreeQueueSolution:
-    """Solve on `grid`. If `start` is given, the iteration begins with its values."""
+    """Return the least mean backlog of three queues on `grid`, and the policy that attains it.
+
+    `start` is a solution on another grid from which the iteration begins, or None. `advance` is
+    called to report progress.
+    """
     values = None if start is None else _regridded(start.values, start.grid, grid)
     return solve_with_fallback(
         lambda guarded: _iterate(

@@ -49,7 +49,11 @@ class TwoQueueSolution(NamedTuple):
 def least_backlog_of_two(
     network: Network, grid: BacklogGrid, start: TwoQueueSolution | None, advance: Advance
 ) -> TwoQueueSolution:
-    """Solve on `grid`. If `start` is given, the iteration begins with its values."""
+    """Return the least mean backlog of two queues on `grid`, and the policy that attains it.
+
+    `start` is a solution on another grid from which the iteration begins, or None. `advance` is
+    called to report progress.
+    """
     values = None if start is None else regridded(start.values, start.grid, grid)
     return solve_with_fallback(
         lambda guarded: _iterate(network, _TwoQueueBellman(network, grid, guarded), values, advance)

@@ -36,16 +36,17 @@ class Objective(ABC):
     Attributes:
         name: one word for the objective, such as "backlog".
         precedence: if several objectives apply to a problem, the highest precedence wins.
-        higher_is_better: the direction.
-        weighted: the figure in which each user counts with its weight.
-        unweighted: the figure in which each user counts once.
+        higher_is_better: whether a higher value is better than a lower one.
+        weighted: the metric in which each user counts with its weight.
+        unweighted: the metric in which each user counts once.
         ranks_by_weights: whether reports rank policies by `weighted`, or else by `unweighted`.
-            The figure that they use must be a field of `Result` and of `Difference`.
-        unit: the figure's unit, such as "packets".
+            The metric that they use must be a field of `Result` and of `Difference`.
+        unit: the metric's unit, such as "packets".
         decimals: the number of decimals that tables show for a difference between two policies.
-        must_settle: whether the figure is a steady-state value only once the queues have settled.
-            It can then grow without limit, so plots show it on a logarithmic axis.
-        small_difference: a relative difference that evolution treats as mostly noise.
+        must_settle: whether the metric means little until the queues have settled, that is,
+            reached their steady state. Such a metric can grow without limit, so plots show it on a
+            logarithmic axis.
+        small_difference: a relative difference that training by evolution treats as mostly noise.
     """
 
     name: ClassVar[str]
@@ -65,7 +66,10 @@ class Objective(ABC):
 
     @abstractmethod
     def value(self, counts: Counts, weights: Floats) -> Floats:
-        """Return the objective's value in each run, with these weights for the users."""
+        """Return the objective's value in each run, with these weights for the users.
+
+        The result has the shape of the arrays in `counts`, without their last axis (the user).
+        """
 
     @property
     def sign(self) -> int:
@@ -74,5 +78,5 @@ class Objective(ABC):
 
     @property
     def reported(self) -> Metric:
-        """The figure by which reports rank policies."""
+        """The metric by which reports rank policies."""
         return self.weighted if self.ranks_by_weights else self.unweighted

@@ -61,7 +61,10 @@ class Canvas:
 
 @functools.lru_cache(maxsize=512)
 def shortened(text: str, size: int, width: int) -> str:
-    """Return `text`, cut short with an ellipsis if it is more than `width` pixels wide."""
+    """Return `text`, cut short with an ellipsis if it is more than `width` pixels wide.
+
+    `size` is the font size. A character that no font has is replaced by an escape sequence.
+    """
     text = drawable(text)
     kept = text[:width]
     while kept and _width(kept if kept == text else f"{kept}…", size) > width:
@@ -80,7 +83,7 @@ def _font(file: str, size: int) -> ImageFont.FreeTypeFont:
 
 
 def _split_by_font(text: str, size: int) -> list[tuple[ImageFont.FreeTypeFont, str]]:
-    """Split text into pieces, each with a font that has its characters.
+    """Split text into pairs (font, substring), in which the font has the substring's characters.
 
     Pillow does not fall back on another font by itself when a character is missing.
     """

@@ -50,7 +50,10 @@ def timeline_image(timeline: Timeline) -> Array:
 
 
 def _edges(timeline: Timeline) -> Array:
-    """Return the x coordinates at which the shown slots begin and end."""
+    """Return the x coordinates of the borders of the shown slots, from left to right.
+
+    There is one more border than there are slots.
+    """
     return _RIGHT - _SLOT_WIDTH * np.arange(len(timeline.slots), -1, -1)
 
 

@@ -27,7 +27,7 @@ class Recording:
         self._replay: tuple[Simulator, Timeline] | None = None
 
     def note(self, action: int | Ints) -> None:
-        """Store the action of one slot. When many are stored, replay them to free the memory."""
+        """Store the action of one slot. When many are stored, replay them and then drop them."""
         self._actions.append(action)
         if len(self._actions) == _MOST_ACTIONS_KEPT:
             self.timeline()

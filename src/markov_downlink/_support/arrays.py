@@ -16,7 +16,8 @@ Array = NDArray[Any]
 def numbers(name: str, values: object) -> Floats:
     """Return a new float array from one finite number or a flat list of them.
 
-    Anything else raises an `InputError` about `name`.
+    One number gives an array with no axes. Input of any other form raises an `InputError` about
+    `name`.
     """
     try:
         given = np.asarray(values)
@@ -32,7 +33,11 @@ def numbers(name: str, values: object) -> Floats:
 
 
 def per_user(name: str, values: object, n_users: int) -> Floats:
-    """Return an array of one non-negative number for each user. A single number applies to all."""
+    """Return an array of one non-negative number for each user. A single number applies to all.
+
+    `values` is one number or a list of `n_users` numbers. Anything else raises an `InputError`
+    about `name`.
+    """
     array = numbers(name, values)
     if array.ndim == 1 and array.size != n_users:
         raise InputError(

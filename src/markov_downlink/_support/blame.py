@@ -26,7 +26,7 @@ def place(file: str, line: int | None = None) -> str:
 
 
 def place_of_error(error: BaseException, files: Container[str] = ()) -> str | None:
-    """Return the location in the user's code where `error` arose, or None if there is none.
+    """Return where `error` arose in the user's code, as text like "file, line 3", or else None.
 
     That is the traceback's innermost line in one of `files`. If there is no such line, it is the
     innermost line in any code that belongs neither to this package nor to an installed one.
@@ -45,7 +45,7 @@ def place_of_error(error: BaseException, files: Container[str] = ()) -> str | No
 
 
 def place_of_definition(thing: Any) -> str | None:
-    """Return the location where a function, or an object's `predict` method, is defined.
+    """Return where a function, or an object's `predict` method, is defined, as "file, line 3".
 
     Return None if it belongs to this package or to an installed one.
     """

@@ -10,10 +10,10 @@ from markov_downlink._support.arrays import Array
 
 
 def digest(document: Any) -> str:
-    """Return the SHA-256 of a value that can be written as JSON, whatever the order of its keys."""
+    """Return the SHA-256, in hexadecimal, of a value written as JSON with its keys sorted."""
     return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
 def array_digest(values: Array) -> str:
-    """Return the SHA-256 of an array's bytes in C order. Its shape is not included."""
+    """Return the SHA-256, in hexadecimal, of an array's bytes in C order, without its shape."""
     return hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()

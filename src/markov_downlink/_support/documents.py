@@ -66,14 +66,20 @@ def build(kind: type[Kind], document: Any, source: object, what: str) -> Kind:
 
 
 def read_document(kind: type[Kind], path: FilePath, newest: int, what: str) -> Kind:
-    """Read a JSON file as the class `kind`. `newest` is the highest format version accepted."""
+    """Read a JSON file as the class `kind`. `newest` is the highest format version accepted.
+
+    `what`, such as "an evaluation", tells an error message what the file should hold.
+    """
     document = read_json(path)
     check_version_of(path, document, newest)
     return build(kind, document, path, what)
 
 
 def _build(kind: Any, value: Any, where: str) -> Any:
-    """Convert one value. `where` is its path in the document, such as `.results[1].policy`."""
+    """Check a JSON value, and return it as the type `kind`.
+
+    `where` is its path in the document, such as `.results[1].policy`, for error messages.
+    """
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if kind is Any:
         return value

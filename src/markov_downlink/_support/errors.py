@@ -44,7 +44,10 @@ class MalformedPolicyError(PolicyError, InputError):
 
 
 class IntegerRangeError(ArithmeticError):
-    """Compiled code cannot give Python's integer result. The arguments are the place and cause."""
+    """Raised when compiled code cannot give the integer result that Python would.
+
+    Its two arguments are the location in the user's code ("file, line 3") and the cause.
+    """
 
 
 class _KeywordError(InputError, TypeError):
@@ -55,7 +58,10 @@ class _KeywordError(InputError, TypeError):
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """Return the error for a name that is not in `known`. It suggests the most similar name."""
+    """Return, without raising it, the error for a `name` that is not in `known`.
+
+    `kind` says what was named, such as "policy". The message suggests the most similar name.
+    """
     return InputError(f"unknown {kind} {name!r}: {_suggestion(name, known)}")
 
 

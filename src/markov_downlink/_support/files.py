@@ -82,7 +82,10 @@ def require_empty_folder(folder: Path, fix: str) -> None:
 
 
 def make_room(folder: Path, outputs: Iterable[str]) -> None:
-    """Create `folder`, and move any `outputs` that it already holds into `previous/<number>`."""
+    """Create `folder`, and move earlier results in it to its subfolder `previous/<number>`.
+
+    `outputs` holds the names of the files and folders to move, if they exist. Others stay.
+    """
     require_writable(folder)
     folder.mkdir(parents=True, exist_ok=True)
     earlier = [folder / name for name in outputs if (folder / name).exists()]

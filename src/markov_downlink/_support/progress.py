@@ -121,7 +121,7 @@ _display: ContextVar[_Display | None] = ContextVar("display", default=None)
 
 @contextmanager
 def showing_progress(enabled: bool = True) -> Iterator[None]:
-    """Show the progress of the tasks inside this block, if `enabled`. Blocks may be nested."""
+    """Show the progress of the tasks in this `with` block, if `enabled`. Blocks may be nested."""
     if not enabled or _display.get() is not None:
         yield
         return
@@ -148,7 +148,7 @@ def task(description: str, total: float | None = None) -> Iterator[Advance]:
 
 @contextmanager
 def part(amount: float) -> Iterator[None]:
-    """Assign `amount` units of the current task's work to this block.
+    """Count this `with` block as `amount` units of the current task's work.
 
     A task inside the block moves the bar through those units as it advances.
     """

@@ -67,9 +67,10 @@ def key_of(error: InputError) -> str:
 
 
 def at_its_key(path: Path, error: InputError, key: str | None = None) -> InputError:
-    """Return `error` with the file's name in front, and the line of `key` if the file sets it.
+    """Return a new `InputError`: the message of `error`, with the settings file `path` in front.
 
-    By default, `key` is the key that the message is about.
+    It also gives the line on which the file sets `key`, if there is one. By default, `key` is the
+    key that the message is about.
     """
     text = read_text(path, MAX_TOML_BYTES) if path.is_file() else ""
     name = re.escape(key_of(error) if key is None else key)

@@ -23,7 +23,8 @@ class Table(NamedTuple):
     def without_constant_columns(self) -> "Table":
         """Return the table without the columns that have the same value in every row.
 
-        Those values are added to the title. The first column names the rows, so it always stays.
+        Those values are added to the title. The first column names the rows, so it always stays. A
+        table with only one row is not changed.
         """
         columns = dict(enumerate(zip(*self.rows, strict=True)))
         same = [at for at, cells in columns.items() if at and len(set(cells)) == 1]
@@ -41,9 +42,10 @@ class Table(NamedTuple):
 def figure(
     value: float | None, interval: Sequence[float] | None = None, decimals: int | None = None
 ) -> str:
-    """Format a value as "mean ± half-width of its interval", or as "-" if it is None.
+    """Format a number as "value ± half-width of `interval`", or as "-" if it is None.
 
-    By default it has three significant digits, with at most four decimals.
+    `interval` is the pair (low, high). Without it, only the value is shown. `decimals` is the
+    number of decimals. By default there are enough for three significant digits, but at most four.
     """
     if value is None:
         return "-"

@@ -32,8 +32,8 @@ def read_text(path: FilePath, max_bytes: int) -> str:
 def as_utf8(path: FilePath, data: bytes, allow_legacy: bool = False) -> tuple[bytes, bool]:
     """Convert a file's bytes to UTF-8, with every line end changed to "\\n".
 
-    With `allow_legacy`, bytes that are not valid UTF-8 are read as Windows-1252. The second result
-    says whether that happened. `path` is used only in error messages.
+    With `allow_legacy`, bytes that are not valid UTF-8 are read as Windows-1252. The result is the
+    new bytes, and a flag that says whether that happened. `path` is used only in error messages.
     """
     for signature, kind in _CONTAINERS.items():
         if data.startswith(signature):

@@ -13,9 +13,10 @@ from markov_downlink._support.files import write_atomically
 
 
 def write_view(path: Path, content: bytes | str) -> None:
-    """Write a view. If it cannot be replaced, warn and write `NAME.pending.SUFFIX` beside it.
+    """Write a view, which is a table, picture or report whose data is also stored elsewhere.
 
-    An error that is not about this one file, such as a full disk, is still raised.
+    If `path` cannot be replaced, warn and write `NAME.pending.SUFFIX` beside it. An error that is
+    not about this one file, such as a full disk, is still raised.
     """
     try:
         write_atomically(path, content)
@@ -33,7 +34,7 @@ def write_view(path: Path, content: bytes | str) -> None:
 
 
 def remove_view(path: Path) -> bool:
-    """Delete a view that is out of date, or warn that it stays. Return whether it is gone."""
+    """Delete an outdated table, picture or report, or warn that it stays. Return True if gone."""
     _remove_pending(path)
     try:
         path.unlink(missing_ok=True)
@@ -44,7 +45,10 @@ def remove_view(path: Path) -> bool:
 
 
 def newest_view(path: Path) -> Path:
-    """Return the file that holds what `write_view` last wrote for `path`."""
+    """Return the file that holds what `write_view` last wrote for `path`.
+
+    That is `NAME.pending.SUFFIX` if such a file exists, and otherwise `path` itself.
+    """
     return _pending(path) if _pending(path).exists() else path
 
 

@@ -25,7 +25,11 @@ class Work(Protocol):
 
 
 class Failure(NamedTuple):
-    """The outcome of work that failed. `is_users_bug` is true if the user's own policy raised."""
+    """What a piece of work gives in place of its result if it fails.
+
+    `reason` is a message of one line. `is_users_bug` is true if the cause is a `PolicyError`, which
+    means a bug in a policy that the user wrote.
+    """
 
     reason: str
     is_users_bug: bool = False
@@ -60,7 +64,12 @@ def outcome_of(work: Work, threads: int, advance: Advance) -> Any:
 
 
 def failure_from(error: BaseException) -> Failure:
-    """Describe an unexpected exception in one line, with the place where it was raised."""
+    """Return a `Failure` that describes an unexpected exception.
+
+    Its `reason` is one line, such as "KeyError: 'a' (in plots.py, line 3)". The file and line are
+    those at which the exception was raised, and are left out if it has no traceback. `is_users_bug`
+    is always false.
+    """
     reason = " ".join(f"{type(error).__name__}: {error}".split())
     for frame in traceback.extract_tb(error.__traceback__)[-1:]:
         reason += f" (in {Path(frame.filename).name}, line {frame.lineno})"

@@ -48,7 +48,7 @@ class Callee:
 
 
 def call_at(address: Any, arguments: tuple[Any, ...]) -> None:
-    """Call the `Callee` that has this address, and ignore any exception that it raises.
+    """Call the `Callee` at `address` with the tuple `arguments`, and ignore any exception.
 
     This body runs only when compiling is off. The "address" is then the Python function itself.
     """

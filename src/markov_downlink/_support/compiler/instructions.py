@@ -42,7 +42,10 @@ def unpredictable(condition: bool) -> int:
 
 
 def pick(condition: bool, if_true: int, if_false: int) -> int:
-    """Return one of two integers by a conditional move, which LLVM may not turn into a branch."""
+    """Return `if_true` if the condition holds, and else `if_false`, without a branch.
+
+    It compiles to a conditional move, which LLVM is told not to turn into a branch.
+    """
     return if_true if condition else if_false
 
 

@@ -79,7 +79,11 @@ class IntegerUses:
         return value if isinstance(value, int) else None
 
     def operation(self, value: Any) -> tuple[Any, list[Any]]:
-        """Return the Python function that an expression applies, or None, and its operands."""
+        """Return the pair (function, operands) for an expression in numba's intermediate code.
+
+        The function is the Python function that the expression applies. It is `_COPY` if the
+        expression only passes a value on, and None if it is unknown.
+        """
         if isinstance(value, ir.Var):
             return _COPY, [value]
         if not isinstance(value, ir.Expr):

@@ -64,8 +64,9 @@ def kernel(function: Function) -> Function:
 def specialised(function: Function, *parts: Callable[..., Any]) -> Function:
     """Compile a kernel from a closure, such as the rollout loop for one policy's rule.
 
-    `parts` are the pieces that the closure captures, and they give the kernel its name. Use this
-    for a kernel whose calls are long: the code that unpacks its arguments is not optimised.
+    `parts` are the compiled functions that the closure captures. They serve only to give the kernel
+    its name. Use this for a kernel whose calls are long: the code that unpacks its arguments is not
+    optimised.
     """
     function.__qualname__ = "_".join([function.__name__, *(part.__name__ for part in parts)])
     return _compile(function, LONG_KERNEL)

@@ -57,7 +57,10 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 write_entry(name, serialize.dumps(compiled._reduce()))  # noqa: SLF001
 
     def _entry_name(self, signature: Any, codegen: Any) -> str | None:
-        """Return a name that covers all that the code depends on, or None if there is none."""
+        """Return the name of the kernel's cache entry, or None if the kernel must not be cached.
+
+        The name includes a hash of all that the machine code depends on.
+        """
         fingerprint = kernel_fingerprint(self._function)
         if fingerprint is None:
             return None

@@ -24,17 +24,17 @@ _MANTISSA_BITS, _BIAS = 23, 127  # of a float32
 
 
 def load(array: Array, start: int) -> Lanes:
-    """Return the 64 bytes that begin at `array[start]` as a vector. Bounds are not checked."""
+    """Return the 64 bytes that begin at `array[start]` as a SIMD vector. Bounds are not checked."""
     return array[start : start + _BYTES // array.itemsize].copy()
 
 
 def store(array: Array, start: int, lanes: Lanes) -> None:
-    """Write a vector into a contiguous array, from `array[start]` on. Bounds are not checked."""
+    """Write a SIMD vector into a contiguous array from `array[start]` on, with no bounds check."""
     array[start : start + lanes.size] = lanes
 
 
 def where(mask: Lanes, if_set: Lanes, otherwise: Lanes) -> Lanes:
-    """Take each lane from `if_set` where the mask is true, and from `otherwise` where it is not."""
+    """Return a SIMD vector that has `if_set` where `mask` is true, and `otherwise` elsewhere."""
     return np.where(mask, if_set, otherwise)
 
 
@@ -44,32 +44,35 @@ def multiply_add(lanes: Lanes, factor: Lanes, term: Lanes) -> Lanes:
 
 
 def exponent(lanes: Lanes) -> Lanes:
-    """Return ⌊log₂ x⌋ for each lane x, which must be a positive, normal float32."""
+    """Return ⌊log₂ x⌋ for each element x of a SIMD vector of positive, normal float32 numbers."""
     return np.frexp(lanes)[1].astype(np.float32) - 1
 
 
 def mantissa(lanes: Lanes) -> Lanes:
-    """Return x / 2^⌊log₂ x⌋, which is in [1, 2), for each positive, normal float32 lane x."""
+    """Return x / 2^⌊log₂ x⌋, which is in [1, 2), for each element x of a SIMD vector.
+
+    Each x must be a positive, normal float32.
+    """
     return 2 * np.frexp(lanes)[0]
 
 
 def largest(lanes: Lanes) -> Any:
-    """Return the maximum over the lanes."""
+    """Return the largest element of a SIMD vector."""
     return lanes.max()
 
 
 def total(lanes: Lanes) -> Any:
-    """Return the sum over the lanes."""
+    """Return the sum of a SIMD vector's elements. In a kernel, the elements must be floats."""
     return lanes.sum()
 
 
 def set_bits(mask: Lanes) -> int:
-    """Return a mask as an integer, in which bit i is set if lane i is true."""
+    """Return a SIMD vector of booleans as an integer, whose bit i is set if element i is true."""
     return int(mask @ (1 << np.arange(mask.size)))
 
 
 def any_set(value: Any) -> bool:
-    """Return whether an integer, or any lane of a vector of integers, is not 0."""
+    """Return whether an integer, or any element of a SIMD vector of integers, is not 0."""
     return bool(np.any(value))
 
 

@@ -4,7 +4,8 @@ By default, numba optimises each piece and generates machine code for it, and do
 every piece that calls it. That takes about as long as all the rest of compiling, although only the
 kernel's own machine code ever runs.
 
-A "library" here is numba's container for the LLVM code of one function.
+A "piece" is a compiled function that kernels call (see `jit.py`). A "library" here is numba's
+container for the LLVM code of one function.
 """
 
 import gc
@@ -44,7 +45,7 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
 
 
 def _callees(library: _Library, found: dict[Any, None]) -> dict[Any, None]:
-    """Add all that `library` calls to the ordered set `found`, with callees before callers."""
+    """Add all that `library` calls to the ordered set `found`, callees first. Return `found`."""
     for callee in library._linking_libraries:  # noqa: SLF001
         if callee not in found:
             if isinstance(callee, _Piece):

@@ -41,13 +41,19 @@ _PYTHONS_GENERATORS = threading.RLock()
 
 
 def modules_drawn_from(compiled: list[Any]) -> tuple[str, ...]:
-    """Return those of `MODULES` whose generator is used by these compiled functions."""
+    """Return which random modules these compiled functions draw from.
+
+    The result has "np" for `np.random`, and "py" for Python's `random`.
+    """
     code = "".join(text for function in compiled for text in function.inspect_llvm().values())
     return tuple(module for module, getter in _GETTERS.items() if getter in code)
 
 
 def seeded_generators(seed: int, count: int) -> Ints:
-    """Return `count` independent generators, as `GENERATOR_WORDS` words each."""
+    """Return the states of `count` independent random generators, in one flat array.
+
+    Each state takes `GENERATOR_WORDS` 64-bit integers.
+    """
     generators = np.zeros(count * GENERATOR_WORDS, np.int64)
     fields = generators.view(_GENERATOR)
     bits = np.random.PCG64(seed).random_raw(count * _TWISTER_SIZE // 2)
@@ -57,10 +63,12 @@ def seeded_generators(seed: int, count: int) -> Ints:
 
 
 def generator_handover(module: str) -> Any:
-    """Return a compiled function that makes the thread draw from a generator of ours.
+    """Return a compiled function that makes the current thread draw from a generator of ours.
 
-    Call it as `hand_over(generator, is_start, keeps_threads)` before the draws and after them. If
-    `keeps_threads` is true, the thread gets its own generator back. That takes longer.
+    `module` is "np" for `np.random`, or "py" for `random`. Call the result as `hand_over(generator,
+    is_start, keeps_threads)`, with `is_start` true before the draws and false after them. The
+    second call writes the new state into the array `generator`. If `keeps_threads` is true, the
+    thread then gets its own generator back. That takes longer.
     """
     from numba.cpython import randomimpl
 
@@ -98,7 +106,7 @@ def _copy_generator(source: Any, target: Any) -> None:
 
 @contextlib.contextmanager
 def pythons_generators_kept() -> Iterator[None]:
-    """Restore the global states of `np.random` and `random` at the end of the block."""
+    """Restore the global states of `np.random` and `random` at the end of the `with` block."""
     with _PYTHONS_GENERATORS:
         of_numpy, of_python = np.random.get_state(), random.getstate()  # noqa: NPY002
         try:
@@ -110,7 +118,11 @@ def pythons_generators_kept() -> Iterator[None]:
 
 @contextlib.contextmanager
 def drawing_in_python(generators: Ints) -> Iterator[None]:
-    """Seed `np.random` and `random` from `generators`, for code that runs without the compiler."""
+    """Seed `np.random` and `random` inside a `with` block, for code that is not compiled.
+
+    The seed comes from the first generator in `generators`. That generator is advanced in place, so
+    the next block draws other numbers. The global states are restored at the end.
+    """
     fields = generators[:GENERATOR_WORDS].view(_GENERATOR)
     fields["position"] += 1
     seed = np.append(fields["twister"][0, :4], fields["position"].astype(np.uint32))

@@ -29,7 +29,10 @@ _SAFE_TO_ADD = 2**31
 
 
 def compile_with_python_integers(function: Any) -> Any:
-    """Return `function` as a `numba.njit` function whose result will be used as a float."""
+    """Return `function` as a `numba.njit` function whose integer arithmetic follows Python's.
+
+    The caller must use its result as a float. An index past the end of an array raises an error.
+    """
     return _jit(function, frozenset({Use.REAL}), {}, {"error_model": "numpy"})
 
 
@@ -48,7 +51,11 @@ def _jit(function: Any, uses: frozenset[Use], copies: dict[Any, Any], options: A
 
 
 def _copy_of(helper: Any, uses: set[Use], copies: dict[Any, Any]) -> Any:
-    """Compile a helper again for one kind of use. The user's own function is left as it is."""
+    """Return a copy of the user's `numba.njit` function `helper`, with checked integer operations.
+
+    `uses` says how the caller uses its result. The copy is kept in the dictionary `copies`, and the
+    user's own function is left as it is.
+    """
     key = helper, frozenset(uses)
     if key not in copies:
         declared = [] if helper._can_compile else helper.nopython_signatures  # noqa: SLF001
@@ -135,7 +142,11 @@ def _redefine(statement: Any, old: Any, code: Any) -> None:
 
 
 def _make_long_constants_floats(code: Any) -> None:
-    """Numba has no type for a constant such as 10**20. A float cannot stand in for a modulus."""
+    """Replace each integer constant in `code` that does not fit in 64 bits by a float, in place.
+
+    Numba has no type for a constant such as 10**20. The divisor of `%` or `//` is left as it is,
+    because a float cannot stand in for it.
+    """
     statements = [one for block in code.blocks.values() for one in block.find_insts(ir.Assign)]
     moduli = {
         division.rhs.name

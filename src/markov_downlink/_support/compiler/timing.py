@@ -8,7 +8,7 @@ from numba.core import event
 
 @contextmanager
 def timing_compilation() -> Iterator[Callable[[], float]]:
-    """Yield a function that returns the seconds spent on compiling since the block began."""
+    """Yield a function that returns the seconds spent on compiling so far in the `with` block."""
     listener = event.TimingListener()
     with event.install_listener("numba:compile", listener):
         yield lambda: listener.duration if listener.done else 0.0

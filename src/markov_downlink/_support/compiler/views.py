@@ -16,9 +16,10 @@ WORD_BYTES = 8
 
 
 def split_words(words: Ints, dtype: Any, count: int) -> tuple[Array, Ints]:
-    """Return views of the first `count` elements of type `dtype` in `words`, and of the rest.
+    """Split an int64 array in two: `count` elements of type `dtype`, and the int64s after them.
 
-    The elements must fill a whole number of words. Compiled code does not check that they fit.
+    Both results are views of `words`. The `count` elements must fill a whole number of 64-bit
+    words. Compiled code does not check that they fit.
     """
     end = count * np.dtype(dtype).itemsize // WORD_BYTES
     if end > words.size:
