@@ -42,7 +42,7 @@ def evaluate(
     """Simulate policies on a scenario, and measure their throughput, backlog and delay.
 
     All policies meet the same channel states and packet arrivals, so they can be compared run by
-    run. The figures come with 95% confidence intervals over the runs.
+    run. The measured values come with 95% confidence intervals over the runs.
 
     Args:
         scenario: The network to simulate: a built-in name such as "mixed8", the path of a scenario
@@ -125,7 +125,11 @@ def sample(
     plan: RolloutPlan,
     jobs: int,
 ) -> Sample:
-    """Simulate one policy's runs while reporting progress, and return them as a `Sample`."""
+    """Simulate one policy's runs while reporting progress, and return them as a `Sample`.
+
+    `label` names the policy in the progress bar and in the results. `jobs` is the number of
+    threads.
+    """
     with task(label, plan.runs * (plan.warmup + plan.slots)) as advance:
         measured = roll_out(policy, network, plan, jobs, advance)
     return Sample(label, standing_of(policy, network), measured, network, plan)
@@ -142,7 +146,10 @@ def cost_of(policy: Any, network: Network) -> float:
 
 
 def standing_of(policy: CompiledPolicy | ForeignPolicy, network: Network) -> Standing:
-    """Return what a policy knows that ordinary policies do not."""
+    """Return two flags: does the policy see the channel states, and is it told the statistics?
+
+    The second flag is true only if this network hides its statistics from ordinary policies.
+    """
     return Standing(policy.sees_state, is_told_statistics(policy, network))
 
 
@@ -164,7 +171,10 @@ def _regret_reference(scenario: Scenario) -> CompiledPolicy | ForeignPolicy | No
 def make_plan(
     network: Network, slots: int, runs: int, seed: int, warmup: int | None
 ) -> RolloutPlan:
-    """Check the length, number and seed of the runs, and fill in the default warm-up."""
+    """Check the length, number and seed of the runs, and return them as a `RolloutPlan`.
+
+    If `warmup` is None, it is a tenth of `slots`, or 0 if the network hides its statistics.
+    """
     slots = whole_number("slots", slots, WINDOWS, limits.MAX_SLOTS)
     default_warmup = slots // 10 if network.known_statistics else 0
     most_runs = min(limits.MAX_RUNS, limits.MAX_ENV_USERS // WINDOWS // network.n_users)
@@ -208,16 +218,21 @@ def free_label(name: str, taken: Container[str]) -> str:
 
 
 def listed(policies: Any) -> list[Any]:
-    """Return the policies as a list, whether one policy, a list or a dict was given."""
+    """Return the policies as a list, whether one policy, a list or a dict of them was given.
+
+    The keys of a dict are dropped.
+    """
     if isinstance(policies, Mapping):
         return list(policies.values())
     return list(policies) if isinstance(policies, list | tuple) else [policies]
 
 
 def by_label(policies: Any, scenario: Scenario) -> dict[str, CompiledPolicy | ForeignPolicy]:
-    """Build every policy for the scenario, and return them by their labels.
+    """Build every policy for the scenario, and return a dict from each label to its policy.
 
-    All are built before any is simulated, so a wrong name is reported at once.
+    If `policies` is a dict, its keys are the labels. Otherwise a label is the policy's name, with "
+    #2" and so on added to a repeated name. All are built before any is simulated, so a wrong name
+    is reported at once.
     """
     if isinstance(policies, Mapping):
         ready = {str(label): runnable(policy, scenario) for label, policy in policies.items()}
@@ -232,7 +247,11 @@ def by_label(policies: Any, scenario: Scenario) -> dict[str, CompiledPolicy | Fo
 
 
 def is_for_another(policy: CompiledPolicy | ForeignPolicy, network: Network) -> bool:
-    """Return whether a policy was built with parameters that differ from this network's."""
+    """Return whether a policy was built with parameters that differ from this network's.
+
+    Only a compiled policy can be checked, so this is False for any other. It is also False for a
+    policy that is rebuilt for each run, or that was not told the statistics.
+    """
     if not isinstance(policy, CompiledPolicy) or policy.rebuild:
         return False
     if isinstance(policy.network, HiddenNetwork):
@@ -258,7 +277,10 @@ def replay_notes(scenario: Scenario) -> list[str]:
 
 
 def _notes(scenario: Scenario, best: Optimum | None) -> list[str]:
-    """Return the sentences that are printed below an evaluation's table."""
+    """Return the sentences that are printed below an evaluation's table.
+
+    `best` is the solved optimum, or None if the evaluation has none.
+    """
     notes = replay_notes(scenario)
     if isinstance(scenario.network, DrawnNetwork):
         notes.append(

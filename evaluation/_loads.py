@@ -133,11 +133,18 @@ class LoadResponse:
         self._samples: dict[float, Sample] = {}
 
     def at(self, load: float, slots: int) -> Sample:
-        """Return the runs that the search last made at this load, or make new ones of `slots`."""
+        """Return the policy's measured runs at this load, and simulate them only if necessary.
+
+        The latest runs at this load are reused if they have at least the length that the
+        constructor was given. Otherwise new runs of `slots` slots are simulated.
+        """
         return self._samples.get(load) or self._simulate(load, slots)
 
     def limit(self, budget: int) -> StableLoad:
-        """Search for the largest stable load, measuring at most `budget` slots in all."""
+        """Return two loads that enclose the largest stable load.
+
+        The search measures at most `budget` slots, summed over all its runs.
+        """
         plan, policy = self._plan, runnable(self._policy, self._at_load(0.5))
         with task(policy.name, budget):
             if plan.slots < FEWEST_SLOTS:
@@ -155,7 +162,11 @@ class LoadResponse:
         return StableLoad(*found, found.stable * self._boundary)
 
     def _ceiling(self, sees_state: bool) -> float:
-        """Return a load above which no policy can be stable, so that the search skips those."""
+        """Return a load above which no policy can be stable, so that the search skips those.
+
+        If `sees_state` is true, this includes policies that see the channel states, so the load may
+        be higher.
+        """
         network, regions = self._scenario.network, list[type[Region]]()
         if network.traces is None:
             regions += [] if sees_state else [RelaxedBound]
@@ -171,7 +182,7 @@ class LoadResponse:
         return self._scenario.with_rates(np.minimum(load * self._boundary, 1))
 
     def _saturated_deliveries(self, policy: CompiledPolicy, runs: int, slots: int) -> Floats:
-        """Simulate saturated users, and return the packets delivered, by run and user."""
+        """Simulate saturated users, and return the packets delivered, with shape (runs, users)."""
         network = self._scenario.with_rates(None).network
         plan = RolloutPlan(slots, slots // 10, runs, self._plan.seed)
         with part(runs * slots), task(policy.name, runs * (plan.warmup + slots)) as advance:

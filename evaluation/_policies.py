@@ -101,7 +101,7 @@ def _build_for_network(policy: Any, network: Network, seed: int | None) -> Polic
 
 
 def _with_predict(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
-    """Build a policy for the scenario, and give it `Policy`'s `predict` if it has another form."""
+    """Return a `Policy` for the scenario. A user's function or model is wrapped to make one."""
     if (own := _user_code(policy)) is None:
         return _build(policy, scenario, seed)
     made = _instantiate(*own, scenario, seed)
@@ -130,7 +130,10 @@ def _read(policy: Any) -> Any:
 
 
 def _user_code(policy: Any) -> tuple[Any, Guard] | None:
-    """Return a user's factory, named code or SB3 zip with a `Guard` for it, or else None."""
+    """Return the pair (user's policy, its `Guard`), or None if `policy` is not a user's code.
+
+    A user's code is a factory, a policy named as FILE.py:NAME or MODULE:NAME, or an SB3 zip.
+    """
     if isinstance(policy, Factory):
         return policy, Guard(policy.name)
     if isinstance(policy, Portable) and isinstance(policy.source, OwnCode):
@@ -164,7 +167,11 @@ def _runnable_user_code(
 
 
 def _instantiate(policy: Any, guard: Guard, scenario: Scenario, seed: int | None) -> Any:
-    """Call `policy` if it is a factory, and build the result if that is a `Policy` class."""
+    """Return the policy object that a user's factory, class or object stands for.
+
+    A factory is called with the network, and a `Policy` class is built with `seed`. A policy that
+    was built here, or that is compiled, gets `guard.label` as its name.
+    """
     with guard.running(policy):
         made = policy(as_told(scenario.network)) if isinstance(policy, Factory) else policy
         if isinstance(made, Factory) or not is_policy(made):
@@ -182,7 +189,10 @@ def _instantiate(policy: Any, guard: Guard, scenario: Scenario, seed: int | None
 def _checked_for_network(
     policy: Any, network: Network, foreign: Callable[[Any, Network], ForeignPolicy]
 ) -> CompiledPolicy | ForeignPolicy:
-    """Check that a compiled policy fits the network, or wrap any other policy with `foreign`."""
+    """Return a compiled policy as it is, and any other policy as `foreign(policy, network)`.
+
+    A compiled policy is refused if it was built for another number of users or servers.
+    """
     # A subclass that overrides `predict` expects it to be called, so it is not run compiled.
     if not isinstance(policy, CompiledPolicy) or type(policy).predict is not CompiledPolicy.predict:
         if isinstance(policy, CompiledPolicy) and policy.rebuild:
@@ -218,7 +228,12 @@ class _Recipe(NamedTuple):
 
 
 def _build(policy: Any, scenario: Scenario, seed: int | None) -> Policy:
-    """Build a baseline, an agent or a `Policy` class, and tell it only what it may know."""
+    """Return a baseline, an agent or a `Policy` class as a policy that is built for the scenario.
+
+    A compiled policy or an agent is told the network's statistics if it cannot play without them,
+    even if the scenario hides them. `is_told_statistics` detects that case. Any other `Policy`
+    class is never told hidden statistics.
+    """
     network = scenario.network
     if _is_policy_class(policy) and not issubclass(policy, CompiledPolicy):
         built: Policy = policy(as_told(network), seed)

@@ -60,7 +60,7 @@ class Portable:
 def portable(
     policy: str | os.PathLike[str], folder: Path | None = None, *, allow_pickle: bool = False
 ) -> Portable:
-    """Read the policy with this name or path, and check that it can be loaded.
+    """Read the policy with this name or path into a `Portable`, and check that it can be loaded.
 
     Relative paths and modules are looked up in `folder`. An SB3 zip needs `allow_pickle`. This
     raises `InputError` if there is no such policy, and `PolicyError` if its code fails to import.

@@ -39,7 +39,7 @@ class Evaluation(Findings):
         regret_slots: The numbers of measured slots after which the cumulative regret was recorded,
             or None if there is no cumulative regret.
         format_version: The version of the file format. An evaluation that was loaded keeps the
-            version of its file, because the version tells how the figures were computed.
+            version of its file, because the version tells how the values were computed.
     """
 
     format_version: int = FORMAT_VERSION

@@ -38,14 +38,15 @@ class NetworkFacts(_Variations):
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The figures that `evaluate` measured for one policy.
+    """The metrics that `evaluate` measured for one policy.
 
-    Most figures have a field `NAME_interval` beside them. It holds the 95% confidence interval over
-    the runs as `[low, high]`, or a list of such intervals if the figure is a list. It is None if
+    Most metrics have a field `NAME_interval` beside them. It holds the 95% confidence interval over
+    the runs as `[low, high]`, or a list of such intervals if the metric is a list. It is None if
     there was only one run.
 
     Backlogs and delays are None if the users are saturated, or if `stable` is False. If `stable` is
-    None after 10,000 slots or more, they have not settled, and so they have no interval.
+    None after 10,000 slots or more, the queues have not settled at a steady level, and so these
+    metrics have no interval.
 
     Attributes:
         policy: The policy's label in the evaluation.
@@ -55,8 +56,8 @@ class Result:
         weighted_throughput: The sum of each user's throughput times that user's weight.
         fairness: Jain's index of the users' throughputs, which is 1 if they are equal. It is None
             if nothing was delivered.
-        stable: True if the queues settled, and False if a queue grows steadily. It is None if the
-            runs were too short to tell, or if the users are saturated.
+        stable: True if the queues settled at a steady level, and False if a queue grows steadily.
+            It is None if the runs were too short to tell, or if the users are saturated.
         mean_backlog: The mean number of packets in all queues together.
         mean_delay: The mean number of slots from a packet's arrival to its delivery. It is None if
             any user is starved, because only delivered packets have a delay.
@@ -124,7 +125,7 @@ class Result:
 
     @property
     def label(self) -> str:
-        """The name that tables and pictures show, with a caveat such as "(sees the true state)"."""
+        """The name that tables and plots show, with a caveat such as "(sees the true state)"."""
         if self.sees_state:
             return f"{self.policy} (sees the true state)"
         if self.told_statistics:
@@ -134,18 +135,19 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class Difference:
-    """The figures of one policy minus those of another, paired run by run.
+    """The metrics of one policy minus those of another, paired run by run.
 
     Both policies met the same random numbers, so a paired difference is usually more precise than
-    the two separate figures. Each figure has a field `NAME_interval` with its 95% confidence
+    the two separate values. Each metric has a field `NAME_interval` with its 95% confidence
     interval, as in `Result`. If that interval contains 0, the runs cannot tell the policies apart.
 
     Attributes:
         policy: The label of the first policy.
-        baseline: The label of the policy whose figures are subtracted.
+        baseline: The label of the policy whose values are subtracted.
         sum_throughput: The difference in packets delivered per slot.
         mean_backlog: The difference in mean backlog. It is None if the users are saturated, or if
-            either policy is unstable. It has no interval if either backlog failed to settle.
+            either policy is unstable. It has no interval if either backlog failed to settle at a
+            steady level.
         weighted_throughput: The difference in weighted throughput. It is None in a file of format
             version 1.
     """

@@ -45,9 +45,9 @@ class Training(NamedTuple):
     """The result of `train`.
 
     Attributes:
-        agent: The file of the agent with the best validation figure.
-        figure: The name of the validation figure, such as "mean_backlog".
-        curve: One pair [slots played in training, validation figure] for each validation.
+        agent: The file of the agent that did best in validation.
+        figure: The name of the metric that validation measured, such as "mean_backlog".
+        curve: One pair [slots played in training, value of that metric] for each validation.
     """
 
     agent: Path
@@ -71,7 +71,7 @@ def train(
     The default algorithm is evolution strategies, which needs no extra. The others come from
     Stable-Baselines3 (SB3), and need the `rl` extra. During training the agent is regularly
     validated, which means that it is measured on seeds that neither training nor `evaluate` uses.
-    The agent with the best validation figure is kept.
+    The agent that does best in validation is kept.
 
     Args:
         scenario: The network to train on, in any form that `evaluate` accepts. With "random" or a
@@ -103,10 +103,10 @@ def train(
 
     Returns:
         A named tuple `(agent, figure, curve)`. `agent` is the path of the best agent's file.
-        `figure` is the name of what validation measured: "weighted_throughput" on a saturated
-        network, and "mean_backlog" with queues, or "weighted_backlog" if evolution trains on users
-        with weights. `curve` has one pair [slots played in training, value of that figure] for each
-        validation, and starts with the agent before training.
+        `figure` is the name of the metric that validation measured: "weighted_throughput" on a
+        saturated network, and "mean_backlog" with queues, or "weighted_backlog" if evolution trains
+        on users with weights. `curve` has one pair [slots played in training, value of that metric]
+        for each validation, and starts with the agent before training.
 
     Raises:
         InputError: If the scenario or a setting is invalid, if the algorithm does not accept a
@@ -133,7 +133,12 @@ def train(
 def chosen_settings(
     given: dict[str, Any], options: EvolutionOptions, out: Path, resume: bool
 ) -> Settings:
-    """Check the given settings, and choose the algorithm if they do not name one."""
+    """Check the `given` training settings, and return them with the defaults filled in.
+
+    If they name no algorithm, it is evolution. It is PPO instead if they have a key that implies
+    PPO, or if `resume` continues a PPO run in `out`, unless `generations` or any of `options` is
+    given.
+    """
     is_for_evolution = "generations" in given or options != _NO_OPTIONS
     # Release 0.1.0 used PPO by default, so such a run must resume without naming its algorithm.
     is_ppo = given.keys() & _IMPLY_PPO or (resume and algo_of_run(out) == "ppo")

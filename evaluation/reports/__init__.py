@@ -1,4 +1,4 @@
-"""Presents results as tables, CSV files, pictures and an HTML page.
+"""Presents results as tables, CSV files, plots and an HTML page.
 
 The names are imported on first use, so that printing a table does not import matplotlib.
 """

@@ -13,7 +13,7 @@ _BY_USER = {"throughput": "throughput", "user_backlog": "backlog", "user_delay":
 
 
 def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
-    """Return the rows as CSV text, with a column for every key. None becomes an empty cell."""
+    """Return the rows as CSV text, with a column for every key. None gives an empty field."""
     columns = list(dict.fromkeys(key for row in rows for key in row))
     text = io.StringIO()
     writer = csv.writer(text)
@@ -23,7 +23,7 @@ def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
 
 
 def result_row(result: Result) -> dict[str, Any]:
-    """Return one policy's figures as a CSV row, without the figures that are given by user.
+    """Return one policy's metrics as a dict from CSV column to value, without the per-user ones.
 
     An interval becomes the columns `NAME_low` and `NAME_high`. `cumulative_regret` is the last
     point of its curve, and `starved` is the number of starved users.
@@ -39,7 +39,11 @@ def result_row(result: Result) -> dict[str, Any]:
 
 
 def user_row(result: Result, user: int) -> dict[str, Any]:
-    """Return one user's throughput, backlog and delay under a policy as a CSV row."""
+    """Return one user's throughput, backlog and delay as a dict from CSV column to value.
+
+    `user` is counted from 0. Each metric also has the columns `NAME_low` and `NAME_high` for its
+    interval, and `starved` says whether this user is starved.
+    """
     row: dict[str, Any] = {}
     for key, name in _BY_USER.items():
         values, intervals = getattr(result, key), getattr(result, f"{key}_interval")

@@ -1,4 +1,4 @@
-"""Styles and helpers that all pictures share. They do not use pyplot, so they need no display."""
+"""Styles and helpers that all plots share. They do not use pyplot, so they need no display."""
 
 import functools
 import io
@@ -14,7 +14,7 @@ from markov_downlink.envs.rendering import DEFAULT_FONT, drawable, font_with
 
 _MARKERS = "osD^v<>PXph*"
 _DOTS_PER_INCH = 130
-# A policy's position here sets its colour and marker, so that they are the same in every picture.
+# A policy's position here sets its colour and marker, so that they are the same in every plot.
 _USUAL_ORDER = (
     *("qrr", "maxweight", "myopic", "pretrained", "queue-whittle", "randrr", "whittle", "genie"),
     *("rr", "optimal", "qrr-online", "qrr-data", "random", "burst", "overdue", "frame"),
@@ -34,7 +34,7 @@ def new_figure(width: float = 8.0, height: float = 5.0) -> tuple[Figure, Axes]:
 
 
 def tidy(axes: Axes) -> Axes:
-    """Give the axes the common style, which has a light grid and no top or right border."""
+    """Give the axes a light grid and no top or right border, and return the same axes."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25, linewidth=0.6)
     axes.set_axisbelow(True)
@@ -51,7 +51,7 @@ def plain(label: str) -> str:
 
 
 def policy_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Return matplotlib's `color` and `marker` for each policy's label."""
+    """Return a dict from each policy's label to its matplotlib keywords `color` and `marker`."""
     order, styles = list(_USUAL_ORDER), {}
     for label in labels:
         name = label.split(" (")[0]

@@ -15,7 +15,10 @@ _MODEL_NAMES = {MARKOV: "fitted Markov chain", GILBERT_ELLIOTT: "fitted Gilbertâ
 
 
 def autocorrelation_figure(fits: Sequence[ChannelFit]) -> Figure:
-    """Return a figure with one panel for each channel, up to `MOST_PANELS` channels."""
+    """Plot the measured and the predicted autocorrelation, with one panel for each channel.
+
+    Only the first `MOST_PANELS` channels are shown.
+    """
     shown = fits[:MOST_PANELS]
     n_columns = min(len(shown), 3 if len(shown) < 10 else 4)
     n_rows = -(-len(shown) // n_columns)

@@ -45,7 +45,7 @@ def fits_document(fits: list[ChannelFit]) -> dict[str, Any]:
 
 
 def fits_text(fits: list[ChannelFit]) -> str:
-    """Return the tables of the fits, how each file was read, and what the flags mean."""
+    """Return the text that `fit` prints: its tables, how each file was read, what flags mean."""
     header = ["channel", "slots", "ON", "p01", "p10", f"lag {_LAG_SHOWN}", "predicted", "flags"]
     title = "Markov fits with 95% intervals, and autocorrelation as measured and as predicted"
     is_lossy = any(fit.model == GILBERT_ELLIOTT for fit in fits)
@@ -67,7 +67,10 @@ def _explained_flags(fit: ChannelFit) -> list[str]:
 
 
 def _comparison(fits: list[ChannelFit]) -> list[str]:
-    """Return the table that compares the two models, or nothing if no trace was long enough."""
+    """Return a list with the text of one table, which compares the two models on held-out slots.
+
+    The list is empty if no trace was long enough for that comparison.
+    """
     tested = [(fit.name, fit.held_out) for fit in fits if fit.held_out]
     rows = [
         [

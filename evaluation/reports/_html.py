@@ -1,4 +1,4 @@
-"""Builds one self-contained HTML page from paragraphs, tables and pictures. All text is escaped."""
+"""Builds one self-contained HTML page from paragraphs, tables and plots. All text is escaped."""
 
 import base64
 import re

@@ -10,17 +10,21 @@ from markov_downlink.evaluation._results import Findings, Interval, Result
 
 
 class Gap(NamedTuple):
-    """The paired difference between two policies in one figure, with its 95% interval."""
+    """The paired difference between two policies in one metric, with its 95% interval."""
 
     value: float | None
     interval: Interval
 
 
 def merit(objective: Objective, result: Result) -> tuple[bool, int, float]:
-    """Return a key that sorts the best policy first, and reference policies last.
+    """Return a sort key for a result. The best policy has the smallest key.
 
-    Queues that have not settled may end anywhere. So stable policies come first, then undecided
-    ones, then those that starve a user, and then unstable ones, by how fast their backlog grows.
+    The key has three parts. The first is true for a reference policy, which knows more than the
+    others and so comes last. The second is 0 if the policy is stable or there are no queues, 1 if
+    its stability is undecided, 2 if it also starves a user, and 3 if it is unstable. This comes
+    before the measured value, because a backlog that has not reached a steady level may end
+    anywhere. The third is the objective's value, with its sign chosen so that lower is better. For
+    an unstable policy, it is how fast the backlog grows.
     """
     if result.stable is False:
         return result.is_reference, 3, result.backlog_growth or 0.0
@@ -31,14 +35,22 @@ def merit(objective: Objective, result: Result) -> tuple[bool, int, float]:
 
 
 def ranked(findings: Findings, results: list[Result] | None = None) -> list[list[Result]]:
-    """Return the results in groups of tied policies, with the best group first."""
+    """Return the results as a list of lists, best first. Each inner list holds tied policies.
+
+    Only `results` are ranked if they are given, and otherwise all those of `findings`. A policy is
+    tied with the first of its list if the 95% interval of their paired difference contains 0.
+    """
     results = findings.results if results is None else results
     best_first = sorted(results, key=partial(merit, objective_of(findings)))
     return tied_groups(best_first, partial(_are_tied, findings))
 
 
 def gap(findings: Findings, figure: str, result: Result, baseline: Result) -> Gap:
-    """Return a figure of `result` minus the same figure of `baseline`, paired run by run."""
+    """Return the value of `result` minus that of `baseline`, paired run by run, with its interval.
+
+    `figure` names the metric, which is a field of `Difference` such as "mean_backlog". The value
+    and the interval are None if `findings` has no such difference.
+    """
     for pair in findings.differences:
         if {pair.policy, pair.baseline} == {result.policy, baseline.policy}:
             value, interval = getattr(pair, figure), getattr(pair, f"{figure}_interval")
@@ -49,7 +61,10 @@ def gap(findings: Findings, figure: str, result: Result, baseline: Result) -> Ga
 
 
 def deciding_figure(findings: Findings) -> Metric:
-    """Return the figure that ranks the policies. If all weights are 1, it is the unweighted one."""
+    """Return the name and label of the metric that ranks the policies, such as the mean backlog.
+
+    If all users have weight 1, this is the unweighted form of the metric.
+    """
     objective = objective_of(findings)
     has_weights = any(weight != 1 for weight in findings.network["weights"])
     return objective.reported if has_weights else objective.unweighted

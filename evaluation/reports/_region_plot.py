@@ -121,9 +121,10 @@ def _draw_rows(
     marked: tuple[tuple[Points, dict[str, Any]], ...],
     styles: dict[str, dict[str, Any]],
 ) -> list[str]:
-    """Draw each policy's rates in its own row, with the best on top. Return the labels by row.
+    """Draw each policy's rates in its own row, and return the labels from the bottom row up.
 
-    In the slice, the points of good policies lie too close together to tell apart.
+    The best policy is on top. This panel is needed because in the 2D slice, the points of good
+    policies lie too close together to tell apart.
     """
 
     def carried(rates: Floats) -> float:

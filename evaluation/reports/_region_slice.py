@@ -47,12 +47,16 @@ class Slice:
     def point(self, rates: Floats) -> Floats:
         """Return the largest point of the plane that gives no user more than `rates` does.
 
-        That point lies in every region that contains `rates`.
+        The result is [x, y], the total rate on each axis. That point lies in every region that
+        contains `rates`.
         """
         return np.array([covered_total(rates, axis) for axis in self._basis])
 
     def outline(self, region: Region, n_points: int) -> Floats:
-        """Return up to `n_points` points of a region's boundary, mostly where it bends."""
+        """Return points on a region's boundary, in order from the x axis to the y axis.
+
+        Each row is one point [x, y]. There are up to `n_points`, mostly where the boundary bends.
+        """
         points: dict[float, Floats] = {}
 
         def add(mix: float) -> Floats:

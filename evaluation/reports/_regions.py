@@ -37,7 +37,11 @@ _MOST_HEURISTIC_USERS = 8
 def boundary_sums(
     network: Network, direction: ArrayLike | None, exact: bool
 ) -> dict[str, float | None]:
-    """Return each region's sum throughput at its boundary, or None if it is not computed.
+    """Return a dict from each region's name to its largest sum throughput along `direction`.
+
+    `direction` gives the proportions of the users' rates, and None means equal rates. A value is
+    None if it is not computed. The true capacity region, with the key `exact`, is computed only if
+    the argument `exact` is true.
 
     There are two more keys. `exact_upper` is an upper bound on `exact`. `inner_gap` is how far the
     inner bound may lie above `inner`, if its solver stopped early.
@@ -65,7 +69,7 @@ def boundary_sums(
 
 
 def regions_left_out(network: Network) -> dict[str, str]:
-    """Return the regions that do not apply to this network, each with the reason."""
+    """Return a dict from the name of each region that does not apply here to the reason."""
     reasons = {}
     for name, region in REGIONS.items():
         try:

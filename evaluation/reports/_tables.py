@@ -47,7 +47,9 @@ def summary_table(evaluation: Findings) -> Table:
 def detail_tables(evaluation: Findings) -> list[Table]:
     """Return the tables by user, of cumulative regret, and of differences from the best policy.
 
-    A reference policy counts as the best only if all policies are references.
+    A table that does not apply is left out, as are those by user if there are more than eight
+    users. A reference policy, which knows more than the others, counts as the best only if all
+    policies are references.
     """
     names, tables = evaluation.network["names"], []
     by_user: dict[str, Callable[[Result, int], str]] = {
@@ -111,7 +113,10 @@ def _in_order(evaluation: Findings) -> list[Result]:
 
 
 def _places(evaluation: Findings) -> dict[str, str]:
-    """Return each policy's place, with "=" for a tie and "-" if it is a reference or unstable."""
+    """Return a dict from each policy to its rank as text, such as "2", or "1=" for a tie.
+
+    An unstable policy gets "-". So does a reference policy, which knows more than the others.
+    """
     marked = zip(_in_order(evaluation), places(map(len, ranked(evaluation))), strict=True)
     return {r.policy: "-" if r.is_reference or r.stable is False else place for r, place in marked}
 
@@ -119,9 +124,10 @@ def _places(evaluation: Findings) -> dict[str, str]:
 def _so_far(
     result: Result, value: float | None, interval: Interval, decimals: int | None = None
 ) -> str:
-    """Format a figure with its interval, or as "VALUE so far" if the queues have not settled.
+    """Format a value with its interval if `result` is stable, and otherwise as "VALUE so far".
 
-    An interval would wrongly suggest that the value describes the steady state.
+    The queues have then not reached a steady level, and an interval would wrongly suggest that the
+    value describes the steady state.
     """
     if result.stable or value is None:
         return figure(value, interval, decimals)

@@ -60,7 +60,7 @@ def normaliser_of(name: str, model: Any, form: Form) -> Any:
 
 
 def require_statistics(normaliser: Any) -> None:
-    """Refuse a normalising wrapper that has never seen an observation."""
+    """Raise `InputError` if a normalising wrapper has no running mean and variance yet."""
     statistics = normaliser.obs_rms
     parts = statistics.values() if isinstance(statistics, dict) else [statistics]
     if any(part.count < 1 for part in parts):
@@ -80,11 +80,14 @@ def refusal(name: str, cause: str) -> InputError:
 
 
 def _check_last_observations(name: str, model: Any, form: Form, normalises_rewards: bool) -> None:
-    """Refuse a model whose last observations in training were not the env's own.
+    """Refuse a model whose last observations in training were rescaled or normalised.
 
     SB3 keeps two batches. `_last_obs` is what the model saw, and it is erased when the model gets
     another env. `_last_original_obs` is from before any normalising, and it is never erased. An
     on-policy model has it only under `VecNormalize`, but an off-policy model always has it.
+
+    `normalises_rewards` says that the model's env has a `VecNormalize` for rewards only. That
+    explains why `_last_original_obs` exists, so the model is not refused for having it.
     """
     seen, raw = (getattr(model, key, None) for key in ("_last_obs", "_last_original_obs"))
     lost_normaliser = refusal(name, "was trained under a VecNormalize that it no longer carries")
@@ -108,7 +111,10 @@ def _check_last_observations(name: str, model: Any, form: Form, normalises_rewar
 
 
 def _check_single_envs(name: str, model: Any, base: Any) -> None:
-    """Refuse a model if a Gymnasium wrapper changed its observations, actions or action masks."""
+    """Refuse a model if a Gymnasium wrapper changed its observations, actions or action masks.
+
+    `base` is the model's training `VecEnv` without its SB3 wrappers, or None if it has no env.
+    """
     env = next(iter(getattr(base, "envs", ())), None)
     wrappers = list(wrappers_of(env))
     has_own_masks = any("action_masks" in dir(wrapper) for wrapper in wrappers)

@@ -60,7 +60,12 @@ class ForeignPolicy:
             self._normaliser = normaliser_of(self.name, policy, self._form)
 
     def actor(self, seed: int, runs: range) -> Actor:
-        """Return a function from observations to actions, for one episode of each of `runs`."""
+        """Return a function that chooses the actions of these runs, to be called once in each slot.
+
+        It takes a dict of observation arrays with one row for each run. It may keep state between
+        calls, so it serves only one episode. `seed` and `runs` say which episodes a `Wrapped`
+        model's envs play.
+        """
         if not self.takes_batches:
             return self._call
         predict = _Predictor(self._policy, len(runs))

@@ -45,14 +45,21 @@ class Form:
         return any(FIELDS[key].needs_statistics for key in self.keys)
 
     def presenter(self, n_envs: int) -> Callable[[dict[str, Array]], Any]:
-        """Return a function that converts the observations of one episode of `n_envs` envs."""
+        """Return a function that converts a batch of `n_envs` observations to the model's form.
+
+        The function may remember earlier slots, so use a new one for each episode.
+        """
         if self.keys:
             return self.present
         network = HiddenNetwork(self._network) if self._is_estimated else self._network
         return FeatureReader(network, n_envs)
 
     def present(self, observations: dict[str, Array]) -> Any:
-        """Convert a batch of observations to a dict or flat form, that is, one with `keys`."""
+        """Return a batch of observations as the model's dict of arrays, or as its flat array.
+
+        The first axis is the env. This does not make the rows of `UserFeatures`: use `presenter`
+        for those.
+        """
         shape = observations["ack"].shape
         arrays = {
             key: observations[key]
@@ -71,7 +78,10 @@ class Form:
         }
 
     def could_show(self, batch: Any) -> bool:
-        """Return whether the env could have made this batch, judging by the values in it."""
+        """Return whether a batch in the model's form has only values that the env itself gives.
+
+        For example, a count that is not a whole number shows that a wrapper has rescaled it.
+        """
         if not self.keys:
             return bool(np.isin(batch[..., 0], (0, 1)).all())
         if not isinstance(batch, dict):
@@ -83,7 +93,11 @@ class Form:
 
 
 def _keys_of(space: Any, network: Network) -> tuple[str, ...] | None:
-    """Return the names of the arrays that `space` holds, as `Form.keys` describes them."""
+    """Return the names of the observation arrays that `space` holds.
+
+    The tuple is empty if `space` holds the rows of `UserFeatures`. The result is None if it fits no
+    form of the env's observation.
+    """
     n_users, layouts = network.n_users, possible_layouts(network)
     if space is None:
         return layout_of(network)

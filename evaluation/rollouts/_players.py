@@ -81,7 +81,10 @@ class Player:
         self.tally = make_tally(self.simulator.state, network.servers)
 
     def advance(self, slots: int) -> Floats:
-        """Play more slots, and return each queue's length summed over them, by run and user."""
+        """Play `slots` more slots, and return each queue's length summed over those slots.
+
+        The result has shape (runs, users).
+        """
         self.tally.waited[:] = 0
         self._play(slots)
         return self.tally.waited.reshape(self.simulator.n_envs, -1).astype(np.float64)
@@ -219,7 +222,7 @@ _play_actions_directly = without_dispatch(_play_actions)
 
 @inlined
 def _open(state: State, tally: Tally, slot: int, n_actions: int) -> None:
-    """Draw the random numbers of a new block, if this slot starts one."""
+    """Draw the random numbers of the next block of 64 slots, if this slot starts one."""
     if starts_block(slot):
         # With few users per server, draw all channels at once. With many, most channels are not
         # used in a block, so each is drawn only when it is needed.
@@ -229,7 +232,7 @@ def _open(state: State, tally: Tally, slot: int, n_actions: int) -> None:
 
 @inlined
 def _send_data_to_one(state: State, tally: Tally, slot: int, users: Ints, pending: int) -> int:
-    """Send a data packet to one user in each run."""
+    """Send a data packet to one user in each run. Return the new `pending`, as `_sender` says."""
     for env in range(users.size):
         user = users[env]
         pending = note(tally, pending, env, user, slot, send(state, env, slot, slot, user, True))
@@ -241,6 +244,8 @@ def _send_data(state: State, tally: Tally, slot: int, users: Ints, pending: int)
     """Send data packets to several users in each run.
 
     This does not check for a repeated user, because the package's own rules never choose one twice.
+
+    It returns the new `pending`, as `_sender` says.
     """
     servers = users.size // state.starts.size
     for env in range(state.starts.size):
@@ -258,6 +263,8 @@ def _send_code(state: State, tally: Tally, slot: int, actions: Ints, pending: in
 
     The next slot depends on this slot's outcome. Branching on the outcome lets the processor
     predict it and work ahead, instead of waiting for it.
+
+    It returns the new `pending`, as `_sender` says.
     """
     if transmit(state, 0, slot, slot, actions[0]):
         return note(tally, pending, 0, actions[0], slot, 1)
@@ -266,7 +273,10 @@ def _send_code(state: State, tally: Tally, slot: int, actions: Ints, pending: in
 
 @inlined
 def _send_codes(state: State, tally: Tally, slot: int, actions: Ints, pending: int) -> int:
-    """Carry out actions of any kind, for any number of runs and servers."""
+    """Carry out actions of any kind, for any number of runs and servers.
+
+    It returns the new `pending`, as `_sender` says.
+    """
     servers = actions.size // state.starts.size
     for env in range(state.starts.size):
         for place in range(env * servers, (env + 1) * servers):

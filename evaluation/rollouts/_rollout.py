@@ -21,9 +21,10 @@ from markov_downlink.evaluation.rollouts._players import CompiledPlayer, Foreign
 from markov_downlink.evaluation.rollouts._tally import clear, longest_waits
 
 WINDOWS = 32
-# These give the end of each window as a share of the run. The windows have uneven lengths, because
-# equal ones could fall in step with the loop of a replayed trace, which would look like a slow
-# drift. Both halves of the run are cut in the same way.
+# A window is one of the consecutive parts into which a run's measured slots are cut. These give the
+# end of each window as a share of the run. The windows have uneven lengths, because equal ones
+# could fall in step with the loop of a replayed trace, which would look like a slow drift. Both
+# halves of the run are cut in the same way.
 _SHIFTS = (np.arange(WINDOWS + 1) % (WINDOWS // 2)) ** 2 * 2**0.5 % 1
 _WINDOW_ENDS = (np.arange(WINDOWS + 1) + _SHIFTS / 2) / WINDOWS
 # Ctrl-C cannot interrupt a kernel, so each call is limited to about this time.
@@ -76,7 +77,10 @@ class Measurements:
     delay_counts: Ints
 
     def means(self, slots: int) -> Counts:
-        """Return each run's counts for an objective, averaged over its `slots` measured slots."""
+        """Return the packets delivered per slot and the mean queue lengths, for an objective.
+
+        Both have shape (runs, users). `slots` is the number of measured slots in a run.
+        """
         return Counts(self.delivered / slots, self.user_backlog)
 
 
@@ -92,8 +96,8 @@ def roll_out(
     """Play the runs of `plan`, and return their measurements.
 
     A compiled policy uses up to `jobs` threads. `advance` is told how many slots have been played
-    since its last call. If `in_windows` is false, each run is measured as a single window, which
-    makes short runs faster.
+    since its last call. If `in_windows` is false, each run is measured as a whole instead of in
+    `WINDOWS` consecutive parts (windows), which makes short runs faster.
     """
     ends = window_ends(plan.slots) if in_windows else np.array([plan.slots])
     stop = threading.Event()
@@ -130,7 +134,10 @@ def _batch_size(
 
 
 def window_ends(slots: int) -> Ints:
-    """Return the number of measured slots at the end of each window."""
+    """Cut `slots` measured slots into `WINDOWS` parts (windows), and return where each ends.
+
+    Each end is counted in slots from the start of measuring, so the last is `slots`.
+    """
     return np.round(_WINDOW_ENDS[1:] * slots).astype(np.int64)
 
 
@@ -162,6 +169,7 @@ class _Pacer:
         self._slots_per_call = 64
 
     def play(self, slots: int) -> Floats:
+        """Play `slots` slots, and return each queue's length summed over them, by run and user."""
         n_envs = self.player.simulator.n_envs
         backlog = np.zeros((n_envs, self.player.simulator.n_users))
         while slots:
@@ -178,7 +186,11 @@ class _Pacer:
 
 
 def _measure(pacer: _Pacer, plan: RolloutPlan, ends: Ints) -> Measurements:
-    """Play the warm-up and the windows of one batch of runs, and collect the counts."""
+    """Play the warm-up and the measured slots of one batch of runs, and return their counts.
+
+    The measured slots are cut into parts (windows), and `ends` says after how many slots each part
+    ends.
+    """
     simulator, tally = pacer.player.simulator, pacer.player.tally
     by_run = (simulator.n_envs, simulator.n_users)
     pacer.play(plan.warmup)

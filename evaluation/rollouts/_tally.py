@@ -90,8 +90,8 @@ def clear(tally: Tally) -> None:
 def note(tally: Tally, pending: int, env: int, action: int, slot: int, delivered: int) -> int:
     """Log a transmission, and return how many deliveries now wait to be counted.
 
-    To avoid a branch, this always writes the entry. If nothing was delivered, the next call
-    overwrites it.
+    `pending` is that number before the call, and `delivered` is 1 or 0. To avoid a branch, this
+    always writes the entry. If nothing was delivered, the next call overwrites it.
     """
     tally.log[Word(pending)] = env << _ENV_SHIFT | action << BLOCK_SHIFT | slot & (BLOCK_SLOTS - 1)
     return pending + delivered
@@ -107,7 +107,11 @@ def keep_arrivals(tally: Tally, state: State, block: int) -> None:
 
 @inlined
 def count_deliveries(tally: Tally, state: State, pending: int, block: int) -> None:
-    """Count the deliveries that were logged in `block`, which must be the newest stored block."""
+    """Add the first `pending` entries of the tally's log to its counts of packets and delays.
+
+    `block` is the number of the 64-slot block in which they were logged. It must be the newest
+    block that `keep_arrivals` has stored.
+    """
     _count_all(tally, _sources_of(state), pending, block)
 
 
@@ -149,7 +153,11 @@ def _count(tally: Tally, sources: _ArrivalSources, env: int, user: int, slot: in
 def _find_next_batch(
     tally: Tally, sources: _ArrivalSources, entry: Word, user: int, latest: int
 ) -> None:
-    """Move a user's account on to the next slot in which packets arrived for that user."""
+    """Move a user's account on to the next slot in which packets arrived for that user.
+
+    `entry` is the index of the account in `tally.accounts`. `latest` is the number of the newest
+    block whose arrivals are stored.
+    """
     account, link = tally.accounts[entry], sources.links[entry]
     while not account.later_arrivals:
         account.block += 1
@@ -164,7 +172,10 @@ def _find_next_batch(
 
 
 def longest_waits(tally: Tally, state: State, clock: int) -> Floats:
-    """Return for each queue how many slots its oldest packet has waited, or 0 if it is empty."""
+    """Return for each queue how many slots its oldest packet has waited, or 0 if it is empty.
+
+    `clock` is the current slot. The result is flat, in the same order as `state.queues`.
+    """
     longest = np.zeros(state.queues.size)
     if not state.saturated:
         _find_oldest(tally._replace(accounts=tally.accounts.copy()), state, clock, longest)

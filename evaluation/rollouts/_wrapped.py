@@ -108,7 +108,10 @@ class WrappedRuns:
         return np.stack([env.get_wrapper_attr("action_masks")() for env in self._envs])
 
     def step(self, actions: Any) -> list[Any]:
-        """Play one slot, and return the actions as the envs got them from the wrappers."""
+        """Play one slot, and return each run's action after the wrappers have converted it.
+
+        The next observations are stored in `self.observations`.
+        """
         self.observations, _, ended, _ = self._batch.step(actions)
         if np.any(ended) or any(len(run.actions) != 1 for run in self._runs):
             raise InputError(_ONE_EPISODE)

@@ -1,4 +1,4 @@
-"""Turns the raw measurements of runs into figures, confidence intervals and stability verdicts.
+"""Turns the raw measurements of runs into metrics, confidence intervals and stability verdicts.
 
 `Sample` does this for one policy's runs. `find_bracket` searches for its largest stable load.
 """

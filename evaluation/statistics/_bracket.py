@@ -1,9 +1,11 @@
 """Searches for the load at which a policy's queues become unstable.
 
-The stability test may answer None, which means that the runs were too short to tell. That answer
-does not show on which side the limit lies: a light load can leave the queue of a rarely served user
-unsettled, while a heavier load settles. So only True and False move an end of the bracket. If the
-bracket stays too wide, the search is repeated with longer runs.
+The result is a bracket: one load that is stable and one that is unstable. A queue has settled if
+its length varies around a steady level. The stability test may answer None, which means that the
+runs were too short to tell. That answer does not show on which side the limit lies: a light load
+can leave the queue of a rarely served user unsettled, while a heavier load settles. So only True
+and False move an end of the bracket. If the bracket stays too wide, the search is repeated with
+longer runs.
 """
 
 import itertools
@@ -57,10 +59,12 @@ class Bracket(NamedTuple):
 
 
 def find_bracket(verdict: Verdict, ceiling: float, slots: int, budget: int) -> Bracket:
-    """Test loads with `verdict` until the bracket is narrow or the budget is spent.
+    """Search for a stable and an unstable load that are at most 10% apart, and return them.
 
-    `ceiling` is a load above which no policy is stable. Each trial tests one load with runs of some
-    length, and the lengths of all trials add up to at most `budget` slots.
+    They are further apart if the budget runs out first. `verdict(load, slots)` tests one load,
+    which is called a trial. `ceiling` is a load above which no policy is stable. After a rough pass
+    with shorter runs, the runs have `slots` slots, and are then made longer as needed. The lengths
+    of all trials add up to at most `budget` slots.
     """
     search = _Search(verdict, ceiling, budget)
     # A policy may be very slow to simulate far above its limit, and short runs are enough to
@@ -80,14 +84,15 @@ def find_bracket(verdict: Verdict, ceiling: float, slots: int, budget: int) -> B
 def bracket_from_service(
     serve: Callable[[int, int], Floats], boundary: Floats, slots: int, budget: int
 ) -> Bracket:
-    """Compute the bracket of a policy that ignores the queues from its saturated throughput.
+    """Return a stable and an unstable load for a policy that ignores the queues.
 
     Such a policy offers each user the same service rate at any load, and a queue is stable while
     its arrival rate is below that. Measuring the service rate takes far fewer slots than waiting
-    for a slow queue to settle.
+    for a slow queue to reach a steady level.
 
     `serve(runs, slots)` returns the packets delivered with saturated users, by run and user.
-    `boundary` holds the arrival rates at load 1.
+    `boundary` holds the arrival rates at load 1. The runs start with at most `slots` slots, and are
+    made longer while the two loads are more than 10% apart and the `budget` of slots allows it.
     """
     slots, active = max(min(slots, budget // _SERVICE_RUNS), 1), boundary > 0
     while True:

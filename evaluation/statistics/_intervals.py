@@ -22,7 +22,10 @@ class Estimate(NamedTuple):
 
 
 def mean_of(samples: Floats | None) -> Estimate:
-    """Return the mean over runs (axis 0) and its 95% Student's t interval."""
+    """Return the mean over runs (axis 0) and its 95% Student's t interval.
+
+    The estimate is empty if `samples` is None or has a value that is not finite.
+    """
     if samples is None or not np.isfinite(samples).all():
         return Estimate()
     mean = samples.mean(axis=0)
@@ -49,12 +52,13 @@ def ratio_of(totals: Floats, counts: Floats) -> Estimate:
 
 
 def function_of(function: Callable[[Floats], float], samples: Floats) -> Estimate:
-    """Estimate a nonlinear function of the mean over runs, such as a ratio to a region's boundary.
+    """Return `function` of the mean over runs (axis 0), with its 95% interval.
 
-    Noise in the mean biases such a function to one side. The bias is largest at a corner of the
-    function, where it falls only as 1 / √runs. To estimate it, we apply the function to up to eight
-    groups of runs, whose means are noisier and so more biased. The interval is then widened by the
-    estimated bias, on the side where the true value lies.
+    This is for a nonlinear function, such as a ratio to a region's boundary. Noise in the mean
+    biases such a function to one side. The bias is largest at a corner of the function, where it
+    falls only as 1 / √runs. To estimate it, we apply the function to up to eight groups of runs,
+    whose means are noisier and so more biased. The interval is then widened by the estimated bias,
+    on the side where the true value lies.
     """
     value = function(samples.mean(axis=0))
     groups = np.array_split(samples, min(len(samples), _MOST_GROUPS))

@@ -1,4 +1,4 @@
-"""Computes the figures of a `Result` or a `Difference` from the measurements of the runs."""
+"""Computes the metrics of a `Result` or a `Difference` from the measurements of the runs."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -28,14 +28,22 @@ _MOST_USERS_WITH_INNER_INTERVAL = 80
 
 
 class Standing(NamedTuple):
-    """What a policy knows that ordinary policies do not. Either flag makes it a reference."""
+    """Two flags that say what a policy knows that ordinary policies do not.
+
+    It may see the true channel states, or be told statistics that the scenario hides. Either makes
+    it a reference policy, which is shown for comparison but is not ranked.
+    """
 
     sees_state: bool = False
     told_statistics: bool = False
 
 
 class Sample:
-    """The measured runs of one policy, from which its reported figures are computed."""
+    """The measured runs of one policy, from which its reported metrics are computed.
+
+    `sum_throughput`, `weighted_throughput`, `backlog` and `values` have one entry for each run.
+    `values` holds the metric of the network's objective.
+    """
 
     def __init__(
         self,
@@ -61,9 +69,10 @@ class Sample:
         self.values = objective.value(measured.means(plan.slots), weights)
 
     def result(self, optimal: "Sample | None", reference: "Sample | None" = None) -> Result:
-        """Return this policy's figures.
+        """Return this policy's metrics and their 95% intervals.
 
-        `regret` is measured against `optimal`, and `cumulative_regret` against `reference`.
+        `regret` is measured against `optimal`, and `cumulative_regret` against `reference`. Each is
+        None if that sample is None.
         """
         measured, network = self._measured, self._network
         growth = (measured.queues[:, -1] - measured.queues[:, 0]).sum(axis=1) / self._plan.slots
@@ -88,7 +97,7 @@ class Sample:
         )
 
     def minus(self, baseline: "Sample") -> Difference:
-        """Return this policy's figures minus those of `baseline`, paired run by run."""
+        """Return this policy's throughput and backlog minus those of `baseline`, run by run."""
         estimates = {
             "sum_throughput": mean_of(self.sum_throughput - baseline.sum_throughput),
             "weighted_throughput": mean_of(self.weighted_throughput - baseline.weighted_throughput),
@@ -115,8 +124,9 @@ class Sample:
         return estimates
 
     def _if_settled(self, estimate: Estimate) -> Estimate:
-        """Return the estimate, but without its interval if the queues failed to settle.
+        """Return the estimate, but without its interval if the queues reached no steady level.
 
+        That is the case if the runs were long enough for the stability test, and it was undecided.
         Runs whose queues are all still filling agree with each other, however far they are from the
         steady state. Their interval would be narrow and misleading.
         """
@@ -129,9 +139,12 @@ class Sample:
         )
 
     def _steady_mean(self, differences: Floats, other: "Sample") -> Estimate:
-        """Return the mean of paired differences in a figure that needs both policies to settle.
+        """Return the mean difference from `other` in a metric of the queues, with its interval.
 
-        There is no value if either policy is unstable, and no interval if either failed to settle.
+        `differences` has one value for each run, such as the difference in mean backlog. Such a
+        metric describes the steady state. So there is no value if either policy is unstable or the
+        users are saturated, and no interval if the stability test ran but was undecided for either
+        policy.
         """
         if not (self._has_mean and other._has_mean):  # noqa: SLF001
             return Estimate()
@@ -157,7 +170,10 @@ def _fields(estimates: dict[str, Estimate]) -> dict[str, Any]:
 
 
 def _fairness(throughput: Floats) -> Estimate:
-    """Return Jain's fairness index of the users' mean throughputs."""
+    """Return Jain's fairness index of the users' mean throughputs, with its interval.
+
+    `throughput` has shape (runs, users). The estimate is empty if nothing was delivered.
+    """
     if not throughput.any():
         return Estimate()
     value, interval = function_of(lambda x: float(x.sum() ** 2 / (x @ x) / x.size), throughput)
@@ -167,7 +183,11 @@ def _fairness(throughput: Floats) -> Estimate:
 def _ratio_to_bound(
     bound: Callable[[Network], Region], network: Network, throughput: Floats
 ) -> Estimate:
-    """Return the sum throughput divided by that of the bound's boundary in the same direction."""
+    """Return the sum throughput divided by that of the bound's boundary in the same direction.
+
+    `throughput` has shape (runs, users). The estimate is empty if nothing was delivered, or if
+    `can_be_placed` is false for the network.
+    """
     if not can_be_placed(network) or not throughput.any():
         return Estimate()
     if bound is InnerBound and network.n_users > _MOST_USERS_WITH_INNER_INTERVAL:

@@ -1,6 +1,7 @@
 """Decides whether the queues are stable, and which users are starved.
 
-docs/evaluation.md defines both in words.
+docs/evaluation.md defines both in words. A queue has settled if its length varies around a steady
+level. The tests look at windows, which are the consecutive parts into which each run is cut.
 """
 
 import numpy as np
@@ -25,7 +26,11 @@ _LONG_SHARE, _LONG_DELAYS = 0.25, 4
 
 
 def stability(measured: Measurements, slots: int) -> bool | None:
-    """Return False if a queue grows steadily, True if all have settled, and otherwise None."""
+    """Return True if the queues are stable, False if one grows steadily, and None if undecided.
+
+    Stable means that every queue varies around a steady level, and that no user is starved. The
+    result is always None if the runs measured fewer than `FEWEST_SLOTS` slots.
+    """
     if slots < FEWEST_SLOTS:
         return None
     total = measured.queues.sum(axis=2, keepdims=True)
@@ -37,7 +42,11 @@ def stability(measured: Measurements, slots: int) -> bool | None:
 
 
 def _keeps_growing(queues: Floats) -> bool:
-    """Return whether any queue grows at a steady pace. The axes are run, window and queue."""
+    """Return whether any queue grows at a steady pace.
+
+    `queues` holds queue lengths after the warm-up and after each window (part) of a run. Its axes
+    are run, time and queue.
+    """
     steps = np.diff(queues, axis=1)
     early, late = steps[:, :_HALF], steps[:, _HALF:]
     excess = (late - _SUSTAINED_GROWTH * early).reshape(-1, queues.shape[2])
@@ -47,14 +56,20 @@ def _keeps_growing(queues: Floats) -> bool:
 
 
 def _is_weakly_correlated(series: Floats) -> bool:
-    """Return whether every series varies around its mean, without a trend or a random walk."""
+    """Return whether every series varies around its mean, without a trend or a random walk.
+
+    The axes of `series` are run, time and series.
+    """
     centred = series - series.mean(axis=1, keepdims=True)
     lagged = (centred[:, 1:] * centred[:, :-1]).sum(axis=(0, 1))
     return bool(np.all(lagged <= _MOST_CORRELATION * (centred**2).sum(axis=(0, 1))))
 
 
 def _is_level(backlog: Floats) -> bool:
-    """Return whether the mean backlog is about the same in both halves of the runs."""
+    """Return whether the mean backlog is about the same in both halves of the runs.
+
+    `backlog` has a row for each run, with the mean backlog in each window (part) of that run.
+    """
     changes = (backlog[:, _HALF:] - backlog[:, :_HALF]).ravel()
     error = changes.std(ddof=1) / np.sqrt(changes.size)
     return bool(abs(changes.mean()) + 2 * error <= _MOST_CHANGE * backlog.mean())

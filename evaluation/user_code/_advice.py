@@ -6,7 +6,10 @@ from pathlib import Path
 
 
 def advice_for(error: BaseException, files: Sequence[str]) -> str:
-    """Return a sentence to add to the error's message, or "" if there is nothing to add."""
+    """Return a sentence to add to the error's message, or "" if there is nothing to add.
+
+    `files` are the user's source files, starting with the one that they named.
+    """
     if isinstance(error, ModuleNotFoundError) and files:
         file = Path(files[0])
         if package := next((one for one in file.parents if one.name == error.name), None):

@@ -35,7 +35,7 @@ def names_code(text: str) -> bool:
 
 
 def _split(text: str) -> tuple[str, str]:
-    """Split the text into its file or module, and the name after the colon."""
+    """Split "WHERE:NAME" into the pair (WHERE, NAME). For a bare "FILE.py", NAME is ""."""
     where, _, name = text.rpartition(":")
     return (text, "") if text.endswith(".py") else (where, name)
 

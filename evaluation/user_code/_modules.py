@@ -30,7 +30,11 @@ _by_version: dict[tuple[str, str], "Modules"] = {}
 
 
 def modules_of(program: Program, digest: str) -> "Modules":
-    """Return a program's modules. The same text in the same place is imported only once."""
+    """Return the `Modules` that import a user's program.
+
+    `digest` identifies the program's source text. The same path and digest give the same object, so
+    that the code is imported only once.
+    """
     with own_code_lock:
         if _Finder not in sys.meta_path:
             sys.meta_path.insert(0, _Finder)
@@ -77,7 +81,10 @@ class Modules:
                 self._imported = self._swap_in(others)
 
     def source(self, name: str, path: Sequence[str] | None) -> Source | None:
-        """Return the source of a module if it is the user's. `path` is that of its package."""
+        """Return the source of the module `name` if it is one of the user's, and otherwise None.
+
+        `path` lists the folders of the module's package, and is None for a top-level module.
+        """
         if name not in self._sources and (found := self._neighbour(name, path)):
             self._sources[name] = found
             self._names.add(name)
@@ -92,7 +99,10 @@ class Modules:
         return self._sources.get(name)
 
     def _neighbour(self, name: str, path: Sequence[str] | None = None) -> Source | None:
-        """Read a module that lies beside the user's, unless an installed library has its name."""
+        """Return the source of a module that lies in the same folder as the user's code.
+
+        The result is None if there is no such module, or if an installed library has its name.
+        """
         package, _, last = name.rpartition(".")
         if name in RESERVED or (package and package not in self._sources):
             return None
@@ -103,7 +113,10 @@ class Modules:
         return None if any(map(is_library, places)) else found
 
     def _name_clashes(self) -> list[str]:
-        """List the imported modules that have a neighbour's name but come from elsewhere."""
+        """Name the imported modules that would hide a module in the user's folder.
+
+        They have the same name as the user's module, but were imported from another place.
+        """
         imported = sys.modules.copy()
 
         def clashes(top: str) -> bool:
@@ -116,7 +129,7 @@ class Modules:
         return [name for name in imported if name.partition(".")[0] in tops]
 
     def _swap_in(self, modules: dict[str, ModuleType]) -> dict[str, ModuleType]:
-        """Put `modules` into `sys.modules`, and return those that had this program's names."""
+        """Replace this program's entries in `sys.modules` by `modules`, and return the old ones."""
         before = {name: sys.modules.pop(name) for name in self._names if name in sys.modules}
         sys.modules.update(modules)
         return before

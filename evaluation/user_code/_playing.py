@@ -70,7 +70,11 @@ class GuardedPolicy(ForeignPolicy):
 def for_each_draw(
     build: Callable[[Network], Runnable], network: DrawnNetwork, guard: Guard
 ) -> Runnable:
-    """Return a policy that calls `build` again for the channels that each run draws."""
+    """Return a policy that calls `build` again for the channels that each run draws.
+
+    `build` makes a policy for one network with fixed channels. It must return the same kind of
+    policy every time, or `guard` reports a bug.
+    """
     example = build(network(0))
 
     def rebuild(drawn: Network) -> Any:
@@ -105,7 +109,10 @@ class _ForEachRun(ForeignPolicy):
 
 
 def with_own_surroundings(policy: Policy, guard: Guard) -> Policy:
-    """Make a `predict` that the user wrote run with their modules and in their working folder."""
+    """Make a `predict` that the user wrote run with their modules and in their working folder.
+
+    This changes `policy` in place, and returns it.
+    """
 
     def predict(self: Policy, *arguments: Any, **keywords: Any) -> Any:
         with guard.visible():

@@ -69,7 +69,10 @@ def program_installed(module: str) -> Program:
 
 
 def source_among(name: str, folders: Iterable[str]) -> Source | None:
-    """Read the module or package with this undotted name from the first folder that has it."""
+    """Read the module or package with this undotted name from the first folder that has it.
+
+    The result is None if no folder has it.
+    """
     for base in (Path(folder, name) for folder in folders):
         if found := _with_parents(name, base):
             return found[name]
@@ -110,7 +113,11 @@ def _program_from(module: str, base: Path) -> Program | None:
 
 
 def _with_imports(sources: Sources, base: Path, own_top: str, folders: list[Path]) -> Sources:
-    """Add all that the sources import from their own package at `base`, or from `folders`."""
+    """Return `sources` together with the user's modules that they import, directly or not.
+
+    A module of the user's own top-level package, which is named `own_top`, is looked for at `base`.
+    Any other module is looked for in `folders`.
+    """
     # The neighbours of an installed package are other libraries, and not the user's code.
     folders = [folder for folder in folders if not any(folder.glob("*.dist-info"))]
     pending = list(sources)
@@ -130,7 +137,9 @@ def _with_imports(sources: Sources, base: Path, own_top: str, folders: list[Path
 def _with_parents(module: str, base: Path) -> Sources:
     """Read a module and its parent packages, as far as they have source files.
 
-    A folder without `__init__.py` counts as a package only if a source file is found below it.
+    The result maps each module's name to its source. `base` is the folder of the top-level package,
+    or the top-level module's path without `.py`. A folder without `__init__.py` counts as a package
+    only if a source file is found below it.
     """
     parts = module.split(".")
     found: Sources = {}

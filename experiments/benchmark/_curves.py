@@ -20,14 +20,17 @@ _LOADS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 1.0, 1.05, 1.1, 1.2, 1.3, 1.
 # The budget, in trials, of the search for a policy's largest stable load. A policy gets `_WORK`
 # divided by its `cost_of`, within these limits, so a slow policy gets fewer trials.
 _MOST_TRIALS, _FEWEST_TRIALS, _WORK = 32, 4, 128
-# Queues settle quickly at a light load, so a curve starts with runs that are this many times
-# shorter. It uses the full length from the first load at which they do not settle.
+# Queues reach a steady level quickly at a light load, so a curve starts with runs that are this
+# many times shorter. It uses the full length from the first load at which they do not.
 _SHORTER = 4
 _CURVE_TRIALS = 4  # roughly the work of one curve, in trials
 
 
 def work_of(policy: CompiledPolicy) -> float:
-    """Estimate the work of `follow_loads` for one policy, as its trials times its `cost_of`."""
+    """Estimate how long `follow_loads` takes for one policy, for the progress bar.
+
+    The result is the number of trials (loads tested) times the policy's `cost_of`.
+    """
     return (_trials(policy) + _CURVE_TRIALS) * cost_of(policy, policy.network)
 
 
@@ -66,16 +69,19 @@ def follow_loads(
 
 
 def _trials(policy: CompiledPolicy) -> int:
-    """Return the number of trials that the search for this policy's largest stable load may use."""
+    """Return how many trials the search for this policy's largest stable load may use.
+
+    A trial is `RUNS` runs of the benchmark's length at one load. A slower policy gets fewer.
+    """
     fitting = int(_WORK / cost_of(policy, policy.network))
     return min(max(fitting, _FEWEST_TRIALS), _MOST_TRIALS)
 
 
 def _curve(response: LoadResponse, limit: StableLoad, slots: int) -> list[LoadPoint]:
-    """Measure the mean backlog at increasing loads, up to the largest stable load.
+    """Return the mean backlog at increasing loads, up to the largest stable load in `limit`.
 
-    If that load is undecided, the curve goes further, until the queues have not settled at two
-    loads in a row.
+    If `limit` is undecided, the curve goes on towards load 1, but not past a load that is known to
+    be unstable. It stops early if the stability test is undecided at two loads in a row.
     """
     last = limit.stable if limit.decided else max(limit.stable, min(limit.unstable or 1, 1))
     length, points = min(max(slots // _SHORTER, FEWEST_SLOTS), slots), list[LoadPoint]()

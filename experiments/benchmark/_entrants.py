@@ -24,9 +24,10 @@ _REFERENCES = ("whittle", "maxweight", "burst", "best-fixed", "genie", "optimal"
 
 
 def built_in(network: Network, asked: Any, left_out: dict[str, str]) -> dict[str, Any]:
-    """Return the built-in policies to run, by label, and add the others to `left_out`.
+    """Return the built-in policies to run, as a dict that maps each name to itself.
 
-    A policy that the user has `asked` for by name is never left out here.
+    Each of the others is added to `left_out`, with the reason. A policy that the user has `asked`
+    for by name is never added.
     """
     if network.known_statistics:
         reasons = dict.fromkeys(
@@ -53,7 +54,8 @@ def built_in(network: Network, asked: Any, left_out: dict[str, str]) -> dict[str
 def own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
     """Check the user's own policies before any work starts, and return them by label.
 
-    Their files are read now, because they may move or change while the benchmark runs.
+    The name of a built-in policy is left out, unless it has a new label. The files are read now,
+    because they may move or change while the benchmark runs.
     """
     if not listed(policies):
         return {}
@@ -71,7 +73,11 @@ def own_policies(policies: Any, scenario: Scenario) -> dict[str, Any]:
 def that_apply(
     chosen: dict[str, Any], scenario: Scenario, left_out: dict[str, str]
 ) -> dict[str, Any]:
-    """Return the chosen policies that can play this scenario, and add the others to `left_out`."""
+    """Return the entries of `chosen`, a dict from label to policy, that can play this scenario.
+
+    A compiled policy is returned as built for the scenario, and any other as it was given. The
+    labels of the remaining policies are added to `left_out`, each with the reason.
+    """
     ready, traces = {}, scenario.network.traces
     for label, policy in chosen.items():
         try:

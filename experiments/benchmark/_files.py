@@ -80,7 +80,7 @@ def write_benchmark(results: Benchmark, scenario: Scenario, folder: Path) -> Non
 
 
 def _pictures(results: Benchmark, scenario: Scenario) -> dict[str, Picture]:
-    """Draw the plots for which the results have data, and return them by name."""
+    """Draw the plots for which the results have data, and return each as a PNG, by its name."""
     from markov_downlink.evaluation.reports import png_bytes, region_figure
     from markov_downlink.experiments.benchmark._plots import (
         backlog_figure,

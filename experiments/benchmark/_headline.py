@@ -12,8 +12,8 @@ _SOLVED = "optimal"
 def headline(results: Benchmark) -> str:
     """Return the opening sentences of a report, which are about the scenario's own traffic.
 
-    The reference policies and `optimal` cannot win. They serve as limits to compare the winner
-    with.
+    Neither `optimal` nor a reference policy, which knows more than the others, can win. They serve
+    as limits to compare the winner with.
     """
     evaluation = results.evaluations.get("arrivals") or results.evaluations["saturated"]
     rivals = [
@@ -34,7 +34,7 @@ def headline(results: Benchmark) -> str:
 
 
 def _winner_sentence(evaluation: Evaluation, winners: list[Result]) -> str:
-    """Say which policies came first, and with what value."""
+    """Return a sentence that says which policies came first, and with what value."""
     best, objective, (key, label) = (
         winners[0],
         objective_of(evaluation),
@@ -46,18 +46,21 @@ def _winner_sentence(evaluation: Evaluation, winners: list[Result]) -> str:
     if not _is_steady(evaluation, best):
         return f"No backlog had settled; so far {who} {figure(value)} {objective.unit}."
     traffic = "Saturated" if evaluation.saturated else "With arrivals"
-    # A figure without an upper limit is shown with as many decimals as its size calls for.
+    # A metric without an upper limit is shown with as many decimals as its size calls for.
     decimals = None if objective.must_settle else objective.decimals
     return f"{traffic}, {who} {figure(value, interval, decimals)} {objective.unit}."
 
 
 def _is_steady(evaluation: Evaluation, result: Result) -> bool:
-    """Return whether the result has settled, or its objective does not need it to settle."""
+    """Return whether the result's ranking metric is a steady-state value.
+
+    A throughput always counts as one. A backlog does only if the queues were found stable.
+    """
     return bool(result.stable) or not objective_of(evaluation).must_settle
 
 
 def _runner_up_sentence(evaluation: Evaluation, best: Result, second: Result | None) -> str:
-    """Say which policy came next, and how far it is behind the best."""
+    """Return a sentence on how far `second` is behind `best`, or that there is no second policy."""
     if second is None:
         return "No other policy is stable." if best.stable else "No other policy is behind it."
     caveat = "" if _is_steady(evaluation, second) else " so far, and has not settled"
@@ -68,7 +71,10 @@ def _runner_up_sentence(evaluation: Evaluation, best: Result, second: Result | N
 
 
 def _limit_sentence(results: Benchmark, evaluation: Evaluation, best: Result) -> str:
-    """Compare the best policy with the optimum, or else with a bound or a reference policy."""
+    """Return a sentence that compares `best` with the optimum, a bound or a reference policy.
+
+    It uses the first of these that is available. A reference policy knows more than the others.
+    """
     solved = next((result for result in evaluation.results if result.policy == _SOLVED), None)
     if evaluation.optimum is not None and solved and solved.stable is not False:
         return (

@@ -35,10 +35,10 @@ def backlog_figure(results: Benchmark) -> Figure:
 
 
 def regret_figure(results: Benchmark) -> Figure:
-    """Plot the cumulative regret of each policy, with a panel for each kind of traffic.
+    """Plot the cumulative regret of each policy, with a panel for each mode of the benchmark.
 
-    The scale is logarithmic above 100. Otherwise the large regret of a policy that never learns
-    would make the other curves look flat.
+    The modes are "saturated" and "arrivals". The scale is logarithmic above 100. Otherwise the
+    large regret of a policy that never learns would make the other curves look flat.
     """
     figure = Figure((6.2 * len(results.evaluations), 4.8), layout="constrained")
     panels = figure.subplots(1, len(results.evaluations), squeeze=False)[0]

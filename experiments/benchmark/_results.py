@@ -42,7 +42,7 @@ class LearningCurve(NamedTuple):
     """An agent's results on the validation run during its training.
 
     Attributes:
-        figure: the name of the quantity that was measured, such as the backlog.
+        figure: the name of the metric that was measured, such as "mean_backlog".
         points: pairs of a number of training steps and the value at that step.
         baselines: the values of some baselines on the same validation run, by name.
     """
@@ -153,7 +153,10 @@ def load_brackets(results: Benchmark) -> dict[str, Bracket]:
 
 
 def load_tables(results: Benchmark) -> list[Table]:
-    """Return the table that ranks policies by their largest stable load, if there are any."""
+    """Return a list with one table, which ranks the policies by their largest stable load.
+
+    The list is empty if no stable loads were measured.
+    """
     brackets = load_brackets(results)
     order = sorted(brackets, key=lambda policy: -brackets[policy].stable)
     every = (result for one in results.evaluations.values() for result in one.results)
@@ -196,7 +199,11 @@ def remarks(results: Benchmark) -> list[str]:
 
 
 def _omissions(left_out: dict[str, dict[str, str]]) -> list[str]:
-    """Return one sentence for each reason, which names all policies and stages that share it."""
+    """Return one sentence for each reason, which names all policies and stages that share it.
+
+    `left_out` is `Benchmark.left_out`: for each stage of the benchmark, it maps what was left out
+    to the reason.
+    """
     stages: dict[tuple[str, str], list[str]] = {}
     for stage, reasons in left_out.items():
         for name, reason in reasons.items():

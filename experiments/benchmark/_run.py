@@ -180,7 +180,12 @@ def _learning_curve(
 def _entrants(
     scenario: Scenario, asked: Any, own: dict[str, Any], results: Benchmark, mode: str
 ) -> dict[str, Any]:
-    """Return the policies to run in one mode, and record in `results` which are left out."""
+    """Return the policies to run in one mode ("saturated" or "arrivals"), by label.
+
+    They are the built-in policies and the user's `own` that can play `scenario`. `asked` names
+    built-in policies to run even if they are skipped by default. The policies that do not run are
+    added to `results.left_out[mode]`, each with the reason.
+    """
     left_out = results.left_out.setdefault(mode, {})
     return that_apply(built_in(scenario.network, asked, left_out) | own, scenario, left_out)
 
@@ -188,7 +193,11 @@ def _entrants(
 def _work(
     scenario: Scenario, entrants: dict[str, dict[str, Any]], plan: RolloutPlan, training_steps: int
 ) -> dict[str, float]:
-    """Estimate the time of each stage for the progress bar, in slots at a `cost_of` of 1."""
+    """Return a dict from each stage of the benchmark to its rough time, for the progress bar.
+
+    The unit of time is one slot of a policy whose `cost_of` is 1. `entrants` holds the policies of
+    each mode, by label.
+    """
     network, work = scenario.network, {"report": float(_REPORT), "loads": 0.0}
     for mode, ready in entrants.items():
         work[f"train {mode}"] = _TRAINING_STEP * training_steps

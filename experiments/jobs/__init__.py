@@ -1,7 +1,8 @@
 """Runs jobs in threads, in processes or on a Dask cluster.
 
-Each of the three is a backend: a function that takes a list of jobs, and yields each job with its
-outcome. `open_backend` chooses between this machine and a cluster.
+Each of the three is a backend: a function that takes a list of jobs and a progress callback, and
+yields a pair (job, outcome) for each job. `open_backend` chooses between this machine and a
+cluster.
 """
 
 from markov_downlink.experiments.jobs._backend import open_backend

@@ -60,7 +60,11 @@ def _connect(address: str) -> Client:
 def _run(
     client: Client, address: str, most_jobs: int, jobs: Sequence[Work], advance: Advance
 ) -> Iterator[tuple[Work, Any]]:
-    """Submit jobs while the limits allow it, and yield each job with its outcome when it ends."""
+    """Submit the jobs to the cluster, and yield a pair (job, outcome) as each one ends.
+
+    At most `most_jobs` are submitted at a time. The outcome is what the job returned, or a
+    `Failure`. `advance` is told how many jobs have ended since its last call.
+    """
     waiting, held_bytes = deque(jobs), 0
     loop = client.loop.asyncio_loop  # type: ignore[union-attr]
     submitted: dict[Fetch, tuple[Work, Future[Any], int]] = {}
@@ -114,7 +118,10 @@ def _require_scheduler(client: Client, address: str) -> None:
 
 
 def _run_on_worker(packed: bytes, release: str) -> Any:
-    """Unpack a job and run it, provided that this worker has the same release as the caller."""
+    """Run a pickled and compressed job, and return its result or a `Failure`.
+
+    `release` is the caller's version of this package. The job fails if the worker has another.
+    """
     if release != __version__:
         return Failure(f"its worker has markov-downlink {__version__}: install {release} there")
     worker = get_worker()

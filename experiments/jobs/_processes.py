@@ -47,7 +47,11 @@ def in_processes(cores: int) -> Iterator[Backend]:
 def _run(
     workers: list["_Worker"], jobs: Sequence[Work], advance: Advance
 ) -> Iterator[tuple[Work, Any]]:
-    """Give each idle worker a job, and yield each job with its outcome when it ends."""
+    """Give each idle worker a job, and yield a pair (job, outcome) as each job ends.
+
+    The outcome is what the job returned, or a `Failure`. `advance` is told the progress since its
+    last call, in units of one job.
+    """
     threads = max(1, len(workers) // max(len(jobs), 1))
     waiting, idle = deque(jobs), workers[::-1]
     running: dict[Future[Any], tuple[_Worker, Work]] = {}
@@ -89,7 +93,11 @@ class _Worker:
         return future
 
     def progress(self, has_ended: bool) -> float:
-        """Return the share of its job that the worker has done since the last call."""
+        """Return the share of its job, from 0 to 1, that the worker has done since the last call.
+
+        If `has_ended` is true, this is the whole share that earlier calls have not returned, even
+        if the job failed or reported less. The shares of one job therefore add up to 1.
+        """
         before = self._share_left
         while self._reports.poll():
             self._share_left -= self._reports.recv()

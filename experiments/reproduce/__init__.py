@@ -1,4 +1,4 @@
-"""Checks the numeric claims of Li and Neely's paper and of some others, and redraws figures."""
+"""Checks the numeric claims of Li and Neely's paper and of some others, and redraws plots."""
 
 from markov_downlink.experiments.reproduce._claims import Simulation
 from markov_downlink.experiments.reproduce._run import claims_document, claims_table, reproduce

@@ -189,7 +189,10 @@ def _copies(n_users: int) -> Network:
 
 
 def _c(round_size: int) -> float:
-    """Return c_M, the sum throughput of round robin over M = `round_size` such users."""
+    """Return c_M, the sum throughput of round robin over M = `round_size` users.
+
+    Every user has the channel of the paper's example.
+    """
     return float(paper.symmetric_throughput(EXAMPLE, round_size)[0])
 
 

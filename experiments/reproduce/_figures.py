@@ -1,4 +1,4 @@
-"""Redraws the quantitative figures of the paper, for its example channel P01 = P10 = 0.2."""
+"""Redraws the plots of Li and Neely's paper, for its example channel P01 = P10 = 0.2."""
 
 from collections.abc import Callable
 
@@ -83,7 +83,7 @@ def _loss() -> Figure:
     return figure
 
 
-# The caption of each figure and the function that draws it, by the name of its file.
+# The caption of each plot and the function that draws it, by the name of its file.
 FIGURES: dict[str, tuple[str, Callable[[], Figure]]] = {
     "k-step": ("The k-step transition probabilities approach π (Lemma 1).", _k_step),
     "regions": (

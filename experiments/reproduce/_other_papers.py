@@ -34,10 +34,10 @@ def other_claims(simulation: Simulation) -> list[Claim]:
 def best_and_myopic(
     p01: float, p11: float, beliefs: tuple[float, ...], slots: int
 ) -> tuple[float, float]:
-    """Return the expected number of packets that the optimal and the myopic policy deliver.
+    """Return the expected packets delivered in `slots` slots, as the pair (optimal, myopic).
 
-    The channels are identical, and start with these `beliefs`. The optimum over `slots` slots is
-    found by trying every choice.
+    The channels are identical, and `beliefs` gives each one's probability of being ON in the first
+    slot. The optimum is found by trying every choice.
     """
 
     @functools.cache

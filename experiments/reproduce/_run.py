@@ -1,4 +1,4 @@
-"""Runs the command `reproduce`, and writes its table of claims and its figures.
+"""Runs the command `reproduce`, and writes its table of claims and its plots.
 
 The paper is C.-P. Li and M. J. Neely, "Exploiting Channel Memory for Multi-User Wireless Scheduling
 without Channel Measurement: Capacity Regions and Algorithms".
@@ -17,12 +17,12 @@ from markov_downlink.experiments.reproduce._figures import FIGURES
 from markov_downlink.experiments.reproduce._other_papers import other_claims
 
 FORMAT_VERSION = 1
-# For the progress bar: the rough time of each set of claims, where drawing one figure takes 1.
+# For the progress bar: the rough time of each set of claims, where drawing one plot takes 1.
 _PAPER, _OTHERS = 8, 8
 
 
 def reproduce(folder: Path, simulation: Simulation) -> list[Claim]:
-    """Check the claims and return them. Write them, the figures and a report into `folder`."""
+    """Check the claims and return them. Write them, the plots and a report into `folder`."""
     require_writable(folder)
     with task("reproduce", _PAPER + _OTHERS + len(FIGURES)) as advance:
         checked, pictures = paper_claims(simulation), []

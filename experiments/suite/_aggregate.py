@@ -1,8 +1,9 @@
 """Turns measured runs into scores, and scores into an interquartile mean with an interval.
 
 The interval is a stratified bootstrap interval, as in Agarwal, Schwarzer, Castro, Courville and
-Bellemare (2021) and their library rliable. They resample the training seeds of each task. We also
-resample its groups of runs, so that a policy with one training seed, or none, has an interval.
+Bellemare (2021) and their library rliable. They resample the training seeds of each task. A task's
+runs are split into equal groups, and only each group's mean is stored. We also resample these
+groups, so that a policy with one training seed, or none, has an interval.
 
 In the arrays of this module, row 0 holds the measured value and the other rows hold resamples.
 """
@@ -26,10 +27,14 @@ _ENDS = (2.5, 97.5)
 def resampled_scores(
     task: Task, reference: TaskReference, seeds: Sequence[TaskRuns], groups: int
 ) -> Floats:
-    """Return the scores on one task, with a column for each training seed.
+    """Return a policy's scores on one task, with shape (1 + resamples, training seeds).
 
-    Row 0 holds the measured scores, and each other row is a bootstrap resample. `random` scores 0
-    and the best classical policy scores 1. A seed that could not play the task scores 0.
+    `seeds` has the measurements of each training seed. A task's runs are split into equal groups,
+    and `groups` says how many of them were played.
+
+    Row 0 holds the measured scores. Each other row is a bootstrap resample of both the groups and
+    the seeds. `random` scores 0 and the best classical policy scores 1. No score is below 0, and a
+    seed that could not play the task scores 0.
     """
     shares, picks = _resamples(task.seed, groups, len(seeds))
     floor, best = (
@@ -47,11 +52,13 @@ def resampled_scores(
 
 
 def task_merit(task: Task, runs: TaskRuns, shares: Floats) -> Floats:
-    """Return a policy's merit on a task: the number, higher is better, behind its score.
+    """Return a policy's merit on a task, with one value for each row of `shares`.
 
-    On a saturated task it is the mean weighted throughput. With queues it is the share of the runs
-    that were not abandoned, divided by the mean backlog. Each row of `shares` gives a weight to
-    each group of runs, and yields one merit.
+    The merit is the number that is rescaled to give the score, and higher is better. On a saturated
+    task it is the mean weighted throughput. With queues it is the share of the runs in which the
+    policy did not give up on a queue, divided by the mean backlog.
+
+    A row of `shares` has one weight for each group of runs in `runs`, and adds up to 1.
     """
     figures = shares @ np.array(runs.figures)
     not_abandoned = 1 - shares @ np.array(runs.abandoned)
@@ -68,8 +75,10 @@ def interquartile_mean(scores: Floats) -> Floats:
 def widened(scores: Floats, groups: int) -> Floats:
     """Spread one task's resamples further apart, so that they give a Student's t interval.
 
-    One task has few groups of runs, so its percentile interval would be too narrow. A mean over
-    many tasks rests on enough groups, and needs no such correction.
+    `scores` is one-dimensional. Entry 0 is the measured score, which stays the same, and the others
+    are resamples. One task has only `groups` groups of runs to resample, so its percentile interval
+    would be too narrow. A mean over many tasks rests on enough groups, and needs no such
+    correction.
     """
     factor = stdtrit(groups - 1, _ENDS[1] / 100) / ndtri(_ENDS[1] / 100)
     return np.asarray(np.maximum(scores[0] + (scores - scores[0]) * factor, 0))
@@ -82,10 +91,12 @@ def with_interval(resampled: Floats) -> tuple[float, list[float]]:
 
 @functools.lru_cache(maxsize=128)
 def _resamples(seed: int, groups: int, n_seeds: int) -> tuple[Floats, Ints]:
-    """Return each resample's weights for the groups of runs, and its choice of training seeds.
+    """Return the bootstrap's weights for a task's groups of runs, and its picks of training seeds.
 
-    They depend only on the arguments. So every policy gets the same resamples on a task, whichever
-    other tasks are scored with it.
+    The weights have shape (1 + resamples, groups), and the picks are indices with shape (1 +
+    resamples, n_seeds). Row 0 has equal weights and every seed once. Both depend only on the
+    arguments. So every policy gets the same resamples on a task, whichever other tasks are scored
+    with it.
     """
     generator = np.random.default_rng(seed)
     shares = generator.multinomial(groups, np.full(groups, 1 / groups), 1 + _RESAMPLES) / groups

@@ -17,7 +17,10 @@ _EACH_TASK = "{task}"
 
 
 def chosen_tasks(track: Names, task: Names) -> list[str]:
-    """Return the named tasks and those of the named tracks, or all tasks if none is named."""
+    """Return the names of the given tasks and of all tasks in the given tracks, in suite order.
+
+    If neither is given, the names of all tasks are returned.
+    """
     tracks = [one_of("track", name, TRACKS) for name in _listed(track)]
     tasks = [one_of("task", name, TASKS) for name in _listed(task)]
     chosen = [name for name, one in TASKS.items() if name in tasks or one.track in tracks]
@@ -25,7 +28,12 @@ def chosen_tasks(track: Names, task: Names) -> list[str]:
 
 
 def seeds_of(policy: Any, tasks: list[str], allow_pickle: bool) -> list[TrainingSeed]:
-    """Load and check each training seed now, so that a mistake shows before any task is played."""
+    """Return a `TrainingSeed` for the policy, or for each policy if `policy` is a list.
+
+    The policies of a list count as one method that was trained with different seeds. They are
+    loaded and checked now, so that a mistake shows before any of `tasks` is played. An SB3 zip
+    needs `allow_pickle`.
+    """
     seeds = [_seed(one, tasks, allow_pickle) for one in _listed(policy)]
     if not seeds:
         raise InputError("there is no policy to score: give at least one")
@@ -34,7 +42,10 @@ def seeds_of(policy: Any, tasks: list[str], allow_pickle: bool) -> list[Training
 
 
 def label_of(seeds: list[TrainingSeed], label: str | None) -> str:
-    """Return the name of the policy in tables. Several training seeds need an explicit label."""
+    """Return the policy's name in tables: `label`, or if that is None the policy's own name.
+
+    Several training seeds have no common name, so they need a `label`.
+    """
     if label is None and len(seeds) > 1:
         raise InputError(
             "several policies are scored together, as the training seeds of one method: name "

@@ -21,7 +21,7 @@ _FORMAT_VERSION = 1
 
 
 class FinishedTasks:
-    """The records in `out/unfinished`: the tasks that an unfinished score has already played.
+    """Stores the tasks that an unfinished score has played, in the folder "unfinished" of `out`.
 
     Nothing is stored if `out` is None, or if the policy was given as an object and so has no
     fingerprint.

@@ -49,7 +49,8 @@ def scenario_of_task(task: str) -> Scenario:
 class TaskRuns:
     """The measurements of one policy on one task, with one entry for each group of runs.
 
-    Both lists are empty if the policy cannot play the task.
+    A task's runs are split into `GROUPS` equal groups, and only each group's mean is kept. Both
+    lists are empty if the policy cannot play the task.
 
     Attributes:
         figures: the mean weighted throughput of each group, or with queues its mean backlog.
@@ -82,7 +83,7 @@ class TaskJob:
     Attributes:
         task: the name of the task.
         policy: anything that `evaluate` accepts as a policy.
-        groups: the number of groups of runs to play.
+        groups: how many of the task's `GROUPS` equal groups of runs to play.
         channels: the `channels_digest` that the task's network must have, or None for no check.
     """
 
@@ -92,7 +93,11 @@ class TaskJob:
     channels: str | None = None
 
     def run(self, threads: int, advance: Advance) -> TaskRuns:
-        """Play the task. If the policy does not apply to it, return the reason as a refusal."""
+        """Play the task on `threads` threads, and return the measurements.
+
+        If the policy cannot play the task, the result has no measurements, and its `refusal` says
+        why. `advance` is told what share of the job has been done since its last call.
+        """
         scenario = scenario_of_task(self.task)
         network = scenario.network
         if self.channels not in (None, channels_digest(network)):
@@ -120,7 +125,12 @@ class TaskJob:
 def measure_task(
     policy: Any, network: Network, task: Task, groups: int, threads: int, advance: Advance
 ) -> tuple[list[float], list[float]]:
-    """Play the runs, and return each group's mean figure and its share of abandoned runs."""
+    """Play a task, and return two lists with one entry for each group of runs.
+
+    The task's runs are split into `GROUPS` equal groups, and the first `groups` of them are played.
+    The first list has each group's mean weighted throughput, or with queues its mean backlog. The
+    second has the share of its runs in which the policy gave up on a queue.
+    """
     plan = RolloutPlan(task.slots, 0, task.runs // GROUPS * groups, task.seed)
     total = plan.runs * plan.slots
     measured = roll_out(
@@ -134,16 +144,19 @@ def measure_task(
 def _abandoned_runs(measured: Measurements, slots: int) -> Array:
     """Return, for each run, whether the policy abandoned one of its queues.
 
-    A queue is abandoned if under half of its packets were delivered, and one of them waited for
-    over a quarter of the run. The total backlog alone would hardly punish a policy that gives up on
-    a user with little traffic. This rule is frozen with suite-v1.
+    A queue is abandoned if under half of its packets were delivered, and at the end one of them has
+    been waiting for over a quarter of the run. The total backlog alone would hardly punish a policy
+    that gives up on a user with little traffic. This rule is frozen with suite-v1.
     """
     got_few = measured.delivered < measured.queues[:, -1]
     return np.asarray(np.any(got_few & (measured.longest_wait > _LONG_WAIT * slots), axis=1))
 
 
 def _by_group(values: Array, groups: int) -> list[float]:
-    """Return the mean of the values in each group of runs, rounded for storing."""
+    """Split the runs' values into `groups` consecutive equal parts, and return each part's mean.
+
+    The means are rounded for storing.
+    """
     return [float(f"{mean:.{_DIGITS}g}") for mean in values.reshape(groups, -1).mean(axis=1)]
 
 

@@ -10,7 +10,10 @@ _LEAST_RIGHT_EDGE = 1.3
 
 
 def task_figure(scored: Score, rivals: list[Score]) -> Figure:
-    """Plot the score on each task, beside the scores of the `rivals` and the task's ceiling."""
+    """Plot the score on each task, beside the scores of the `rivals` and the task's ceiling.
+
+    The ceiling is an upper bound on the score. `rivals` are the scores of other policies.
+    """
     names = [task.name for task in scored.tasks]
     figure, axes = new_figure(9, 1.3 + 0.25 * len(names))
     edge = max(_LEAST_RIGHT_EDGE, *(1.05 * task.score_interval[1] for task in scored.tasks))

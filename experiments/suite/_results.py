@@ -43,10 +43,11 @@ class TaskScore:
         score_interval: the lower and upper end of the 95% bootstrap interval of `score`.
         scores: the score of each training seed.
         played: the measurements of each training seed. In each, `figures` lists the mean weighted
-            throughput, or with queues the mean backlog, of each group of runs. `starved` lists the
-            share of abandoned runs in each group: runs in which the policy gave up on a queue. It
-            has that name because it is the key in score files. `refusal` says why the policy cannot
-            play the task, or is None. `sees_state` says whether it saw the true channel states.
+            throughput, or with queues the mean backlog, of each of the equal groups into which the
+            task's runs are split. `starved` lists the share of abandoned runs in each group: runs
+            in which the policy gave up on a queue. It has that name because it is the key in score
+            files. `refusal` says why the policy cannot play the task, or is None. `sees_state` says
+            whether it saw the true channel states.
     """
 
     name: str
@@ -215,7 +216,7 @@ def require_valid_score(scored: Score, source: object) -> None:
 
 
 def groups_of(quick: bool) -> int:
-    """Return the number of groups of runs that a quick or a full score plays on each task."""
+    """Return how many of a task's equal groups of runs are played: 4 if `quick`, or else all 16."""
     return QUICK_GROUPS if quick else GROUPS
 
 

@@ -22,10 +22,10 @@ def ranked(scores: list[Score]) -> list[Score]:
 
 
 def rivals_of(scored: Score) -> list[Score]:
-    """Return the shipped scores, computed again on only the tasks and runs that `scored` covers.
+    """Return the scores that come with the package, best first, to compare `scored` with.
 
-    They are ranked. The scored policy itself is left out, and so is any policy that can play none
-    of these tasks.
+    They are computed again on only the tasks and runs that `scored` covers. The scored policy
+    itself is left out, and so is any policy that can play none of these tasks.
     """
     rivals = []
     for rival in shipped_scores():

@@ -117,7 +117,11 @@ def score(
 def _play_all(
     task_jobs: list[TaskJob], backend: Backend, finished: FinishedTasks, label: str
 ) -> dict[Any, TaskRuns]:
-    """Return the runs of every job. Only the jobs that have no stored record are played."""
+    """Return a dict from each job to its measurements.
+
+    A job that `finished` already holds is not played again. Each other job is stored there as soon
+    as it ends. `label` names the policy in the progress bar.
+    """
     done = {job: runs for job in task_jobs if (runs := finished.get(job))}
     if done:
         print(f"Resuming: {len(done)} of {len(task_jobs)} already played", file=sys.stderr)

@@ -33,7 +33,10 @@ class TrainingSeed(NamedTuple):
 
 
 def require_distinct(seeds: Sequence[TrainingSeed]) -> None:
-    """Refuse seeds that have the same object, baseline or weights on any task."""
+    """Raise `InputError` if two training seeds have the same policy on any task.
+
+    The same policy means the same object, the same baseline or the same weights.
+    """
     if len(seeds) < 2:
         return
     identities = [_identities(seed) for seed in seeds]
@@ -47,7 +50,7 @@ def require_distinct(seeds: Sequence[TrainingSeed]) -> None:
 def check_results_differ(
     seeds: Sequence[TrainingSeed], runs_by_task: Mapping[str, Sequence[TaskRuns]]
 ) -> None:
-    """Refuse seeds with the same source and results. Warn if only their results are the same.
+    """Warn if two training seeds have the same results, or refuse if their source is the same too.
 
     Copies of a source file may load different weights, so only their results show whether they are
     the same policy. Other seeds get only a warning, because different agents may well learn the
@@ -75,7 +78,10 @@ def _pair(seeds: Sequence[TrainingSeed], first: int, second: int) -> str:
 
 
 def _identities(seed: TrainingSeed) -> dict[str, list[object]]:
-    """Return what identifies the seed's policy on each task. Any one match makes it the same."""
+    """Return a dict from each task to a list of values that identify this seed's policy there.
+
+    Two seeds have the same policy on a task if their lists share any value.
+    """
     if seed.in_memory is not None:
         identity = _identity(seed.in_memory)
         return {task: [identity] for task in seed.by_task}
@@ -86,7 +92,10 @@ def _identities(seed: TrainingSeed) -> dict[str, list[object]]:
 
 
 def _origins(policy: Any) -> list[object]:
-    """Return the file and the name of a user's policy, which `mine.py:f` and `mine:f` share."""
+    """Return [(file, name)] for a policy in a user's source file, and [] for any other policy.
+
+    The pair is the same whether the policy was named as `mine.py:f` or as `mine:f`.
+    """
     code = getattr(policy, "source", None)
     if not isinstance(code, OwnCode) or code.program.module not in code.program.sources:
         return []

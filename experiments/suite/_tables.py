@@ -74,7 +74,11 @@ def task_table(scored: Score) -> Table:
 
 
 def score_text(scored: Score) -> str:
-    """Return what the command prints: the tasks, the policy beside its best rivals, a summary."""
+    """Return the text that the command `score` prints.
+
+    It has a table of the tasks, a table of the policy beside the three best scores that come with
+    the package, and a summary.
+    """
     nearby = standings(ranked([scored, *rivals_of(scored)[:_RIVALS_IN_TERMINAL]]))
     return "\n".join([table_text(task_table(scored)), table_text(nearby), f"{scored!r}\n"])
 
@@ -109,7 +113,7 @@ def latex_row(scored: Score) -> str:
 
 
 def _columns(scored: Score) -> dict[str, str]:
-    """Return the cells of a score's row in `standings`, by the heading of their column."""
+    """Return one score's row of the table of scores, as a dict from column heading to text."""
     cells = {}
     if scored.whole_suite:
         cells["overall"] = interval_text(scored.score, scored.score_interval)

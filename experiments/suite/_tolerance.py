@@ -42,7 +42,10 @@ class ScoreWithInterval(NamedTuple):
 
 
 def summaries_of(scored: Score) -> dict[str, ScoreWithInterval]:
-    """Return the summaries by name: the score of each complete track, and the overall score."""
+    """Return a dict with the score of each track that was scored in full, and the overall score.
+
+    The keys are the tracks' names and `OVERALL`. These scores are called summaries.
+    """
     tracks = {
         track: ScoreWithInterval(value, *ends)
         for track, value in scored.tracks.items()
@@ -78,12 +81,16 @@ class Tolerance:
             self._of_widths[name] = np.maximum(noise * self._slack / 2, unseeded) + ROUNDING
 
     def score_gaps(self, claimed: Score, task: str) -> Floats:
-        """Return a gap for each training seed. It is positive if the claim is the higher score."""
+        """Return (claimed score - replayed score) / tolerance on a task, for each training seed."""
         differences = np.subtract(claimed[task].scores, self._replayed[task].scores)
         return np.asarray(differences / self._of_scores[task])
 
     def task_gap(self, claimed: Score, task: str) -> float:
-        """Return the largest gap of a task's scores, its interval and its measurements."""
+        """Return the largest gap of a task's scores, its interval and its measurements.
+
+        A gap is the size of a difference between `claimed` and the replay, divided by its
+        tolerance. Above 1, it is too large to be noise.
+        """
         both = claimed[task], self._replayed[task]
         figures = (ScoreWithInterval(one.score, *one.score_interval) for one in both)
         by_seed = zip(*(one.played for one in (*both, self._again[task])), strict=True)
@@ -94,7 +101,11 @@ class Tolerance:
         )
 
     def summary_gap(self, claimed: Score, name: str) -> float:
-        """Return the gap of a track's score or of the overall score, with its interval."""
+        """Return how far one score of `claimed` is from the replay, in units of the tolerance.
+
+        `name` is a track or `OVERALL`. The score and the width of its interval are both compared,
+        and the larger gap is returned.
+        """
         both = summaries_of(claimed)[name], summaries_of(self._replayed)[name]
         return self._score_gap(name, *both)
 
@@ -110,10 +121,11 @@ class Tolerance:
     def _measurements_gap(
         self, task: str, claimed: TaskRuns, replayed: TaskRuns, again: TaskRuns
     ) -> float:
-        """Return the largest gap of the measurements, compared group by group.
+        """Return how far one seed's measurements are from the replay, in units of the tolerance.
 
-        The score alone would not show added scatter, or a change among results that are worse than
-        those of `random`.
+        The means of the groups of runs are compared one by one. The score alone would not show
+        added scatter, or a change among results that are worse than those of `random`. The result
+        is infinite if only one side refused the task or saw the channel states.
         """
         is_refused_alike = bool(claimed.refusal) == bool(replayed.refusal)
         if not is_refused_alike or claimed.sees_state != replayed.sees_state:
@@ -132,10 +144,11 @@ class Tolerance:
     def _groups_gap(
         self, claimed: list[float], replayed: list[float], again: list[float], least: float
     ) -> float:
-        """Return the gap between the claimed and the replayed values of the groups.
+        """Return the root mean square of `claimed` - `replayed`, in units of the tolerance.
 
-        They may differ by about as much as two independent sets of runs would. The tolerance is
-        never below `least`.
+        Each list has one value for each group of runs. The two may differ by about as much as two
+        independent sets of runs would. The tolerance grows if the second replay, `again`, differs
+        from the first, and it is never below `least`.
         """
         spread = _GROUP_DEVIATIONS * self._slack * float(np.std(replayed, ddof=1))
         unseeded = self._student * _distance(again, replayed)
@@ -145,9 +158,11 @@ class Tolerance:
 def _resamples(scored: Score, paired: bool = True) -> dict[str, Floats]:
     """Return the bootstrap resamples of each task, each complete track and the overall score.
 
-    A task has a column for each training seed. Only the runs are resampled, because the spread
-    between training seeds is the same in every replay. If `paired` is false, the reference policies
-    keep their mean values instead of being resampled together with the policy.
+    The result maps each name to an array with the measured score in row 0, and a resample in each
+    other row. A task has a column for each training seed, and the others have one column. Only the
+    runs are resampled, because the spread between training seeds is the same in every replay. If
+    `paired` is false, the two policies that score 0 and 1 keep their mean values instead of being
+    resampled together with the policy.
     """
     groups, by_task = groups_of(scored.quick), {}
     for task in scored.tasks:
@@ -166,7 +181,10 @@ def _resamples(scored: Score, paired: bool = True) -> dict[str, Floats]:
 
 
 def _averaged(runs: TaskRuns, groups: int) -> TaskRuns:
-    """Return runs in which every group has the mean value, so that resampling changes nothing."""
+    """Return the first `groups` groups of runs, each with the mean of them all as its value.
+
+    Resampling such groups changes nothing.
+    """
     first = runs.first(groups)
     return TaskRuns(
         [sum(first.figures) / groups] * groups, [sum(first.abandoned) / groups] * groups

@@ -112,9 +112,11 @@ def verify_score(path: str | os.PathLike[str], policy: Any, **options: Any) -> V
 
 
 def compare(claimed: Score, replayed: Score, again: Score) -> Verification:
-    """Compare a claimed score with its replay.
+    """Compare the score that a file claims with `replayed`, the score from playing it again.
 
-    `again` is a second replay. If there is none, pass `replayed` again.
+    The result has a verdict for each task, each complete track and the overall score. `again` is a
+    second replay, which widens the tolerance if it differs from the first. If there is none, pass
+    `replayed` again.
     """
     tolerance = Tolerance(replayed, again)
     tasks = [

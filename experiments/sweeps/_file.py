@@ -97,7 +97,11 @@ def _checked(path: Path, settings: dict[str, Any]) -> SweepFile:
 def _axis(
     settings: dict[str, Any], key: str, check: Callable[[str, Any], Item], default: list[Item]
 ) -> list[Item]:
-    """Return the list under `key`, after checking each entry and that none is repeated."""
+    """Return the list under `key`, after checking each entry and that none is repeated.
+
+    `check(where, entry)` returns the entry's checked value, and `where` names the entry in errors.
+    If the file has no such key, `default` is returned.
+    """
     if key not in settings:
         return default
     given = settings[key]

@@ -36,7 +36,10 @@ class SweepCell:
     source: Portable | Settings
 
     def first_job(self) -> MeasurementJob | TrainingJob:
-        """Return the job that trains this cell's agent, or else the one that measures it."""
+        """Return the job that trains this cell's agent if it needs training.
+
+        Otherwise, return the job that measures the cell's policy.
+        """
         if isinstance(self.source, Settings):
             return TrainingJob(self.scenario, replace(self.source, seed=self.plan.seed))
         return self.measurement(self.source)
@@ -50,7 +53,10 @@ class SweepCell:
 
 
 def cells_of(sweep: SweepFile) -> list[SweepCell]:
-    """Return the cells in the file's order: by scenario, then by load, policy and seed."""
+    """Return a `SweepCell` for each combination of a scenario, a load, a policy and a seed.
+
+    They are in the file's order: by scenario, then by load, policy and seed.
+    """
     try:
         sources: dict[str, Portable | Settings] = {
             **{name: _policy(name, sweep.path) for name in sweep.policies},
@@ -71,7 +77,10 @@ def cells_of(sweep: SweepFile) -> list[SweepCell]:
 
 
 def _scenarios(sweep: SweepFile) -> list[tuple[Scenario, RolloutPlan]]:
-    """Load each scenario, check the size of the grid, and return each with its plan of runs."""
+    """Return a pair (loaded scenario, plan of runs) for each scenario of the sweep.
+
+    The sweep is refused if it is too large. The plans have seed 0, which the caller replaces.
+    """
     scenarios, cell_users = [], 0
     for name in sweep.scenarios:
         try:
@@ -102,7 +111,10 @@ def _at_load(scenario: Scenario, load: Load) -> Scenario:
 
 
 def check_code(cells: Iterable[SweepCell], sweep_file: Path) -> None:
-    """Import the user's own policies in these cells, so that an error shows before any runs."""
+    """Import the user's own policies in these sweep cells, so that an error shows before any run.
+
+    `sweep_file` is named in the error message.
+    """
     try:
         for source in dict.fromkeys(cell.source for cell in cells):
             if isinstance(source, Portable):

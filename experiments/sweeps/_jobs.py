@@ -29,7 +29,11 @@ _training_lock = threading.Lock()
 
 
 class TrainedAgent(NamedTuple):
-    """The outcome of a `TrainingJob`. `curve` is its learning curve of the quantity `figure`."""
+    """The outcome of a `TrainingJob`: the agent and its learning curve.
+
+    `figure` is the name of the metric that validation measured. `curve` has one pair [slots played
+    in training, value of that metric] for each validation.
+    """
 
     agent: Agent
     figure: str
@@ -93,7 +97,11 @@ class TrainingJob(_KeyedJob):
         return not isinstance(self.training, EvolutionSettings)
 
     def run(self, threads: int, advance: Advance) -> TrainedAgent:
-        """Train the agent from its first step. A resumed SB3 run would end with other weights."""
+        """Train the agent from the start, and return it with its learning curve.
+
+        An interrupted job is never resumed, because a resumed SB3 run would end with other weights.
+        Only evolution uses `threads`.
+        """
         options = EvolutionOptions() if self.needs_sb3 else EvolutionOptions(jobs=threads)
         turn = _training_lock if self.needs_sb3 else contextlib.nullcontext()
         with turn, tempfile.TemporaryDirectory() as folder:

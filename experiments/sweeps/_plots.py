@@ -82,7 +82,7 @@ def policy_figure(title: str, points: list[SweepPoint]) -> Figure:
 
 
 def _curve(axes: Axes, points: list[SweepPoint], name: str, style: dict[str, Any]) -> None:
-    """Draw one policy's values of the quantity `name` against load, with error bars."""
+    """Draw one policy's values of the metric `name` against load, with error bars."""
     spreads = [point.spread(name) for point in points]
     means = [spread.mean if spread else np.nan for spread in spreads]
     axes.plot([_load(point) for point in points], means, color=style["color"], linewidth=1.2)
@@ -110,7 +110,10 @@ def _shortened(text: str, most: int = 32) -> str:
 
 
 def _filling(point: SweepPoint, name: str) -> dict[str, str]:
-    """Return the style of a marker, which is hollow for a backlog that may not have settled."""
+    """Return the matplotlib keywords that make a marker hollow, or {} for a filled marker.
+
+    It is hollow if the metric `name` is the backlog, and the point's stability is undecided.
+    """
     return _HOLLOW if name == "mean_backlog" and point.stable is None else {}
 
 

@@ -1,4 +1,4 @@
-"""Combines the cells that differ only in their seed, for the plots and tables of the report."""
+"""Combines a sweep's results that differ only in their seed, for its plots and tables."""
 
 from dataclasses import dataclass
 from statistics import fmean
@@ -44,7 +44,11 @@ class SweepPoint:
         return False if False in verdicts else None if None in verdicts else True
 
     def spread(self, figure: str) -> Spread | None:
-        """Return the `Spread` of the field `figure` of the results, or None if a seed lacks it."""
+        """Return a metric's mean over the seeds, and a range that covers all their intervals.
+
+        `figure` names the metric, which is a field of `Result` such as "mean_backlog". The result
+        is None if any seed has no value for it.
+        """
         values = [getattr(result, figure) for result in self.results]
         if None in values:
             return None
@@ -57,6 +61,7 @@ class SweepPoint:
 
 
 def points_by_scenario(finished: Finished) -> dict[str, list[SweepPoint]]:
+    """Return a dict from each scenario's name to its points, one for each load and policy."""
     points: dict[str, dict[tuple[Load, str], SweepPoint]] = {}
     for cell, result in finished.items():
         rates = cell.scenario.network.arrival_rates

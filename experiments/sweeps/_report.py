@@ -64,7 +64,10 @@ def _notes(scenario: Scenario) -> list[str]:
 
 
 def _figures(name: str, points: list[SweepPoint]) -> Iterator[tuple[str, str, Figure]]:
-    """Yield the plots of one scenario, each as the end of its file name, a caption and a figure."""
+    """Yield (end of the file name, caption, matplotlib figure) for each plot of one scenario.
+
+    There are no plots if the scenario has more than `_MOST_POLICIES_DRAWN` policies.
+    """
     if len({point.label for point in points}) > _MOST_POLICIES_DRAWN:
         return
     queued = [point for point in points if point.offered is not None]
@@ -103,9 +106,10 @@ def _table(points: list[SweepPoint]) -> Table:
 
 
 def _placed(points: list[SweepPoint]) -> Iterator[tuple[SweepPoint, str]]:
-    """Yield each point with its place in the ranking, load by load and with the best first.
+    """Yield each point with its rank as text, such as "2", or "1=" for a tie.
 
-    A reference policy or an unstable policy gets "-" instead of a place.
+    The points come load by load, with the best first. An unstable policy gets "-". So does a
+    reference policy, which knows more than the others.
     """
     for load in dict.fromkeys(point.load for point in points):
         best_first = sorted((point for point in points if point.load == load), key=_merit)
@@ -125,7 +129,11 @@ def _merit(point: SweepPoint) -> tuple[bool, int, float]:
 
 
 def _overlap(point: SweepPoint, best: SweepPoint) -> bool:
-    """Return whether two points tie: they have the same verdict, and their ranges overlap."""
+    """Return whether two points tie in the ranking.
+
+    They tie if they have the same stability verdict, both or neither are reference policies, and
+    their `Spread`s of the ranking metric overlap.
+    """
     name = objective_of(point).reported.name
     one, other = point.spread(name), best.spread(name)
     if one is None or other is None or _merit(point)[:2] != _merit(best)[:2]:

@@ -18,7 +18,11 @@ from markov_downlink.experiments.sweeps._tables import Failed, Finished, csv_fil
 
 
 class SweepSummary(NamedTuple):
-    """The finished and the failed cells, and how many were `reused` from an earlier run."""
+    """The outcome of a sweep. A cell is one combination of scenario, load, policy and seed.
+
+    `finished` maps each finished cell to its `Result`, and `failed` maps each failed cell to the
+    reason. `reused` counts the finished cells that an earlier run had already stored.
+    """
 
     finished: Finished
     failed: Failed
@@ -30,7 +34,8 @@ def run_sweep(
 ) -> SweepSummary:
     """Run the sweep file at `path`, and write its results into `folder`.
 
-    Cells that the folder already holds are reused. `jobs` and `scheduler` are as in `open_backend`.
+    Each combination of a scenario, a load, a policy and a seed is a cell. Cells that the folder
+    already holds are reused. `jobs` and `scheduler` are as in `open_backend`.
     """
     sweep = read_sweep_file(path)
     count_jobs(jobs)  # Refuse a bad value even if no cell is missing.

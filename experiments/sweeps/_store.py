@@ -78,7 +78,11 @@ class SweepStore:
         write_json(self._record_path(job), record | {"checksum": digest(record)})
 
     def publish(self, files: Mapping[str, str | bytes]) -> None:
-        """Write tables, plots or the report, and add their names to the marker file."""
+        """Write tables, plots or the report, given as a dict from relative path to content.
+
+        The paths are also listed in the file that marks the folder as a sweep's, so that a later
+        run can delete those that it no longer writes.
+        """
         self._list_outputs(self._outputs | files.keys())
         for name, content in files.items():
             write_view(self.folder / name, content)

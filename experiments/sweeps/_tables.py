@@ -26,7 +26,10 @@ def csv_files(finished: Finished, failed: Failed) -> dict[str, str | bytes]:
 
 
 def _cell_columns(cell: SweepCell) -> dict[str, Any]:
-    """Return the columns that identify a cell, with which every row starts."""
+    """Return the CSV columns that start every row: the scenario, load, policy and seed.
+
+    A last column says whether the users are saturated.
+    """
     return {
         "scenario": cell.scenario.name,
         # Leave out the word "saturated", so that programs read this column as numbers.

@@ -78,7 +78,11 @@ def number_list(option: str, text: str) -> list[float]:
 
 
 def policies_named(names: list[str], allow_pickle: bool) -> list[Any]:
-    """Return the policies for the --policy values. Zip files are opened only if that is allowed."""
+    """Return the values of --policy as a list that `evaluate` accepts.
+
+    If `allow_pickle` is true, each name that ends in ".zip" is replaced by the policy that is read
+    from that file. All other names are returned as they are.
+    """
     from markov_downlink.evaluation import portable
 
     return [
@@ -88,7 +92,10 @@ def policies_named(names: list[str], allow_pickle: bool) -> list[Any]:
 
 
 def prints_aside() -> AbstractContextManager[Any]:
-    """Send prints to standard error, so that a user's policy cannot spoil the command's output."""
+    """Return a context in which `print` writes to standard error.
+
+    A user's policy that prints then cannot spoil the command's output.
+    """
     return redirect_stdout(sys.stderr)
 
 
