@@ -63,7 +63,10 @@ class Agent:
 
     @property
     def trained_on(self) -> dict[str, Any]:
-        """The settings in `_TRAINED_ON` that had other values than the default in training."""
+        """A dictionary of the training network's `servers` and `known_statistics`, if unusual.
+
+        The dictionary is empty for an agent that was trained with one server and known statistics.
+        """
         stored = {key: self.description.get(key, usual) for key, usual in _TRAINED_ON.items()}
         return {key: value for key, value in stored.items() if value != _TRAINED_ON[key]}
 
@@ -106,8 +109,9 @@ class Agent:
     def noise(self, network: Network, linear_only: bool = False) -> dict[str, Array]:
         """Return the standard deviation with which evolution perturbs each weight.
 
-        The result has only the sets of weights that are used on `network`. With `linear_only`, a
-        gated index changes only the one linear index whose gate is always open.
+        The result has the keys and array shapes of `weights`, but only for the sets of weights that
+        are used on `network`. With `linear_only`, a gated index changes only the one linear index
+        whose gate is always open.
         """
         architecture = self.description["architecture"]
         if architecture == GATED:
@@ -128,7 +132,7 @@ class Agent:
 def make_agent(
     architecture: str, network: Network, /, weights: Mapping[str, Array], **provenance: Any
 ) -> Agent:
-    """Describe weights that were trained on `network`, and return them as an agent.
+    """Return an `Agent` with these weights, and with a description of its training on `network`.
 
     The keywords in `provenance`, such as the seed, are added to the description.
     """
@@ -144,7 +148,10 @@ def make_agent(
 
 
 def untrained_agent(network: Network) -> Agent:
-    """Return a gated index whose learned factor is 1, so that it plays its classical rule."""
+    """Return a new gated-index agent, whose learned factor is 1.
+
+    It therefore plays a classical rule: MaxWeight with queues, and Whittle's policy without.
+    """
     return make_agent(GATED, network, first_weights())
 
 

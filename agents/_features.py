@@ -93,7 +93,11 @@ def constants_of(known: Statistics) -> Constants:
 def survey(
     known: Statistics, constants: Constants, view: View, candidates: Ints, indices: Floats
 ) -> Context:
-    """Summarise the slot, and write the candidates and their weighted Whittle indices."""
+    """Return the `Context` of this slot, and fill the arrays `candidates` and `indices`.
+
+    The candidates' user numbers go to the first `n_candidates` entries of `candidates`. For each
+    candidate n, `indices[n]` becomes its Whittle index times its weight over the largest weight.
+    """
     n_waiting = backlog = longest = 0
     for user in range(view.queues.size):
         candidates[n_waiting] = user
@@ -126,7 +130,10 @@ def write_features(
     index: float,
     out: Array,
 ) -> None:
-    """Write one candidate's FEATURES to `out`, each scaled to about [-1, 1]."""
+    """Write one candidate's FEATURES to the start of `out`, each scaled to about [-1, 1].
+
+    `index` is the user's weighted Whittle index, as `survey` computed it.
+    """
     seen = user_of(known, view, user)
     belief, queue, p01, p10 = seen.belief, seen.queue, seen.p01, seen.p10
     stationary, weight = p01 / (p01 + p10), seen.weight / constants.top_weight
@@ -155,7 +162,11 @@ def write_features(
 
 
 def user_features(observations: Any, network: Network) -> Array:
-    """Return a row of FEATURES for each user of each observation, or zeros for a non-candidate."""
+    """Return the FEATURES of every user, as an array of shape (observations, users, N_FEATURES).
+
+    A single observation counts as a batch of one. A user's row is all zeros if its queue is empty
+    while another user has a packet.
+    """
     arrays = as_mapping(observations, network)
     if "p01" in arrays and "belief" not in arrays:
         raise InputError(

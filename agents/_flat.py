@@ -84,7 +84,10 @@ class FlatPolicy(CompiledPolicy):
         )
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
-        """Return zeros for the LSTM's output and cell state. Each int64 holds two float32."""
+        """Return zeros for the LSTM's output and cell state, or an empty array for an MLP.
+
+        Each int64 holds two float32.
+        """
         return np.zeros(WIDTH * self._recurrent, np.int64)
 
 
@@ -92,7 +95,10 @@ class FlatPolicy(CompiledPolicy):
 def fill_lstm_features(
     ack: Array, last_used: Ints, belief: Array, queues: Ints, out: Array
 ) -> None:
-    """Write the LSTM_FEATURES of a batch of envs to `out`, one row for each env."""
+    """Write the LSTM_FEATURES of a batch of envs to `out`, one row for each env.
+
+    A row holds the first feature of all users, then the second feature of all users, and so on.
+    """
     for row in range(len(out)):
         _write_lstm_features(View(0, ack[row], last_used[row], belief[row], queues[row]), out[row])
 
@@ -158,7 +164,7 @@ def _lstm_k_servers(parameters: _Parameters, view: View, memory: Ints, actions: 
 
 @inlined
 def _serve_best(parameters: _Parameters, view: View, actions: Ints) -> None:
-    """Serve the K best users, with the scores clipped to [-1, 1] as SB3 did in training."""
+    """Fill `actions` with the K best users. The scores are clipped to [-1, 1], as in training."""
     for user in range(view.queues.size):
         parameters.ranker.scores[user] = min(max(parameters.score.out[user], -1), 1)
     fill_with_best(parameters.ranker, view.last_used, actions)

@@ -167,7 +167,11 @@ def _rule_of(present: Presenter) -> Rule:
 
 @inlined
 def _score_all(parameters: _Parameters, view: View, servers: int) -> bool:
-    """Write every user's score, and return whether MaxWeight gave the scores.
+    """Write every user's score to `parameters.ranker`, and return whether MaxWeight gave them.
+
+    MaxWeight replaces the neural network if a queue is longer than `parameters.handover`, or if
+    there are no more candidates than `servers`. The candidates are the users that have a packet, or
+    all users if none has one. Any other user scores minus infinity.
 
     Each stage runs for all candidates before the next stage starts, so that the processor can
     overlap their work.
@@ -203,7 +207,7 @@ def _first_layer(matrix: Array, features: Array, hidden: Array, place: int) -> N
 
 @inlined
 def _score(layers: _Layers, hidden: Array, place: int) -> float:
-    """Apply the last two layers to one candidate, and return its score.
+    """Return the score of candidate number `place`, from its first layer's outputs in `hidden`.
 
     The even and odd inputs have separate sums, which the processor can compute in parallel.
     """

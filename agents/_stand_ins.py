@@ -64,7 +64,10 @@ def make_stand_in(network: Network) -> StandIn:
 
 @inlined
 def through_loss(stand_in: StandIn, view: View, memory: Ints) -> View:
-    """Return the view of lossy channels, with each belief replaced by the chance of an ACK."""
+    """Return a `View` of lossy channels in which each belief is the probability of an ACK.
+
+    Every age in it is 1. Its beliefs are stored in `stand_in.belief`, which is overwritten.
+    """
     for user in range(view.queues.size):
         off, on = stand_in.success[user, 0], stand_in.success[user, 1]
         stand_in.belief[user] = off + (on - off) * np.float32(view.belief[user])
@@ -73,7 +76,12 @@ def through_loss(stand_in: StandIn, view: View, memory: Ints) -> View:
 
 @inlined
 def as_estimated(stand_in: StandIn, view: View, memory: Ints) -> View:
-    """Update the estimates from the last feedback, and return the view that they give."""
+    """Update the channel estimates from the last feedback, and return a `View` based on them.
+
+    In that view each belief is the estimated probability of an ACK, and every age is 1. `memory`
+    comes from `first_estimates`, and is updated in place. The beliefs, p01 and p10 in `stand_in`
+    are overwritten.
+    """
     (estimates,) = update_estimates(stand_in.bank, view, memory)
     for user in range(estimates.size):
         estimate, known = estimates[user], stand_in.known
@@ -99,6 +107,10 @@ class FeatureReader:
             self._memory = np.tile(self._first, (n_envs, 1))
 
     def __call__(self, observations: Any, first_env: int = 0) -> Array:
+        """Return the features of `observations`, with shape (envs, users, N_FEATURES).
+
+        The observations come from consecutive envs, of which the first has the index `first_env`.
+        """
         network = self._network
         if not isinstance(network, HiddenNetwork) and not is_lossy(network):
             return user_features(observations, network)
@@ -141,7 +153,10 @@ def _chain_of_outcomes(p01: Any, p10: Any, off: Any, spread: Any) -> tuple[Any, 
 def _estimate(
     stand_in: StandIn, ack: Array, last_used: Ints, queues: Ints, memory: Ints, shown: Floats
 ) -> None:
-    """Update each env's estimates, and write the stand-ins' p01, p10 and belief to `shown`."""
+    """Update each env's estimates in its row of `memory`, and write the stand-ins to `shown`.
+
+    `shown` has the shape (3, envs, users). Its first axis holds p01, p10 and the belief.
+    """
     for row in range(len(ack)):
         view = View(0, ack[row], last_used[row], stand_in.belief, queues[row])
         as_estimated(stand_in, view, memory[row])

@@ -40,7 +40,10 @@ def write_tensors(path: Path, tensors: Mapping[str, Array], description: dict[st
 
 
 def read_tensors(path: Path, newest_version: int) -> tuple[dict[str, Array], dict[str, Any]]:
-    """Return a file's tensors and description, after checking its version and checksum."""
+    """Return a file's arrays by key, and its description as a dictionary.
+
+    The file is refused if its checksum is wrong, or if its format is newer than `newest_version`.
+    """
     if path.suffix == ".zip":
         raise InputError(
             f"{path} is an SB3 zip, and loading one runs the pickled code in it. If you trust it, "

@@ -20,7 +20,10 @@ _SHOWN_FIRST = (
 
 
 def find_baselines(folders: Iterable[ModuleType]) -> dict[str, type[CompiledPolicy]]:
-    """Return the policy classes that these packages import, by name and in the order of tables."""
+    """Return a dictionary from name to class, of the policies that the packages `folders` import.
+
+    The entries are in the order in which lists and tables show the baselines.
+    """
     found: dict[str, type[CompiledPolicy]] = {}
     for folder in folders:
         for policy in vars(folder).values():

@@ -30,10 +30,10 @@ class Checkpoint:
     Attributes:
         identity: The settings that must be unchanged when the run is resumed.
         steps_done: The number of slots played in training so far.
-        curve: One pair [steps done, validation figure] for each validation.
+        curve: One pair [steps done, value of the validation metric] for each validation.
         learner: The arrays needed to continue, such as the latest weights and the optimiser's
             state.
-        best: The agent with the best validation figure so far.
+        best: The agent with the best value of the validation metric so far.
     """
 
     identity: dict[str, Any]
@@ -43,7 +43,7 @@ class Checkpoint:
     best: Agent | None = None
 
     def offer(self, agent: Agent, validation: Validation) -> None:
-        """Validate an agent, add it to the curve, and keep it if it beats all earlier ones."""
+        """Measure an agent, add its value to `curve`, and make it `best` if it is the best yet."""
         figure, sign = validation.measure(agent), 1 if validation.higher_is_better else -1
         if all(sign * figure > sign * earlier for _, earlier in self.curve):
             self.best = agent
@@ -81,7 +81,7 @@ def open_run(folder: Path, identity: dict[str, Any], resume: bool) -> Checkpoint
 
 
 def algo_of_run(folder: Path) -> str | None:
-    """Return the algorithm of the run in `folder`, or None if the folder holds no run."""
+    """Return the name of the algorithm of the run in `folder`, or None if it holds no run."""
     path = folder / _CHECKPOINT_FILE
     return _read(path)[1]["identity"].get("algo") if os.path.isfile(path) else None  # noqa: PTH113
 
@@ -92,7 +92,10 @@ def _read(path: Path) -> tuple[dict[str, Array], _Description]:
 
 
 def store_run(folder: Path, checkpoint: Checkpoint, figure_name: str) -> None:
-    """Write the checkpoint, the best agent, its readable description and the learning curve."""
+    """Write the checkpoint, the best agent, its readable description and the learning curve.
+
+    `figure_name` is the name of the validation metric, and heads its column in `curve.csv`.
+    """
     best = checkpoint.best
     assert best is not None
     tensors = {f"learner.{key}": value for key, value in checkpoint.learner.items()}

@@ -68,7 +68,11 @@ SETTING_KEYS = tuple(dict.fromkeys(_FOR_SB3 + _FOR_EVOLUTION))
 
 
 def settings_of(given: dict[str, Any], usual_algo: str) -> Settings:
-    """Check a user's settings, and return them. `usual_algo` applies if they name no algorithm."""
+    """Check the keywords `given` to `train`, and return them as a settings object.
+
+    It is an `EvolutionSettings` for evolution, and a `TrainSettings` for any other algorithm.
+    `usual_algo` is the algorithm to use if `given` has no "algo".
+    """
     require_keywords("train", given, SETTING_KEYS)
     given = {"algo": usual_algo} | given
     algo = one_of("algorithm", given["algo"], (EVOLUTION, *ALGORITHM_NAMES))

@@ -24,10 +24,11 @@ _VALIDATION_NETWORKS = 16
 def measure_objective(
     policy: CompiledPolicy, network: Network, slots: int, seed: int, always_weighted: bool = False
 ) -> float:
-    """Play one run, and return the value of the network's objective, whether or not it settled.
+    """Play `policy` for `slots` slots, and return its objective, such as the mean backlog.
 
-    The users' weights count if they do in reports, or if `always_weighted` is true. If the
-    channels are drawn anew for each run, several runs share the slots.
+    The value is returned even if the queues are still growing. The users' weights count if they do
+    in reports, or if `always_weighted` is true. If the channels are drawn anew for each run, the
+    slots are divided among several runs, and the result is their mean.
     """
     runs = _VALIDATION_NETWORKS if callable(network) else 1
     plan = make_plan(network, slots // runs, runs, 0, None)
@@ -42,8 +43,8 @@ class Validation:
     """Measures an agent on fixed networks with a fixed seed, so that agents can be compared.
 
     Attributes:
-        name: The name of the figure that is measured, such as "mean_backlog".
-        higher_is_better: Whether an agent with a higher figure is the better one.
+        name: The name of the metric that is measured, such as "mean_backlog".
+        higher_is_better: Whether an agent with a higher value of that metric is the better one.
     """
 
     def __init__(self, networks: Sequence[Network], slots: int, always_weighted: bool) -> None:
@@ -54,7 +55,7 @@ class Validation:
         self.higher_is_better = objective.higher_is_better
 
     def measure(self, agent: Agent) -> float:
-        """Return the geometric mean of the agent's figure over the networks."""
+        """Play the agent on each network, and return the geometric mean of the metric's values."""
         policies: list[Any] = [runnable(agent, scenario_of(one)) for one in self._networks]
         figures = [
             measure_objective(policy, network, self._slots, VALIDATION_SEED, self._is_weighted)
@@ -68,7 +69,8 @@ def validation_for(
 ) -> Validation:
     """Return the validation for one network, or for a fixed sample of random networks.
 
-    One network is played for `slots` slots, and each random network for a quarter of that.
+    One network is played for `slots` slots, and each random network for a quarter of that. With
+    `always_weighted`, the users' weights count in the metric even where reports leave them out.
     """
     if isinstance(source, Network):
         return Validation([source], slots, always_weighted)

@@ -115,9 +115,10 @@ _LEAST = 1e-4
 def write_queued_user(
     channel: SeenChannel, track: Any, view: View, user: int, scales: tuple[float, ...], out: Array
 ) -> None:
-    """Write the inputs of one user of a network with queues.
+    """Write the 16 inputs of one user of a network with queues to the start of `out`.
 
-    `scales` holds the user's weight, 1 / mean U and N / K. An empty queue counts as one packet.
+    `scales` holds the user's weight, 1 / (the candidates' mean queue length), and the number of
+    users per server. An empty queue counts as one packet.
     """
     weight, per_mean_queue, crowding = scales
     optimism = _CHANCE_BONUS * channel.doubt + _LEAST
@@ -136,7 +137,7 @@ def write_queued_user(
 def write_queued_network(
     view: View, servers: int, counts: tuple[int, bool], sums: tuple[float, ...], out: Array
 ) -> None:
-    """Write the inputs that describe a whole network with queues.
+    """Write the 8 inputs that describe a whole network with queues to the start of `out`.
 
     `counts` holds the number of candidates, and whether their queues are empty. `sums` holds the
     candidates' mean queue length, the running mean of the backlog, and the sum of rate / m. The two
@@ -154,7 +155,10 @@ def write_queued_network(
 
 @inlined
 def bonus_after(uses: float) -> float:
-    """Return the scale of the exploration bonus, given the total uses of all channels."""
+    """Return the scale of the exploration bonus, given how often all users have been served.
+
+    `uses` is that count, in which older slots count less.
+    """
     return _INDEX_BONUS * math.sqrt(math.log(1 + uses))
 
 
@@ -162,9 +166,11 @@ def bonus_after(uses: float) -> float:
 def write_saturated_user(
     channel: SeenChannel, track: Any, view: View, user: int, scales: tuple[float, ...], out: Array
 ) -> float:
-    """Write the inputs of one saturated user, and return the value of its classical rule.
+    """Write the 16 inputs of one saturated user to `out`, and return its classical rule's value.
 
-    `scales` holds the user's weight divided by the price, and the result of `bonus_after`.
+    That value is weight × (Whittle index + exploration bonus) / price. The price is the running
+    mean of the lowest such product among the served users. `scales` holds the user's weight divided
+    by the price, and the result of `bonus_after`.
     """
     weight, bonus = scales
     worth = weight * (channel.whittle + bonus * channel.doubt + _LEAST)
@@ -183,7 +189,7 @@ def write_saturated_user(
 def write_saturated_network(
     view: View, servers: int, whole: Any, field: tuple[float, float], out: Array
 ) -> None:
-    """Write the inputs that describe a whole saturated network.
+    """Write the 8 inputs that describe a whole saturated network to the start of `out`.
 
     `field` holds the highest value of the classical rule, and the approximate number of users that
     are close to the threshold for being served.

@@ -5,7 +5,7 @@ user's own inputs, a weighted mean of those inputs over the candidates, and the 
 The inputs are clipped too, so the factor is bounded for any weights.
 
 The candidates are the users that compete for a server in this slot, and `place` is a position in
-their list. One SIMD vector (`Lanes`) holds SINGLES = 16 numbers.
+their list. `Lanes` is the type of one SIMD vector, which holds SINGLES = 16 float32 numbers.
 """
 
 import functools
@@ -29,7 +29,7 @@ from markov_downlink._support.compiler.lanes import (
 from markov_downlink.agents.gated._inputs import INPUTS
 from markov_downlink.envs import Word, copy_apart, zeros_apart
 
-Sums = tuple[Lanes, Lanes]  # the partial sums of the gates and of the indices
+Sums = tuple[Lanes, Lanes]  # the weighted sums of inputs so far: of the 16 gates and 16 indices
 
 _HALF = SINGLES // 2  # the number of inputs that describe the network
 N_ROWS = 2 * SINGLES + _HALF
@@ -54,7 +54,11 @@ class Layer(NamedTuple):
 
 
 def make_layer(matrix: Array, kind: str, n_users: int) -> Layer:
-    """Build the layer for `INPUTS[kind]`. `matrix` has N_ROWS rows for each set of weights."""
+    """Return the `Layer` for the inputs `INPUTS[kind]`, with workspace for `n_users` users.
+
+    `matrix` has N_ROWS rows, one for each input, for each set of weights. A row holds that input's
+    weights in the 16 gates, and then its weights in the 16 indices.
+    """
     sizes = (n_users * SINGLES, 2 * SINGLES, n_users, n_users * SINGLES)
     workspace = (zeros_apart(size, np.float32) for size in sizes)
     return Layer(copy_apart(matrix.ravel(), np.float32), _scaling(kind), *workspace)
@@ -73,9 +77,12 @@ def _scaling(kind: str) -> Array:
 
 @inlined
 def prepare_inputs(layer: Layer, row: int, n_candidates: int) -> Sums:
-    """Scale the inputs in place, and return the part of the sums that all candidates share.
+    """Scale the inputs in `layer` in place, and return the `Sums` that all candidates share.
 
-    `row` is the first row of the set of weights to use.
+    The result is a pair of vectors, for the 16 gates and the 16 indices. It covers the network's
+    inputs and the mean of the candidates' inputs, and `score_of` adds a candidate's own inputs.
+    This function also fills `layer.rule`. `row` is the row of `layer.matrix` at which the set of
+    weights to use begins.
     """
     sums, total_weight = load(layer.scaling, 0) * 0, 0.0
     for place in range(n_candidates):
@@ -94,7 +101,11 @@ def prepare_inputs(layer: Layer, row: int, n_candidates: int) -> Sums:
 
 @inlined
 def score_of(layer: Layer, row: int, place: int, shared: Sums, share: float) -> float:
-    """Return a candidate's score: log₂(classical rule) + share × log₂(learned factor)."""
+    """Return a candidate's score: log₂(classical rule) + share × log₂(learned factor).
+
+    `place` is the candidate's position in the list of candidates. `shared` is what `prepare_inputs`
+    returned for the same `row`.
+    """
     gates, indices = _add_vector(layer.matrix, row, layer.users, place * SINGLES, shared)
     learned = _clipped(gates, -1, 1) * indices
     return float(total(multiply_add(learned, share, load(layer.rule, place * SINGLES))))
@@ -102,9 +113,13 @@ def score_of(layer: Layer, row: int, place: int, shared: Sums, share: float) -> 
 
 @inlined
 def _add_vector(matrix: Array, row: int, inputs: Array, first: int, sums: Sums) -> Sums:
-    """Add the weighted values of 16 inputs to `sums`.
+    """Return a new pair of vectors: `sums` plus the weighted values of 16 consecutive inputs.
 
-    The two halves have separate sums, which the processor can compute in parallel.
+    The pair has one vector for the 16 gates and one for the 16 indices. Each input has its own row
+    of weights: `inputs[first + i]` is multiplied by row `row + i` of `matrix`.
+
+    The first eight inputs and the last eight are summed separately, so that the processor can
+    compute the two sums in parallel.
     """
     nothing = load(matrix, 0) * 0
     low = _add_rows(matrix, row, inputs, first, sums)
@@ -114,6 +129,7 @@ def _add_vector(matrix: Array, row: int, inputs: Array, first: int, sums: Sums) 
 
 @inlined
 def _add_rows(matrix: Array, row: int, inputs: Array, first: int, sums: Sums) -> Sums:
+    """Return a new pair of vectors as `_add_vector` does, but for 8 consecutive inputs."""
     gates, indices = sums
     for step in range(_HALF):
         at, value = (row + step) * _ROW, inputs[Word(first + step)]
@@ -124,7 +140,7 @@ def _add_rows(matrix: Array, row: int, inputs: Array, first: int, sums: Sums) ->
 
 @inlined
 def _log2(values: Lanes) -> Lanes:
-    """Approximate log₂ by an increasing function whose error is at most 0.002."""
+    """Return log₂ of each value, approximated by an increasing function to within 0.002."""
     values = _clipped(values, _LEAST, _MOST)
     rest = mantissa(values) - 1
     return exponent(values) + rest * (1.4235 + rest * (0.1642 * rest - 0.5877))
@@ -138,6 +154,6 @@ def _scaled(scaling: Array, start: int, logs: Lanes) -> Lanes:
 
 @inlined
 def _clipped(lanes: Lanes, least: float, most: float) -> Lanes:
-    """Clip each value to [least, most]. NaN becomes `least`."""
+    """Return the SIMD vector with each value clipped to [least, most]. NaN becomes `least`."""
     lanes = where(lanes > least, lanes, least)
     return where(most > lanes, lanes, most)

@@ -77,7 +77,10 @@ class Memory(NamedTuple):
 
 
 def told_of(network: Network) -> tuple[Array, bool]:
-    """Return the told statistics of each channel, and whether any channel is lossy."""
+    """Return an array with a `_TOLD` record for each user, and whether any channel is lossy.
+
+    A record holds the statistics that the agent is given. It is all zeros if they are hidden.
+    """
     told = np.zeros(network.n_users, _TOLD)
     if isinstance(network, HiddenNetwork):
         return told, False
@@ -100,7 +103,11 @@ def first_memory(network: Network, queues: Ints, price: float) -> Ints:
 
 @inlined
 def remember(knowledge: Knowledge, view: View, words: Ints, saturated: bool) -> Memory:
-    """Update the memory in `words` from the last slot, and return it. Call this once per slot."""
+    """Update the agent's memory from the last slot, and return its parts as a `Memory`.
+
+    `words` is the array that `first_memory` made, and is changed in place. The queues are followed
+    only if the network is not `saturated`. Call this once in each slot.
+    """
     n_users = view.queues.size
     end = _SHARED_WORDS + n_users * _TRACK_WORDS
     shared, tracks = words[:_SHARED_WORDS].view(_SHARED), words[_SHARED_WORDS:end].view(_TRACK)
@@ -127,7 +134,10 @@ def remember(knowledge: Knowledge, view: View, words: Ints, saturated: bool) -> 
 
 @inlined
 def _follow_queues(tracks: Array, view: View, step: float) -> None:
-    """Update the running means of each queue's length and arrival rate."""
+    """Update the running means of each queue's length and arrival rate, in `tracks`.
+
+    `step` is the weight of this slot's arrivals in the mean rate. With 0, the rates do not change.
+    """
     for user in range(tracks.size):
         track, queue = tracks[user], view.queues[user]
         track.level += (queue + _TINY - track.level) * (1 / _LEVEL_SLOTS)
@@ -141,7 +151,11 @@ def _follow_queues(tracks: Array, view: View, step: float) -> None:
 
 @inlined
 def _is_refuted(told: Array, tracks: Array, view: View) -> bool:
-    """Update the bets, and return whether the feedback has refuted the told statistics."""
+    """Return whether the feedback so far shows that the given statistics, `told`, are wrong.
+
+    This first updates each user's stake in `tracks`, in the betting test that the top of this file
+    describes.
+    """
     refuted = False
     for user in range(tracks.size):
         track = tracks[user]

@@ -106,8 +106,9 @@ def _show_queued(
     """Choose the candidates of a network with queues, and write their inputs to the layer.
 
     If more users have packets than there are servers, those users are the candidates. Otherwise
-    they are all served, and the users with empty queues compete for the spare servers, which probe
-    them.
+    they are all served, and the users with empty queues compete for the spare servers, which send
+    them dummy packets. Every user's score is set to infinity if it has a packet, and to minus
+    infinity if not. The caller then replaces the candidates' scores.
 
     Returns:
         The number of candidates, which is 0 if there is nothing to choose, and the share of the
@@ -146,7 +147,11 @@ def _show_queued(
 
 @inlined
 def _show_saturated(parameters: _Parameters, memory: Memory, view: View, servers: int) -> int:
-    """Write the inputs of a saturated network to the layer, and return the number of candidates."""
+    """Write the inputs of a saturated network to the layer, and return the number of candidates.
+
+    All users are candidates, unless there is a server for each: the result is then 0, and nothing
+    is written. This also fills `parameters.candidates` and `parameters.worths`.
+    """
     n_users, whole = view.queues.size, memory.shared[0]
     if n_users == servers:
         return 0
@@ -176,7 +181,11 @@ def _show_saturated(parameters: _Parameters, memory: Memory, view: View, servers
 
 @inlined
 def _follow_price(memory: Memory, worths: Floats, chosen: Ints) -> None:
-    """Update the price, which is the running mean of the lowest rule value that is served."""
+    """Update the price in the agent's `memory`, after the users `chosen` have been selected.
+
+    The price is the running mean of the lowest value of the classical rule among the served users.
+    `worths` holds each user's value, divided by the present price.
+    """
     whole, least = memory.shared[0], math.inf
     for user in chosen:
         least = min(least, worths[Word(user)])

@@ -28,7 +28,12 @@ _NOISE = {
 
 
 def kinds_of(network: Network, weights: Mapping[str, Array]) -> tuple[str, str]:
-    """Return the set of weights to use with the given statistics, and the set to use without."""
+    """Return the names of the two sets of weights that the agent uses on `network`.
+
+    It uses the first while it trusts the statistics that it was given, and the second when it
+    estimates them itself. The two names can be the same. With known statistics, "exploring" is
+    named only if that set in `weights` has been trained.
+    """
     if not network.saturated:
         return "queued", "queued"
     if not network.known_statistics:
@@ -55,7 +60,11 @@ def first_weights() -> dict[str, Array]:
 def gated_noise(
     network: Network, weights: Mapping[str, Array], linear_only: bool
 ) -> dict[str, Array]:
-    """Return the standard deviation of evolution's noise for each weight used on `network`."""
+    """Return the standard deviation of evolution's noise for each weight used on `network`.
+
+    The arrays have the same keys and shapes as in `weights`. With `linear_only`, only the index
+    whose gate is always open gets any noise.
+    """
     noise: dict[str, Array] = {}
     # Only a replayed trace can refute the given statistics, and so bring in the second set.
     for kind in kinds_of(network, weights)[: 1 if network.traces is None else 2]:

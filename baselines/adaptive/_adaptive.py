@@ -78,6 +78,10 @@ def _adaptive(parameters: _Parameters, view: View, memory: Ints, actions: Ints) 
 
 @inlined
 def _index(estimate: Estimate) -> float:
-    """Return the Whittle index of the estimated ON/OFF chain, scaled to a success probability."""
+    """Return the Whittle index of a user's estimated channel, as a probability of success.
+
+    The index of the ON/OFF chain lies in [0, 1]. It is mapped linearly to the range from the
+    estimated success_off to the estimated success_on.
+    """
     p01, p10, belief = hidden_chain(estimate)
     return float(estimate.off + estimate.spread * index_of_belief(belief, p01, p10))

@@ -1,4 +1,4 @@
-"""Schedules by each channel's mean, and ignores its memory, as classical bandit policies do."""
+"""Schedules by each channel's mean success and ignores bursts, as classical bandit policies do."""
 
 import math
 
@@ -10,20 +10,22 @@ from markov_downlink.baselines.adaptive._channel_learner import Basics
 from markov_downlink.baselines.base import View, next_part, pack
 from markov_downlink.envs import fill_with_best
 
-# A frame's memory is this record, and then the queue lengths at the start of the frame.
+# `serve_by_means` keeps this record, and then the queue lengths at the start of the current frame.
 _FRAME = record_of(slots_left=np.int64)
 
 
 def first_frame(n_users: int) -> Ints:
-    """Return the memory that `serve_by_means` needs, as it is at the start of an episode."""
+    """Return the part of a policy's memory that `serve_by_means` keeps, for a new episode."""
     return pack(np.zeros(1, _FRAME), np.zeros(n_users, np.int64))
 
 
 @inlined
 def serve_by_means(basics: Basics, view: View, words: Ints, actions: Ints) -> None:
-    """Serve the users with the highest mean times weight, or with queues, mean times length.
+    """Fill `actions` with the users that have the highest mean success times weight.
 
-    The caller puts the means in the ranker's scores, and passes the `words` from `first_frame`.
+    With queues, the queue length replaces the weight. The caller puts each user's mean success in
+    `basics.ranker.scores`, and this function overwrites them. `words` is the part of the policy's
+    memory that `first_frame` made, and is updated in place.
 
     The queue lengths are read only at the start of a *frame*, which lasts √backlog slots. If they
     were read in every slot, the policy would stay with a user through its NACKs, and would deliver

@@ -13,7 +13,7 @@ _DIGIT_BITS, _DIGITS = 4, 8
 
 
 class Basics(NamedTuple):
-    """What a rule has even without the statistics, and a `Ranker` for its scores."""
+    """What a policy knows of a network with hidden statistics, and a `Ranker` for its scores."""
 
     weights: Floats
     saturated: bool
@@ -74,7 +74,7 @@ def fill_with_powers(table: Array, exponent: int, out: Array) -> None:
 
 
 def even_prior(count: int) -> tuple[Floats, Floats]:
-    """Approximate the uniform distribution on [0, 1] by `count` points and their weights.
+    """Return `count` points and their weights, as a discrete uniform distribution on [0, 1].
 
     The points are denser near 0 and 1. A point's weight is the width of the interval around it.
     """

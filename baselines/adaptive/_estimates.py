@@ -65,7 +65,7 @@ class Bank(NamedTuple):
 
 
 class _Filters(NamedTuple):
-    """One user's part of the memory, with an entry for each model."""
+    """One user's Bayesian filters. Each array has an entry for each channel model of the bank."""
 
     weights: Array  # The posterior probability of the model.
     beliefs: Array  # P(ON) according to the model, just after the user's last feedback.
@@ -76,7 +76,7 @@ def make_bank() -> Bank:
 
 
 def first_estimates(n_users: int) -> Ints:
-    """Return the memory that `update_estimates` needs, as it is at the start of an episode.
+    """Return the part of a policy's memory that `update_estimates` keeps, for a new episode.
 
     It holds an `ESTIMATE` for each user, and then the `_Filters` of each user.
     """
@@ -88,6 +88,7 @@ def first_estimates(n_users: int) -> Ints:
 
 @functools.cache
 def _models() -> tuple[Array, Array]:
+    """Return the arrays `Bank.models` and `Bank.powers`."""
     values, widths = even_prior(_PLAIN_VALUES)
     plain = list(itertools.product(values, values, [0], [1]))
     lossy = list(itertools.product(_LOSSY_CHANGES, _LOSSY_CHANGES, _LOSSY_OFF, _LOSSY_ON))
@@ -101,9 +102,10 @@ def _models() -> tuple[Array, Array]:
 
 @inlined
 def estimates_in(memory: Ints, n_users: int) -> tuple[Array]:
-    """Return the users' estimates without updating them.
+    """Return a tuple of one array, with an `ESTIMATE` record for each user. Nothing is updated.
 
-    The array is in a tuple, because compiled code cannot return a view by itself.
+    `memory` is the part of a policy's memory that `first_estimates` made. The array shares its data
+    with `memory`. It is in a tuple, because compiled code cannot return such an array by itself.
     """
     return (next_part(memory, ESTIMATE, n_users)[0],)
 
@@ -118,7 +120,11 @@ def _filters_of(memory: Ints, n_users: int, user: int) -> _Filters:
 
 @inlined
 def update_estimates(bank: Bank, view: View, memory: Ints) -> tuple[Array]:
-    """Take in the new feedback, and return `estimates_in`. Call it once in each slot."""
+    """Update every user's estimate from the feedback in `view`. Call this once in each slot.
+
+    `memory` is the part of a policy's memory that `first_estimates` made, and is changed in place.
+    The result is a tuple of one array, which has an `ESTIMATE` record for each user.
+    """
     (estimates,) = estimates_in(memory, view.queues.size)
     for user in range(estimates.size):
         estimate = estimates[user]
@@ -151,6 +157,8 @@ def doubts_of(bank: Bank, memory: Ints, n_users: int, user: int) -> tuple[float,
 
     The first is for the mean probability of success, and the second for the probability of success
     in the slot after an ON slot.
+
+    `memory` is the part of a policy's memory that `first_estimates` made.
     """
     weights = _filters_of(memory, n_users, user).weights
     means = mean_squares = bursts = burst_squares = load(weights, 0) * 0
@@ -169,7 +177,11 @@ def doubts_of(bank: Bank, memory: Ints, n_users: int, user: int) -> tuple[float,
 
 @inlined
 def _weigh(bank: Bank, own: _Filters, age: int, acked: bool) -> None:
-    """Update a user's filters by Bayes' rule, for feedback `age` slots after the previous one."""
+    """Update one user's filters, `own`, in place by Bayes' rule for a new ACK or NACK.
+
+    The feedback came `age` slots after that user's previous feedback. The models' weights are not
+    normalised here: `_average` does that.
+    """
     fill_with_powers(bank.powers, age, bank.decay)
     models, leak = bank.models, min(_LEAK * age, 0.5)
     base, sign = (0.0, 1.0) if acked else (1.0, -1.0)
@@ -184,7 +196,7 @@ def _weigh(bank: Bank, own: _Filters, age: int, acked: bool) -> None:
 
 @inlined
 def _average(models: Array, own: _Filters, estimate: Estimate) -> None:
-    """Normalise a user's weights, and set its estimate to the weighted mean of the models."""
+    """Normalise the models' weights in `own`, and write the models' weighted mean to `estimate`."""
     weights = off = spread = usual = surprise = correlation = load(own.weights, 0) * 0
     for at in range(0, _MODELS, SINGLES):
         weight, stationary = load(own.weights, at), load(models, _STATIONARY + at)

@@ -104,7 +104,7 @@ class Thompson(ChannelLearner):
 
 
 def _own_prior(grid: ArrayLike) -> tuple[Floats, Floats]:
-    """Check a user's grid, and return its values with equal prior probabilities."""
+    """Check the `grid` argument, and return its values and an equal prior probability for each."""
     values = np.atleast_1d(numbers("grid", grid))
     require_each("grid", values, (values > 0) & (values < 1), "give values between 0 and 1")
     if values.size > _MOST_VALUES:
@@ -147,15 +147,20 @@ def _thompson(grid: _Parameters, view: View, memory: Ints, actions: Ints) -> Non
 
 @inlined
 def _belief(stationary: float, ack: int, decay: float) -> float:
-    """Return the belief after feedback `ack`. `decay` is the correlation raised to its age."""
+    """Return the probability that a channel is ON, given that its last feedback was `ack`.
+
+    `stationary` is its long-run probability of ON. `decay` is its correlation, 1 - p01 - p10, to
+    the power of the age of that feedback.
+    """
     return stationary + ((ack == ACK) - stationary) * decay * (ack != NO_FEEDBACK)
 
 
 @inlined_fused
 def _weigh(grid: _Parameters, weights: Floats, earlier: int, slots_before: int, ack: int) -> None:
-    """Update a user's posterior by Bayes' rule for the new feedback `ack`.
+    """Update one user's posterior, `weights`, in place by Bayes' rule for the new feedback `ack`.
 
-    Its previous feedback was `earlier`, and came `slots_before` slots before the new one.
+    `weights` has a probability for each chain of the grid. The user's previous feedback was
+    `earlier`, and came `slots_before` slots before the new one.
     """
     fill_with_powers(grid.powers, slots_before, grid.decay)
     total = 0.0
@@ -170,7 +175,7 @@ def _weigh(grid: _Parameters, weights: Floats, earlier: int, slots_before: int, 
 
 @inlined
 def _drawn(weights: Floats, level: float) -> int:
-    """Return the chain that a uniform random number, `level`, selects from a posterior."""
+    """Return the position in the posterior `weights` that the uniform number `level` selects."""
     for chain in range(weights.size):
         level -= weights[chain]
         if level < 0:

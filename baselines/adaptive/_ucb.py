@@ -1,4 +1,4 @@
-"""UCB1 (Auer, Cesa-Bianchi and Fischer, 2002), which ignores channel memory."""
+"""UCB1 (Auer, Cesa-Bianchi and Fischer, 2002), which treats a channel's slots as independent."""
 
 import math
 

@@ -121,15 +121,15 @@ class CompiledPolicy(Policy):
         raise NotImplementedError
 
     def first_memory(self, age: Ints, queues: Ints) -> Ints:
-        """Return the policy's own part of the memory at the start of an episode. Use `pack`.
+        """Return what the policy remembers at the start of an episode, as one array made by `pack`.
 
-        `age` and `queues` are from the first observation. The size of the result must not depend on
-        their values.
+        `age` and `queues` are from the first observation, and have an entry for each user. The size
+        of the result must not depend on their values.
         """
         return np.empty(0, np.int64)
 
     def start_memory(self, key: Word, stream: int, age: Ints, queues: Ints) -> Ints:
-        """Return the whole memory for a new episode: a random stream, and then `first_memory`.
+        """Return the policy's whole memory for a new episode: a random stream, then `first_memory`.
 
         `key` comes from `policy_key`, and `stream` is a number that differs for each episode.
         """
@@ -163,7 +163,12 @@ class CompiledPolicy(Policy):
     def _recall(
         self, batch: Batch, state: PolicyState | None, episode_start: Array | None
     ) -> tuple[Ints, Floats]:
-        """Return the memory and the beliefs of each row. A new episode gets a new memory."""
+        """Return the policy's memory and the users' beliefs, each with a row for each observation.
+
+        An observation that starts an episode gets a new memory. The others continue from `state`,
+        or from the last call of `predict` if `state` and `episode_start` are both None. The beliefs
+        are `batch.belief`, which is updated in place if `predict` keeps the beliefs in its state.
+        """
         rows = len(batch.ack)
         # These policies never idle, so no feedback at all means a new episode.
         starting = ~batch.ack.any(axis=1)

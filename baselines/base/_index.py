@@ -31,7 +31,7 @@ class Ranking(NamedTuple):
 
 
 class IndexPolicy(CompiledPolicy):
-    """A policy without memory that sends data to the K users with the highest scores.
+    """A policy that sends data to the K users with the highest scores, and remembers nothing.
 
     A subclass sets `name` and defines `score`. A tie goes to the user that was served longest ago.
     """
@@ -78,16 +78,20 @@ def index_of_user(index: Index) -> ScoreFunction:
 
 @inlined
 def fill_scores(score: ScoreFunction, ranking: Ranking, view: View) -> None:
-    """Score every user. This is a separate loop so that LLVM can vectorise it."""
+    """Write every user's score to `ranking.ranker.scores`.
+
+    This is a separate loop so that LLVM can vectorise it.
+    """
     for entry in range(ranking.ranker.scores.size):
         ranking.ranker.scores[entry] = score(ranking.known, view, entry)
 
 
 @inlined
 def waiting_first(queue: int, score: float) -> float:
-    """Change a non-negative score so that all users with a packet rank above all without one.
+    """Return a score that ranks all users with a packet above all users without one.
 
-    The order within each of the two groups stays the same.
+    `score` must not be negative. It is returned unchanged if `queue` is above 0, and is otherwise
+    mapped into [-1, 0). The order within each of the two groups stays the same.
     """
     return score if queue > 0 else -1 / (1 + score)
 

@@ -27,7 +27,7 @@ _POLICY_STREAM = 1
 
 
 def pack(*parts: Array) -> Ints:
-    """Join arrays of numbers or records into one array of words, for `first_memory`."""
+    """Join arrays of numbers or records into one flat int64 array, for `first_memory` to return."""
     for part in parts:
         if (part.itemsize if part.dtype.names else part.nbytes) % WORD_BYTES:
             raise TypeError(f"a memory cannot hold {part.dtype}: use np.int64 and np.float64")
@@ -40,20 +40,31 @@ def pack(*parts: Array) -> Ints:
 
 @inlined
 def first_part(memory: Ints, dtype: Any, count: int) -> tuple[Array, Ints]:
-    """Return the policy's first part, of `count` elements, and the words that follow it."""
+    """Return the first array that a policy packed into its `memory`, and the rest of the memory.
+
+    The array has `count` elements of type `dtype`. The random stream at the start of `memory` is
+    skipped. Pass the rest to `next_part` to get the next array. Nothing is copied.
+    """
     _, own = split_words(memory, _STREAM, 1)
     return split_words(own, dtype, count)
 
 
 @inlined
 def next_part(words: Ints, dtype: Any, count: int) -> tuple[Array, Ints]:
-    """Return the first `count` elements of type `dtype` in `words`, and the words that follow."""
+    """Return the next array of a policy's memory, and the rest of the memory after it.
+
+    `words` is the rest that `first_part` or `next_part` returned. The array has `count` elements of
+    type `dtype`. Nothing is copied.
+    """
     return split_words(words, dtype, count)
 
 
 @inlined
 def first_record(memory: Ints, dtype: Any) -> Record:
-    """Return the policy's first part, if that is a single record."""
+    """Return the record of type `dtype` that a policy packed first into its `memory`.
+
+    Writing to the record's fields changes the memory.
+    """
     return first_part(memory, dtype, 1)[0][0]
 
 
@@ -63,20 +74,27 @@ def policy_key(seed: int | None) -> Word:
 
 
 def new_stream(key: Word, number: int) -> Array:
-    """Return the start of a memory: random stream `number` of the policy that has this key."""
+    """Return a new random stream, as an array of one record. A policy's memory begins with it.
+
+    `key` comes from `policy_key`. Each `number` gives a different stream, so each episode can have
+    its own.
+    """
     with np.errstate(over="ignore"):
         return np.array([(draw(key, number), 0)], _STREAM)
 
 
 @inlined
 def stream_of(memory: Ints) -> Record:
-    """Return the memory's random stream, which has a `key` and counts its `draws`."""
+    """Return the random stream at the start of a policy's `memory`, as a record.
+
+    Its fields are the stream's `key` and the number of `draws` so far.
+    """
     return split_words(memory, _STREAM, 1)[0][0]
 
 
 @inlined
 def next_uniform(memory: Ints) -> float:
-    """Draw a number uniformly from [0, 1), from the memory's own random stream."""
+    """Return a uniform number in [0, 1), and advance the random stream in a policy's `memory`."""
     stream = stream_of(memory)
     stream.draws += 1
     return uniform(stream.key, stream.draws)

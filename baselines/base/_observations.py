@@ -66,7 +66,8 @@ def read_observation(observation: Any, network: Network) -> Batch:
 def next_beliefs(earlier: Floats, batch: Batch, network: Network) -> Floats:
     """Return the beliefs for `batch`, given the beliefs `earlier` of the slot before.
 
-    This is for lossy channels, where the last feedback alone does not determine the belief.
+    Both have the shape (observations, users), and `earlier` is not changed. This is for lossy
+    channels, where the last feedback alone does not determine the belief.
     """
     beliefs = np.array(earlier, np.float64)
     for row, user in zip(*np.nonzero((batch.age == 1) & (batch.ack != NO_FEEDBACK)), strict=True):

@@ -53,7 +53,10 @@ class Redrawn(Policy):
         return np.reshape(actions, rows + np.shape(actions[0])), ()
 
     def _channels(self, arrays: dict[str, Array], rows: int) -> Array:
-        """Return the p01, p10 and arrival rates of each row of the batch."""
+        """Return the statistics of each env of the batch, as an array of shape (rows, 3, users).
+
+        The middle axis holds p01, p10 and the arrival rate.
+        """
         if not self.network.known_statistics:
             sources = [one.parameters for one in self._simulators]
             if is_latest_of(self._simulators, arrays["age"]):

@@ -74,7 +74,7 @@ def statistics_of(network: Network) -> Statistics:
 
 @inlined
 def user_of(known: Statistics, view: View, user: int) -> User:
-    """Collect everything that is known about the user with this number."""
+    """Return a `User` that holds everything known in this slot about the user with this number."""
     belief = belief_of(view, user)
     success, on, off = _chances(known.success, user, belief)
     return User(
@@ -115,7 +115,10 @@ def mean_success_of(user: User) -> float:
 
 @inlined
 def _chances(success: Floats | None, user: int, belief: float) -> tuple[float, float, float]:
-    """Return the probability that a packet gets through now, while ON, and while OFF."""
+    """Return three probabilities that a user's packet gets through: now, if ON, and if OFF.
+
+    `success` is `Statistics.success`, which is None if no channel is lossy.
+    """
     if success is None:
         return belief, 1.0, 0.0
     off, on = success[user, 0], success[user, 1]

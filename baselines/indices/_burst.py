@@ -28,7 +28,10 @@ class Burst(IndexPolicy):
 
 @inlined
 def burst_first(user: User, urgency: float) -> float:
-    """Return infinity for a user that is in a burst and has a packet, and else `urgency`·ω/π."""
+    """Return a user's score: infinity if it has just ACKed and has a packet, else `urgency`·ω/π.
+
+    ω is the user's probability of success in this slot, and π is the long-run mean of ω.
+    """
     if user.ack == ACK and user.age == 1 and user.queue > 0:
         return math.inf
     return urgency * user.success / mean_success_of(user)

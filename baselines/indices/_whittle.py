@@ -38,7 +38,10 @@ class _Chains(NamedTuple):
 
 
 class _Tables(NamedTuple):
-    """The index of each lossy channel, at evenly spaced beliefs from its `least` possible one."""
+    """A table of the Whittle index of each lossy channel, at evenly spaced beliefs.
+
+    `indices[n, i]` is the index of user n at the belief `least[n] + i / steps_per_unit[n]`.
+    """
 
     weights: Floats
     indices: Floats
@@ -47,7 +50,7 @@ class _Tables(NamedTuple):
 
 
 class _OnWhittleIndex(IndexPolicy):
-    """The base of both policies. It chooses how to compute the index on this network."""
+    """The base of `Whittle` and `QueueWhittle`. It chooses how to compute the Whittle index."""
 
     def __init__(self, network: Network, seed: int | None = 0) -> None:
         super().__init__(network, seed)
@@ -129,7 +132,7 @@ def _of_either_sign(known: _Chains, view: View, user: int) -> float:
 
 @inlined
 def _looked_up(known: _Tables, view: View, user: int) -> float:
-    """Return the index by linear interpolation in the user's table."""
+    """Return a user's Whittle index at its present belief, interpolated linearly in its table."""
     place = (belief_of(view, user) - known.least[user]) * known.steps_per_unit[user]
     place = min(max(place, 0.0), _TABLE_STEPS)
     below, above = known.indices[user, int(place)], known.indices[user, int(place) + 1]

@@ -11,7 +11,7 @@ _CONVERGED = 1e-7
 
 @inlined
 def whittle_index(belief: float, age: float, p01: float, p10: float) -> float:
-    """Return the index of a channel with p01 + p10 <= 1, `age` slots after its last feedback.
+    """Return the Whittle index of a channel with p01 + p10 <= 1, `age` slots after its feedback.
 
     While the belief ω is still rising after a NACK, the index is the subsidy at which resting for
     `age` slots and resting for one more are equally good. At or above the stationary probability π,
@@ -25,7 +25,7 @@ def whittle_index(belief: float, age: float, p01: float, p10: float) -> float:
 
 @inlined
 def alternating_index(belief: float, p01: float, p10: float) -> float:
-    """Return the index of a negatively correlated channel, which has p01 + p10 > 1.
+    """Return the Whittle index of a negatively correlated channel, which has p01 + p10 > 1.
 
     The index is constant between π and the belief two slots after an ACK.
     """
@@ -39,7 +39,7 @@ def alternating_index(belief: float, p01: float, p10: float) -> float:
 
 @inlined
 def index_of_either_sign(belief: float, age: int, p01: float, p10: float) -> float:
-    """Return the index of a channel whose correlation may be positive or negative."""
+    """Return the Whittle index of a channel whose correlation may be positive or negative."""
     if p01 + p10 > 1:
         return alternating_index(belief, p01, p10)
     return whittle_index(belief, age, p01, p10)
@@ -47,7 +47,7 @@ def index_of_either_sign(belief: float, age: int, p01: float, p10: float) -> flo
 
 @inlined
 def index_of_belief(belief: float, p01: float, p10: float) -> float:
-    """Return the index for any belief, when the age of the feedback is not known.
+    """Return a channel's Whittle index at any belief, when the age of its feedback is not known.
 
     We use the age, possibly fractional, at which the belief after a NACK would have this value.
     """

@@ -61,7 +61,11 @@ class QRR(RoundPolicy):
 
 @inlined
 def best_round(parameters: QrrParameters, view: View, memory: Ints) -> int:
-    """Start the round that has the highest score, and return its number of users."""
+    """Start the round that has QRR's highest score, and return the number of users in it.
+
+    A round serves each user of a chosen set in turn (see `_rounds.py`). Starting it reorders the
+    list of users in the policy's `memory`.
+    """
     members = parameters.channels.members
     choose_members(parameters.chooser, view.queues, parameters.arrival_rates, members)
     return bring_to_back(members, parameters.channels.held, memory)

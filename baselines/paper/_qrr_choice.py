@@ -33,9 +33,10 @@ class Chooser(NamedTuple):
 
 
 def gain_table(network: Network) -> Floats:
-    """Return each user's gain in a round of M users, in row M - 1.
+    """Return an array whose entry [M - 1, n] is user n's gain, P01^(M) / P10, in a round of M.
 
-    The table ends where the gains stop changing in float64.
+    The table may have fewer rows than there are users. It ends where the gains stop changing in
+    float64, so its last row also applies to all larger rounds.
     """
     correlation = np.maximum(1 - network.p01 - network.p10, 0)
     slowest = float(np.clip(correlation.max(), 1e-300, 1 - 1e-16))
@@ -59,9 +60,10 @@ def make_chooser(gains: Floats) -> Chooser:
 
 @inlined
 def choose_members(chooser: Chooser, queues: Ints, rates: Floats, members: Bools) -> None:
-    """Set `members` to the round with the highest score.
+    """Find the set of users whose round has the highest score, and write it to `members`.
 
-    A tie goes to the larger round, and then to the user with the lower number.
+    `members` gets a flag for each user, which is true if the user is in the set. `rates` are the
+    arrival rates. A tie goes to the larger set, and then to the user with the lower number.
     """
     pressure = 0.0
     for user in range(queues.size):
@@ -129,7 +131,7 @@ def _last_highest(values: Floats) -> int:
 
 @inlined
 def _rank(values: Floats, ranking: Ints) -> None:
-    """Sort `ranking` so that the users with the largest values come first.
+    """Sort the user numbers in `ranking` in place, so that the largest `values` come first.
 
     Insertion sort suits this: the previous ranking is nearly right, and it allocates nothing.
     """

@@ -9,7 +9,8 @@ from markov_downlink.baselines.paper._qrr import QRR, QrrParameters, best_round
 from markov_downlink.baselines.paper._rounds import faithful_visit, order_in, visited_user
 from markov_downlink.envs import ACK, is_data_code
 
-# After the memory of the rounds come one `_COUNTS` record, and a `_USER` record for each user.
+# The policy's memory holds what `RoundPolicy` keeps, then one `_COUNTS` record, and then a `_USER`
+# record for each user.
 _COUNTS = record_of(
     slots=np.int64,
     sent_packet=np.int64,  # Whether the last slot sent a real packet, which an ACK then confirms.
@@ -39,7 +40,7 @@ class OnlineQRR(QRR):
 
 @inlined
 def _counts_in(memory: Ints, n_users: int) -> tuple[Array, Array]:
-    """Return the memory's one `_COUNTS` record, in an array, and its `_USER` records."""
+    """Return two arrays in the policy's memory: one `_COUNTS` record, and a `_USER` per user."""
     _, rest = order_in(memory, n_users)
     counts, rest = next_part(rest, _COUNTS, 1)
     return counts, next_part(rest, _USER, n_users)[0]

@@ -36,6 +36,8 @@ class _Parameters(NamedTuple):
 class RandRR(TeamRounds):
     """The paper's randomised round robin, which draws the set of users for each round.
 
+    A round serves each user of its set in turn, as `RoundRobin` does.
+
     With K servers, each server plays such rounds on its own group of users, and the groups change
     from time to time. Give at most one of `alpha` and `target`. With neither, the target is the
     arrival rates, or equal rates in a saturated network.
@@ -107,7 +109,7 @@ class RandRR(TeamRounds):
 
 @inlined
 def _drawn_round(parameters: _Parameters, view: View, memory: Ints) -> int:
-    """Start a round whose users are drawn at random, and return their number."""
+    """Draw the set of users for the next round, start that round, and return the set's size."""
     level, drawn = next_uniform(memory), 0
     while level >= parameters.cumulative_alpha[drawn]:
         drawn += 1

@@ -4,7 +4,7 @@ A *round* visits each user of a set φ once, starting with the one that was serv
 *visit* either sends data until the first NACK, or sends a single dummy packet. A random draw
 decides which, so that the visit's length is distributed as the paper's analysis assumes.
 
-The memory lists all users in the order in which they were last served. A new round moves its
+A policy's memory lists all users in the order in which they were last served. A new round moves its
 members to the back of the list, keeping their order, and visits them there. So the list is in order
 again when the round ends.
 """
@@ -86,16 +86,22 @@ def channels_for(network: Network) -> Channels:
 
 @inlined
 def order_in(memory: Ints, n_users: int) -> tuple[Ints, Ints]:
-    """Return the order of the users, and the words after it, which a subclass may use."""
+    """Return the list of users in a policy's `memory`, and the rest of the memory after it.
+
+    The list is an array of user numbers, in the order in which the users were last served. A
+    subclass of `RoundPolicy` may keep its own data in the rest. Nothing is copied.
+    """
     _, rest = first_part(memory, _PROGRESS, 1)
     return next_part(rest, np.int64, n_users)
 
 
 @inlined
 def faithful_visit(pick_round: PickRound, parameters: Any, view: View, memory: Ints) -> int:
-    """Return the action of this slot, exactly as step 2 of the paper's RR(φ) gives it.
+    """Return the action code for this slot, exactly as step 2 of the paper's RR(φ) gives it.
 
-    The current visit goes on if its data was ACKed, and otherwise the next visit begins.
+    A visit is one user's turn in a round. The current visit goes on if its data was ACKed, and
+    otherwise the next visit begins. If the round is over, `pick_round` is called to start another.
+    The progress is recorded in the policy's `memory`.
     """
     progress, user = first_record(memory, _PROGRESS), visited_user(view, memory)
     if progress.sends_data and view.ack[user] == ACK:
@@ -108,9 +114,10 @@ def faithful_visit(pick_round: PickRound, parameters: Any, view: View, memory: I
 
 @inlined
 def opens_with_data(channels: Channels, view: View, memory: Ints, user: int, size: int) -> bool:
-    """Draw whether a visit, in a round of `size` users, sends data and not a dummy packet.
+    """Draw how a user's turn begins, and return True for data or False for a dummy packet.
 
-    The probability is P01^(M) / ω, where M is `size` and ω is the user's belief.
+    The probability of data is P01^(M) / ω. Here M is `size`, the number of users in the round, and
+    ω is the user's belief. The draw advances the random stream in the policy's `memory`.
     """
     stationary = channels.stationary[user]
     # The belief comes from equation (2) of the paper. That is exact in float64, and a rollout then
@@ -138,7 +145,7 @@ def _decay(channels: Channels, user: int, slots: int) -> float:
 
 @inlined
 def visited_user(view: View, memory: Ints) -> int:
-    """Return the user of the current visit."""
+    """Return the number of the user whose turn it is in the current round."""
     order, _ = order_in(memory, view.queues.size)
     user: int = order[first_record(memory, _PROGRESS).next_position - 1]
     return user
@@ -146,7 +153,11 @@ def visited_user(view: View, memory: Ints) -> int:
 
 @inlined
 def next_user(pick_round: PickRound, parameters: Any, view: View, memory: Ints) -> int:
-    """Begin the next visit and return its user. Start a new round first if this one is over."""
+    """Pass the turn to the next user of the round, and return that user's number.
+
+    If the round is over, `pick_round` is first called to start another. The progress is recorded in
+    the policy's `memory`.
+    """
     progress = first_record(memory, _PROGRESS)
     if progress.next_position == view.queues.size:
         progress.round_size = pick_round(parameters, view, memory)
@@ -157,9 +168,10 @@ def next_user(pick_round: PickRound, parameters: Any, view: View, memory: Ints) 
 
 @inlined
 def bring_to_back(members: Bools, held: Ints, memory: Ints) -> int:
-    """Start a round by moving its `members` to the back of the order, and return their number.
+    """Start a round by moving its users to the back of the list in the policy's `memory`.
 
-    `held` is a work array.
+    `members` has a flag for each user, which is true if the user is in the round. `held` is a work
+    array. The result is the number of users in the round.
     """
     order, _ = order_in(memory, members.size)
     kept = moved = 0

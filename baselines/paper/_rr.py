@@ -92,7 +92,7 @@ class RoundRobin(TeamRounds):
 
 
 def membership(users: Iterable[int], n_users: int) -> Bools:
-    """Check a list of users, and return for each user of the network whether it is listed."""
+    """Check a list of user numbers, and return `n_users` flags that are true for those listed."""
     chosen = [whole_number("a round's user", user, 0, n_users - 1) for user in users]
     if not chosen or len(set(chosen)) != len(chosen):
         raise InputError(f"the round {chosen} must list at least one user, and each only once")
@@ -101,7 +101,10 @@ def membership(users: Iterable[int], n_users: int) -> Bools:
 
 @inlined
 def _same_round(parameters: _Parameters, view: View, memory: Ints) -> int:
-    """Start the next round and return its size. Only the first round changes the order."""
+    """Start another round of the same users, and return how many they are.
+
+    Only the first round has to reorder the list of users in the policy's `memory`.
+    """
     size = last_round_size(memory)
     return size if size else bring_to_back(parameters.members, parameters.channels.held, memory)
 

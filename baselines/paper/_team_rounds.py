@@ -64,7 +64,11 @@ class Shifts(NamedTuple):
 def make_shifts(
     network: Network, groups: list[RoundRobinGroup], times: Floats, duties: Ints
 ) -> Shifts:
-    """Build the cycle in which each shift gets its share `times` of the slots."""
+    """Return the cycle of shifts, in which shift s gets the share `times[s]` of the slots.
+
+    A shift is a period in which each server keeps to one group of users. `duties[s, k]` is the
+    position in `groups` of the group that server k serves in shift s, or `IDLE`.
+    """
     rounds = [group.users[subset] for group in groups for subset in group.subsets]
     longest = max(closed_forms.visit_length(network, one.size)[one].sum() for one in rounds)
     longest = max(longest, 1 / network.p10.min())
@@ -93,7 +97,10 @@ class TeamRounds(RoundPolicy):
 
 @inlined
 def team_rounds(shifts: Shifts, view: View, memory: Ints, actions: Ints) -> None:
-    """The rule for several servers: advance the cycle, and choose each server's action."""
+    """Write each server's action code to `actions`. This is the rule for several servers.
+
+    It also advances the cycle of shifts, whose position is kept in the policy's `memory`.
+    """
     cycles, server_words = first_part(memory, _CYCLE, 1)
     cycle, servers = cycles[0], next_part(server_words, _SERVER, actions.size)[0]
     if not cycle.has_begun:
@@ -115,7 +122,11 @@ def team_rounds(shifts: Shifts, view: View, memory: Ints, actions: Ints) -> None
 
 @inlined
 def _visit(shifts: Shifts, group: int, view: View, memory: Ints, own: Record) -> int:
-    """Return the action of the server that serves `group`. `own` is its `_SERVER` record."""
+    """Return this slot's action code for the server that serves group number `group`.
+
+    The server stays with its user while data is ACKed, and otherwise turns to the next user of its
+    round. `own` is the server's `_SERVER` record, and is updated in place.
+    """
     if own.sends_data and view.ack[own.user] == ACK:
         return int(own.user)
     starts_round = own.visits_left == 0

@@ -64,7 +64,10 @@ def _frame(corners: CornerPolicies, view: View, memory: Ints) -> int:
 
 @inlined
 def _heaviest(rates: Floats, queues: Ints) -> int:
-    """Return the row of `rates` with the highest sum of rate times queue length."""
+    """Return the number of the row of `rates` with the highest sum of rate times queue length.
+
+    `rates` has a row for each solved policy, and a column for each user.
+    """
     best, most = 0, 0.0
     for corner in range(len(rates)):
         weighted = 0.0

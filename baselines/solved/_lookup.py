@@ -21,7 +21,10 @@ def belief_state(layout: BeliefLayout, view: View) -> int:
 
 @inlined
 def _team_served_last(teams: Ints, view: View) -> int:
-    """Return the row of `teams` that has the most users who were served in the slot before."""
+    """Return the number of the row of `teams` with the most users served in the slot before.
+
+    Each row lists a *team*, which is a set of K users that can be served in one slot.
+    """
     last = most = 0
     for team in range(len(teams)):
         served = 0
@@ -53,9 +56,10 @@ def strength_of(fading: Floats, view: View, user: int) -> float:
 
 @inlined
 def locate(nodes: Floats, point: float) -> tuple[int, float]:
-    """Return the last grid node at or before `point`, and how far `point` is towards the next.
+    """Return the position i of `point` in the increasing grid `nodes`, and a fraction.
 
-    The distance is a share of the gap between those two nodes.
+    The point lies that fraction of the way from `nodes[i]` to `nodes[i + 1]`. For a point outside
+    the grid, i is the first or the last interval, and the fraction is below 0 or above 1.
     """
     node = 0
     while node < nodes.size - 2 and nodes[node + 1] <= point:

@@ -108,10 +108,11 @@ def _most_throughput_of_team(
 
 @inlined
 def _follow_the_turn(turns: _Turns, view: View, memory: Ints) -> int:
-    """The rule for rotating channels, from Wang, Liu, Gomes and Krishnamachari (2018).
+    """Return the user to serve on rotating channels, which take turns to be ON.
 
-    After an ACK, it serves the user that is most likely to have the turn now. After a NACK, it
-    makes the opposite choice between staying and moving on.
+    After an ACK, it is the user that is most likely to have the turn now. After a NACK, the rule
+    makes the opposite choice between staying and moving on. The rule is from Wang, Liu, Gomes and
+    Krishnamachari (2018).
     """
     last = served_last(view)
     return int(turns.following[last]) if (view.ack[last] > 0) == turns.mostly_passes else last
@@ -119,14 +120,17 @@ def _follow_the_turn(turns: _Turns, view: View, memory: Ints) -> int:
 
 @inlined
 def _least_backlog(table: _QueuedTable, view: View, memory: Ints) -> int:
-    """The rule for two users with queues."""
+    """Return the user to serve, 0 or 1, in a network of two users with queues."""
     cost = extra_cost_of_user_1(table, view)
     return served_last(view) if cost == 0 else int(cost < 0)
 
 
 @inlined
 def extra_cost_of_user_1(table: _QueuedTable, view: View) -> float:
-    """Return how much more backlog, summed over all later slots, serving user 1 causes than 0."""
+    """Return the extra backlog, summed over all later slots, from serving user 1 and not user 0.
+
+    It is negative if user 1 is the better choice.
+    """
     last = served_last(view)
     other = 1 - last
     strength = strength_of(table.fading, view, other)
@@ -163,9 +167,10 @@ def _least_backlog_of_three(table: _QueuedTable, view: View, memory: Ints) -> in
 
 @inlined
 def _interpolated(pairs: Array, places: tuple[tuple[int, float], ...]) -> tuple[float, float]:
-    """Interpolate a table of pairs linearly along every axis but the last.
+    """Return the pair of values at a point, by linear interpolation in the table `pairs`.
 
-    `places` has a result of `locate` for each axis. Most of them lie exactly on a node, and the
+    The last axis of `pairs` has length 2. `places` gives the point, as a result of `locate` for
+    each of the other axes. Most of these coordinates lie exactly on a node of the grid, and the
     loop then skips the corners beyond that node.
     """
     between = 0

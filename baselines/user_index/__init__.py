@@ -1,4 +1,4 @@
-"""Turns a user's own index, a function or a class, into a compiled policy."""
+"""Turns an index that you write yourself, as a function or a class, into a compiled policy."""
 
 from markov_downlink.baselines.user_index._index import index_policy
 

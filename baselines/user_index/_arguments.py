@@ -1,6 +1,6 @@
 """Passes the default arguments of an index to its compiled code.
 
-Numbers travel in an array, so that a new value needs no compiling. Any other value, such as a
+Numbers are passed in an array, so that a new value needs no compiling. Any other value, such as a
 table, is compiled in as a constant.
 """
 
@@ -20,7 +20,10 @@ _LARGEST_EXACT_FLOAT = 2**53
 
 
 def settings_of(arguments: Arguments) -> Floats:
-    """Return the array that carries the arguments. A constant leaves its place unused."""
+    """Return the arguments of all the index's functions as one flat array of floats.
+
+    An argument that is compiled in as a constant gets the entry 0, which is never read.
+    """
     values = [value for group in arguments for value in group]
     return np.array([value if _type_of(value) else 0 for value in values], np.float64)
 
@@ -31,7 +34,10 @@ def form_of(arguments: Arguments) -> Hashable:
 
 
 def argument_reader(arguments: Arguments) -> Any:
-    """Return a compiled function from `settings_of` to the arguments of `index` and `update`."""
+    """Return a compiled function that turns the array from `settings_of` back into arguments.
+
+    That function returns two tuples: the arguments of `index`, and those of `update`.
+    """
     if not any(arguments):
         return _no_arguments
     # Numba cannot build a tuple of mixed types in a loop, so the function is written out.
@@ -53,7 +59,10 @@ def _no_arguments(settings: Floats) -> tuple[tuple[()], tuple[()]]:
 
 
 def _type_of(value: Any) -> str | None:
-    """Return the name of the Python type as which a number travels, or None for a constant."""
+    """Return "bool", "int" or "float" for a number that fits in the array of settings.
+
+    Return None for any other value, which is then compiled in as a constant.
+    """
     if isinstance(value, bool | np.bool_):
         return "bool"
     if isinstance(value, Integral):

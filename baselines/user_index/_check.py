@@ -18,7 +18,8 @@ import numpy as np
 from markov_downlink._support.compiler.numba_random import pythons_generators_kept
 from markov_downlink.baselines.base import User
 
-# From a user to its score, followed by its numbers after the call.
+# A function that scores a user. It returns the score, followed by the new values of the numbers
+# that an index class keeps for that user.
 Outcome = Callable[[User], list[float]]
 
 _QUEUES_AND_AGES = (
@@ -39,7 +40,9 @@ class _TooLongError(Exception):
 def first_difference(
     compiled: Outcome, in_python: Callable[[float], Outcome], names: list[str]
 ) -> str | None:
-    """Describe the first sample on which the two versions differ by more than rounding.
+    """Return a text about the first sample user on which the compiled index and Python disagree.
+
+    The result is None if they never differ by more than rounding.
 
     Args:
         compiled: The compiled index.
@@ -71,7 +74,7 @@ def shown(user: User) -> str:
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """Let us call a user's index without its output, its warnings or its random draws showing."""
+    """Return a context that hides what an index prints or warns, and undoes its random draws."""
     with (
         pythons_generators_kept(),
         contextlib.redirect_stdout(io.StringIO()),
@@ -119,7 +122,12 @@ def _is_close(ours: float, theirs: float) -> bool:
 def _is_rounding(
     in_python: Callable[[float], Outcome], user: User, position: int, ours: float, theirs: float
 ) -> bool:
-    """Return whether a tiny change of the floats moves Python's own result about as far."""
+    """Return whether rounding can explain why the compiled result differs from Python's.
+
+    `ours` is the compiled value and `theirs` is Python's, both from entry `position` of the
+    outcome. Rounding can explain the difference if a tiny change of the floats moves Python's value
+    at least half as far.
+    """
     for sign in (1, -1):
         factor = 1 + sign * _NUDGE
         fields: list[Any] = [one * factor if isinstance(one, float) else one for one in user]

@@ -57,7 +57,7 @@ class CompiledIndex:
     Attributes:
         generators: The modules from which it draws random numbers.
         failed_user: Where a kernel notes the user that it last failed to score.
-        failed_memory: Where it notes that user's numbers.
+        failed_memory: Where it notes the numbers that an index class keeps for that user.
     """
 
     def __init__(self, name: str, functions: list[Any], values: Values) -> None:
@@ -88,13 +88,17 @@ class CompiledIndex:
 
     @functools.cached_property
     def needs_statistics(self) -> bool:
-        """Whether it reads a belief, a probability or a rate."""
+        """Whether the index reads a belief, a probability or an arrival rate."""
         user = user_without_statistics(Weights(_KNOWN.weights), _VIEW, 0)
         return bool(self._problem(user._replace(queue=1, ack=1, age=1)))
 
     @property
     def may_read_beliefs(self) -> bool:
-        """Without the compiler, `needs_statistics` has seen only one branch of the index."""
+        """Whether the index might read the beliefs, so that a rollout has to update them.
+
+        This is always true without the compiler, because `needs_statistics` has then seen only one
+        branch of the index.
+        """
         return self.needs_statistics or bool(numba.config.DISABLE_JIT)
 
     def address(self) -> Any:
@@ -102,7 +106,11 @@ class CompiledIndex:
         return self._score_all.address()
 
     def failure(self, values: Values) -> MalformedPolicyError:
-        """Return the error for a NaN score. That user is scored again, to find the line."""
+        """Return the error to raise after the index has given a user the score NaN.
+
+        The user in `failed_user` is scored again with the parameters `values`, to find the cause
+        and the line of the index.
+        """
         fields: list[Any] = list(self.failed_user)
         user = User(*fields)
         user = user._replace(queue=int(user.queue), ack=int(user.ack), age=int(user.age))
@@ -163,7 +171,10 @@ class CompiledIndex:
         return outcome
 
     def _python_outcome(self, numbers: Floats, values: Values, factor: float) -> Outcome:
-        """Return the index in plain Python, with all its floats multiplied by `factor`."""
+        """Return a function that runs the index in plain Python, with its floats times `factor`.
+
+        Each call starts from `numbers`, the values that an index class keeps for one user.
+        """
         functions = [in_plain_python(function, factor) for function in self._functions]
         arguments = [
             [plain_value(one, factor) for one in group] for group in self._arguments(values)
@@ -190,7 +201,7 @@ class CompiledIndex:
             raise MalformedPolicyError(at(where, f"{self._name} {difference}: {advice}"))
 
     def _problem(self, user: Any) -> str | None:
-        """Return why the index cannot score a user of this type, or None if it can."""
+        """Return a message on why the index cannot score a user of this type, or None if it can."""
         first, kinds = (self._example_numbers(), user) if self._fields else (user,), []
         for position, function in enumerate(self._functions):
             try:
@@ -231,7 +242,10 @@ def _return_type(compiled: Any, arguments: tuple[Any, ...]) -> Any:
 
 
 def _mentions_random(function: Any) -> bool:
-    """Tell from its names whether a function may draw, when there is no compiled code to read."""
+    """Return whether a function refers to `random` or `np.random`, and so may draw from them.
+
+    This test is used when there is no compiled code to inspect.
+    """
     return any(
         value is random
         or value is np.random

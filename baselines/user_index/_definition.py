@@ -69,7 +69,7 @@ class Definition:
         self._history.append(self._outside_now())
 
     def values(self, given: Mapping[str, Any]) -> Values:
-        """Return the values to play with, when the parameters in `given` are changed."""
+        """Return the `Values` of the index, with the parameters in `given` set to new values."""
         given = self._bound | dict(given)
         for name in given.keys() - set(self.parameters):
             if not self.parameters:
@@ -89,10 +89,11 @@ class Definition:
         return Values(self._start_numbers(given) if self.is_class else {}, arguments)
 
     def require_unchanged(self) -> None:
-        """Refuse to play if a value that was compiled into the index has changed since.
+        """Raise an error if a value compiled into the index, such as a global, has changed.
 
-        The new value is accepted if `index_policy` was called with it too. A loop that makes a
-        policy for each value means each policy to keep its own.
+        The new value is accepted if `index_policy` was also called on the same code with that
+        value. This happens in a loop that makes one policy for each value of a variable. Each of
+        those policies keeps the value that it was made with, as the loop's author intends.
         """
         for key, value in self._outside_now().items():
             compiled_with = [earlier[key] for earlier in self._history if key in earlier]
@@ -103,7 +104,7 @@ class Definition:
                 )
 
     def error(self, cause: str) -> MalformedPolicyError:
-        """Return an error that names the line from which the user's code called ours."""
+        """Return an error that says `cause`, and names the line that called this package."""
         frames = inspect.stack(0)
         modules = [str(one.frame.f_globals.get("__name__")) for one in frames]
         theirs = (
@@ -141,7 +142,7 @@ class Definition:
         return methods
 
     def _defaults_of(self, function: Any) -> dict[str, Any]:
-        """Return the arguments that follow the user, each with its default value."""
+        """Return the default value of each argument of `function` after `user`, by name."""
         arguments = inspect.signature(function, follow_wrapped=False).parameters.values()
         defaults = {}
         for argument in list(arguments)[1 + self.is_class :]:
@@ -160,7 +161,10 @@ class Definition:
         return [one.name for one in arguments if one.kind not in _STARRED]
 
     def _changed_fields(self) -> dict[str, Any]:
-        """Return the dataclass fields whose default was replaced, which `__init__` cannot see."""
+        """Return the new default of each dataclass field whose default was replaced, by name.
+
+        The dataclass's `__init__` would still use the old default.
+        """
         fields = dataclasses.fields(self.source) if dataclasses.is_dataclass(self.source) else ()
         return {
             field.name: self._class_numbers[field.name]
@@ -170,7 +174,11 @@ class Definition:
         }
 
     def _start_numbers(self, given: Mapping[str, Any]) -> dict[str, float]:
-        """Build an instance as Python would, so that `__init__` and `__post_init__` take effect."""
+        """Return the first value of each number that the index class keeps for a user, by name.
+
+        `given` sets parameters. The numbers are read from an instance that is built as Python would
+        build it, so that `__init__` and `__post_init__` take effect.
+        """
         given = self._changed_fields() | dict(given)
         passed = {name: value for name, value in given.items() if name in self._constructor}
         assigned = {name: value for name, value in given.items() if name not in passed}
@@ -197,7 +205,11 @@ class Definition:
 
 
 def _attributes_of(owner: Any) -> dict[str, Any]:
-    """Return all but the methods. A property is not evaluated, so it will be refused."""
+    """Return the attributes of a class or instance by name, except `index` and `update`.
+
+    Names that start with two underscores are left out too. A property is returned without being
+    evaluated, so it will be refused as not a number.
+    """
     names = [name for name in dir(owner) if not name.startswith("__") and name not in METHODS]
     stored = {name: inspect.getattr_static(owner, name) for name in names}
     slots = [name for name in names if inspect.ismemberdescriptor(stored[name])]

@@ -45,9 +45,10 @@ def frozen(function: Any) -> Any:
 
 
 def in_plain_python(function: Any, factor: float = 1, copies: dict[Any, Any] | None = None) -> Any:
-    """Copy a function so that it calls the Python source of its `numba.njit` helpers.
+    """Return a copy of a function that calls the Python source of its `numba.njit` helpers.
 
-    The floats that it names are multiplied by `factor`, to show how much rounding can matter.
+    The float constants and outside floats that it reads are multiplied by `factor`, to show how
+    much rounding can matter. The recursion collects the helpers that it has copied in `copies`.
     """
     known = {} if copies is None else copies
     names = names_in(function.__code__)
@@ -73,7 +74,11 @@ def in_plain_python(function: Any, factor: float = 1, copies: dict[Any, Any] | N
 
 
 def plain_value(value: Any, factor: float) -> Any:
-    """Return a float multiplied by `factor`. Replace NumPy's integers, which wrap, by Python's."""
+    """Return `value` as the plain Python version of an index should see it.
+
+    A float is multiplied by `factor`. NumPy's integers, which can overflow, become Python's, unless
+    the array is very large. `np.power` becomes `pow`. Any other value is returned unchanged.
+    """
     if isinstance(value, np.ndarray | np.integer) and value.dtype.kind in "iu":
         return value.astype(object) if value.size <= _MOST_CONVERTED else value
     if value is np.power:
@@ -87,7 +92,11 @@ def _has_plain_form(module: ModuleType, name: str) -> bool:
 
 
 def outside_values(function: Any, seen: set[Any] | None = None) -> Iterator[tuple[str, Any]]:
-    """Yield the name and value of all that a function and its helpers read from outside."""
+    """Yield the name and value of each global or enclosing variable that a function reads.
+
+    This includes the attributes of modules, and all that the function's `numba.njit` helpers read.
+    The recursion collects the functions that it has searched in `seen`.
+    """
     seen = set() if seen is None else seen
     seen.add(function)
     scope, names = function.__globals__, sorted(names_in(function.__code__))
@@ -116,7 +125,10 @@ def attributes_read_by(function: Any) -> Iterator[tuple[Any, str]]:
 
 
 def comparable(value: Any) -> Any:
-    """Return a record of a number, text, tuple or array for `==`. Other values give None."""
+    """Return a snapshot of a number, string, tuple or array that can be compared with `==`.
+
+    An array is represented by its shape, its type and a hash. Any other kind of value gives None.
+    """
     if isinstance(value, np.ndarray):
         return value.shape, value.dtype.str, array_digest(value)
     if isinstance(value, tuple):

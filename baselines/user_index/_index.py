@@ -156,7 +156,10 @@ class OwnIndexPolicy(IndexPolicy):
 
     @classmethod
     def _given(cls, of_instance: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the parameters that are set on the user's classes or on an instance."""
+        """Return the parameter values that are set on this class and its bases, by name.
+
+        `of_instance` holds the attributes of an instance, which override those of the classes.
+        """
         definition = cls._definition
         given: dict[str, Any] = {}
         classes = [vars(kind) for kind in cls.__mro__[::-1] if kind not in OwnIndexPolicy.__mro__]
@@ -260,7 +263,7 @@ class OwnIndexPolicy(IndexPolicy):
 
 
 def _is_stray_number(name: str, value: Any, classes: list[Any]) -> bool:
-    """Return whether nothing would read this attribute, so that it must be a misspelt parameter."""
+    """Return whether an attribute is a number that nothing reads, as a misspelt parameter is."""
     is_ours = name.startswith("_") or hasattr(OwnIndexPolicy, name)
     return not is_ours and isinstance(value, Real) and not _is_read(name, classes)
 
@@ -295,7 +298,11 @@ def _own_rule(choose: Choice) -> Rule:
 
 @out_of_line
 def _note_failure(own: _OwnRanking, view: View, memory: Ints) -> None:
-    """Note the first user with a NaN score, so that Python can find the cause."""
+    """Copy the first user with a NaN score into `own`, so that Python can find the cause.
+
+    The `User` goes to `own.failed_user`, and the numbers that an index class keeps for it go to
+    `own.failed_memory`.
+    """
     entry, width = 0, own.failed_memory.size
     while not np.isnan(own.ranker.scores[entry]):
         entry += 1

@@ -53,7 +53,11 @@ def loop_without_memory(index: Any, read_arguments: Any, read_user: Any) -> Loop
 
 
 def loop_with_memory(methods: list[Any], read_arguments: Any, record: Any, start: int) -> Loop:
-    """`record` is the dtype of one user's numbers, which begin at word `start` of the memory."""
+    """Return the loop that scores every user with an index class, which keeps numbers per user.
+
+    `methods` holds the compiled `index` and, if the class has one, `update`. `record` is the dtype
+    of one user's numbers. The users' records begin at entry `start` of the policy's memory.
+    """
     index, update = (*methods, _no_update)[:2]
 
     def score_all(given: Any) -> None:
@@ -75,7 +79,10 @@ def _no_update(numbers: Any, user: User) -> None:
 
 
 def with_own_generator(loop: Loop, module: str, start: int) -> Loop:
-    """Make a loop draw from the generator that begins at word `start` of the memory."""
+    """Return a version of `loop` whose draws from `module` use the policy's own generator.
+
+    The state of that generator begins at entry `start` of the policy's memory.
+    """
     hand_over = generator_handover(module)
     inner = inlined_unregistered(loop)
 
@@ -107,7 +114,11 @@ def loop_in_python(score: Any, read_arguments: Any, fields: list[str], start: in
 
 
 def score_user(functions: list[Any], numbers: Any, user: Any, arguments: Any) -> Any:
-    """Do for one user what a loop does, from Python. `numbers` is None for a function."""
+    """Return one user's score, calling `update` first if the user has just got feedback.
+
+    This does from Python what a loop does for each user. `numbers` holds what an index class keeps
+    for this user, and its methods may change it. It is None if the index is a function.
+    """
     if numbers is None:
         return functions[0](user, *arguments[0])
     if len(functions) > 1 and user.age == 1 and user.ack != 0:

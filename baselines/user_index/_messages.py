@@ -15,7 +15,11 @@ _GENERATORS = np.random.Generator | np.random.RandomState | random.Random
 
 
 def compiler_message(error: Exception, function: Any, name: str, fields: list[str]) -> str:
-    """Explain why `function` of the index `name` cannot be compiled. `fields` are its numbers."""
+    """Return a one-line message on why `function`, of the index `name`, cannot be compiled.
+
+    `error` is what numba raised. `fields` names the numbers that an index class keeps for each
+    user, and is empty if the index is a function.
+    """
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     # The first place is the innermost, which may be in a function that the index calls.
     places = (place(*one) for one in re.findall(r'File "(.+)", line (\d+)', text))

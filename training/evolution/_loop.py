@@ -1,7 +1,7 @@
 """Trains an agent by evolution strategies (Salimans, Ho, Chen, Sidor and Sutskever, 2017).
 
 Each generation tries random perturbations of the weights, and then moves the weights towards those
-that did better. It optimises the figure that is reported in the end: the long-run backlog or
+that did better. It optimises the metric that is reported in the end: the long-run backlog or
 throughput of the greedy policy. There is no discount and no critic.
 
 A generation depends only on the seed, its own number and the weights before it. So the result is
@@ -63,8 +63,8 @@ def evolve(
 ) -> None:
     """Train until the plan's last generation, updating `checkpoint` and the files in `folder`.
 
-    The starting agent is validated too, so the best agent never has a worse validation figure than
-    the start. `provenance` is added to the agent's description.
+    The starting agent is validated too, so the best agent never does worse in validation than the
+    starting one. `provenance` is added to the agent's description.
     """
     weights = dict(checkpoint.learner or plan.start.weights)
     done = int(weights.pop(_PROGRESS, np.zeros(2))[0])

@@ -32,7 +32,10 @@ def plan_evolution(
     settings: EvolutionSettings,
     start: str | os.PathLike[str] | None,
 ) -> tuple[EvolutionPlan, str | None]:
-    """Return a plan with the default number of generations, and the fingerprint of `start`.
+    """Return the plan of an evolution run, and the fingerprint of its starting agent.
+
+    `start` is the name or path of that agent, or None for an untrained one. The plan always has the
+    default number of generations, whatever `settings.generations` says.
 
     The fingerprint identifies the starting agent when a run is resumed. It is None if training
     starts from scratch.
@@ -62,7 +65,7 @@ def evolution_validation(source: Network | RandomNetworks) -> Validation:
 
 
 def _read(start: str | os.PathLike[str], network: Network) -> tuple[Agent, str]:
-    """Load the starting agent, check that it runs on `network`, and return its fingerprint too."""
+    """Return the agent that `start` names and its fingerprint, if that agent runs on `network`."""
     fix = f"give {' or '.join(SHIPPED)}, or the folder or file that train wrote"
     if not isinstance(start, str | os.PathLike) or os.fspath(start).endswith(".zip"):
         raise InputError(f"start is {start!r:.60}: {fix}")

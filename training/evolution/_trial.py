@@ -43,7 +43,7 @@ class TrialResult(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The `Work` of playing PAIRS pairs of perturbed copies of an agent."""
+    """One job for a worker: to play PAIRS pairs of perturbed copies of an agent."""
 
     agent: Agent
     noise: dict[str, Array]
@@ -51,7 +51,11 @@ class Trial:
     seed: int
 
     def run(self, threads: int, advance: Advance) -> TrialResult:
-        """Play all pairs. Both runs of a pair see the same channel states and arrivals."""
+        """Play all pairs of runs, and return the direction in which the loss falls.
+
+        The result also has the number of slots played. Both runs of a pair see the same channel
+        states and arrivals. `advance` is called to report progress, and `threads` is not used.
+        """
         network = self.setup.network
         size = sum(scale.size for scale in self.noise.values())
         shifts = np.random.default_rng(self.seed).standard_normal((PAIRS, size))
@@ -76,9 +80,10 @@ class Trial:
         return policy
 
     def _play_first(self, player: CompiledPlayer, advance: Advance) -> Floats:
-        """Play the first run, and return each queue's length summed over its slots.
+        """Play the first run, and return each queue's summed length, with shape (1, users).
 
-        The run is extended if its queues are long. The other runs of this trial reuse its length.
+        The sum is over the run's slots. The run is extended if its queues are long, and the other
+        runs of this trial then last as many slots.
         """
         (network, slots), simulator = self.setup, player.simulator
         backlog = _play(player, slots, advance)
@@ -92,7 +97,7 @@ class Trial:
 
 
 def shifted(agent: Agent, noise: dict[str, Array], shift: Floats) -> Agent:
-    """Return the agent with noise × shift added to its weights.
+    """Return a new agent whose weights are those of `agent` plus noise × shift.
 
     `shift` is one flat vector, with an entry for each weight in `noise`.
     """
@@ -109,7 +114,9 @@ def slot_cost(n_users: int) -> int:
 
 
 def _play(player: CompiledPlayer, slots: int, advance: Advance) -> Floats:
-    """Play some slots, and return each queue's length summed over them.
+    """Play `slots` more slots, and return each queue's length summed over them.
+
+    The result has the shape (1, users).
 
     Ctrl-C cannot interrupt a kernel, so the slots are played in several short calls.
     """
@@ -122,7 +129,11 @@ def _play(player: CompiledPlayer, slots: int, advance: Advance) -> Floats:
 
 
 def _loss(player: CompiledPlayer, network: Network, backlog: Floats) -> float:
-    """Return log(1 + objective) of the finished run, with the sign that makes lower better."""
+    """Return the loss of the run that `player` has finished. A lower loss is better.
+
+    The loss is log(1 + objective), negated if a higher objective is better. The objective is
+    computed from totals over the run, not from means per slot. `backlog` is the result of `_play`.
+    """
     objective = objective_of(network)
     totals = Counts(player.tally.accounts["delivered"], backlog[0])
     value = objective.value(totals, network.weights / network.weights.max())

@@ -150,7 +150,7 @@ def _logging(model: BaseAlgorithm, folder: Path) -> Iterator[None]:
 
 
 def _learner_tensors(model: BaseAlgorithm) -> Tensors:
-    """Return the policy's weights and the optimiser's state, for a checkpoint."""
+    """Return the policy's weights and the optimiser's state as arrays by key, for a checkpoint."""
     tensors = {f"policy.{key}": value for key, value in policy_tensors(model).items()}
     for parameter, moments in model.policy.optimizer.state_dict()["state"].items():
         tensors |= {
