@@ -63,9 +63,10 @@ class Agent:
 
     @property
     def trained_on(self) -> dict[str, Any]:
-        """A dictionary of the training network's `servers` and `known_statistics`, if unusual.
+        """A dictionary of the training network's settings that differed from the default.
 
-        The dictionary is empty for an agent that was trained with one server and known statistics.
+        Its possible keys are "servers" and "known_statistics". It is empty for an agent that was
+        trained with one server and known statistics.
         """
         stored = {key: self.description.get(key, usual) for key, usual in _TRAINED_ON.items()}
         return {key: value for key, value in stored.items() if value != _TRAINED_ON[key]}

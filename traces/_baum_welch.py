@@ -16,7 +16,7 @@ _LONGEST_PIECE = 2**20  # slots; see `_pieces`
 # Each starting point is tried on this many slots. Only the best is refined on the whole trace.
 _TRIAL_SLOTS = 2**16
 _MOST_ROUNDS = 150
-_SETTLED = 1e-4  # we stop when a round gains less log-likelihood than this
+_SETTLED = 1e-4  # we stop when an iteration gains less log-likelihood than this
 
 
 class Channel(NamedTuple):
@@ -50,9 +50,9 @@ def baum_welch(states: Array, chain: Channel) -> Channel:
 
 
 def surprises(states: Array, channel: Channel) -> Floats:
-    """Return -log2 of the probability of each slot, given the slots before it.
+    """Return an array with -log2 of the probability of each slot, given the slots before it.
 
-    A missing slot gets 0.
+    The probabilities are those of the model `channel`. A missing slot gets 0.
     """
     chances = np.empty(states.size)
     _predict(np.ascontiguousarray(states), _pieces(states), _inside(channel), chances)
@@ -69,7 +69,9 @@ class _Likelihood:
         return self._step(point)[0]
 
     def maximise(self, point: Floats) -> Floats:
-        """Return the local maximum that expectation-maximisation (EM) reaches from `point`.
+        """Return the point at which expectation-maximisation (EM), started at `point`, stops.
+
+        That is a local maximum of the likelihood, unless the limit on iterations is reached first.
 
         We speed EM up with the squared extrapolation of Varadhan and Roland (2008).
         """
@@ -89,13 +91,13 @@ class _Likelihood:
         return point
 
     def _step(self, point: Floats) -> tuple[float, Floats]:
-        """Return the log-likelihood at `point`, and the point after one round of Baum–Welch."""
+        """Return the log-likelihood at `point`, and the point after one Baum–Welch iteration."""
         log_likelihood, better = self._expectation.improve(_inside(point))
         return log_likelihood, _inside(better)
 
 
 def _inside(chances: ArrayLike) -> Floats:
-    """Move probabilities away from exactly 0 and 1."""
+    """Return the probabilities as an array, clipped so that none is within `_LEAST` of 0 or 1."""
     # np.clip takes several times as long, and a fit calls this thousands of times.
     return np.asarray(np.minimum(np.maximum(chances, _LEAST), 1 - _LEAST))
 
@@ -104,7 +106,8 @@ def _pieces(states: Array) -> Ints:
     """Return the slots at which the chain starts afresh, followed by the trace's length.
 
     The chain starts afresh after a long gap, whose true length was not kept. It also does so every
-    `_LONGEST_PIECE` slots, to limit the memory that is needed.
+    `_LONGEST_PIECE` slots, to limit the RAM that is needed. The slots from one such start to the
+    next are called a piece.
     """
     edges = np.flatnonzero(np.diff(states == MISSING, prepend=False, append=False))
     ends = edges[1::2][np.diff(edges)[::2] >= MAX_LAG]

@@ -1,4 +1,4 @@
-"""One round of Baum–Welch, computed several slots at a time for speed.
+"""One iteration of Baum–Welch, computed several slots at a time for speed.
 
 In the forward algorithm, each slot multiplies the probabilities of the two hidden states by a 2 × 2
 matrix. We call a group of consecutive slots a word. A word multiplies by the product of its slots'
@@ -27,7 +27,7 @@ _Matrix = tuple[float, float, float, float]
 
 
 class _Spelling(NamedTuple):
-    """A trace written as words."""
+    """A trace written as words, which are numbered groups of consecutive slots."""
 
     first_states: Array  # the first slot of each piece; the words hold its other slots
     starts: Ints  # where each piece starts in `words`
@@ -35,7 +35,7 @@ class _Spelling(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    """Working arrays, which every round reuses."""
+    """Working arrays, which every iteration reuses."""
 
     products: Floats  # a row for each possible word
     slopes: Floats
@@ -44,7 +44,7 @@ class _Scratch(NamedTuple):
 
 
 class Expectation:
-    """Runs rounds of Baum–Welch on one trace.
+    """Runs iterations of Baum–Welch on one trace.
 
     `pieces` lists the slots at which the chain starts afresh, followed by the trace's length.
     """
@@ -60,7 +60,10 @@ class Expectation:
         self._scratch = _Scratch(products, slopes, forward, np.empty((2, 2, 2)))
 
     def improve(self, channel: Floats) -> tuple[float, Floats]:
-        """Return the log-likelihood of `channel`, and the channel after one round."""
+        """Return the log-likelihood of `channel`, and a new channel after one iteration.
+
+        Each channel is an array of four values: p01, p10, success_off and success_on.
+        """
         self._scratch.slopes.fill(0)
         self._scratch.counts.fill(1e-12)
         better = np.empty(4)
@@ -77,7 +80,10 @@ def likelihoods(state: int, channel: Floats) -> tuple[float, float]:
 
 @kernel
 def _spell(states: Array, pieces: Ints, length: int, starts: Ints, words: Array) -> None:
-    """Fill `words` with the number of each group of `length` slots."""
+    """Fill `words`, which must start as zeros, with a number for each group of `length` slots.
+
+    The first slot of each piece is left out. `starts` says where each piece begins in `words`.
+    """
     for piece in range(pieces.size - 1):
         rest = states[pieces[piece] + 1 : pieces[piece + 1]]
         for slot in range(rest.size):
@@ -87,7 +93,7 @@ def _spell(states: Array, pieces: Ints, length: int, starts: Ints, words: Array)
 
 @kernel
 def _improve(spelling: _Spelling, scratch: _Scratch, channel: Floats, better: Floats) -> float:
-    """Write the channel after one round into `better`. Return the log-likelihood of `channel`."""
+    """Write the channel after one iteration to `better`, and return `channel`'s log-likelihood."""
     (first_states, starts, words), (products, slopes, forward, counts) = spelling, scratch
     _multiply_out(channel, products)
     log_likelihood, stationary = 0.0, channel[0] / (channel[0] + channel[1])
@@ -131,7 +137,11 @@ def _multiply_out(channel: Floats, products: Floats) -> None:
 
 @inlined
 def _forward(words: Array, products: Floats, forward: Floats) -> float:
-    """Run the forward pass from row 0 of `forward`, and return the piece's log-likelihood."""
+    """Run the forward pass from row 0 of `forward`, and return the piece's log-likelihood.
+
+    The rows of `forward` are overwritten with the probabilities of OFF and ON before each word.
+    They are not normalised.
+    """
     log_likelihood, off, on = 0.0, forward[0, 0], forward[0, 1]
     for at in range(words.size):
         forward[at, 0], forward[at, 1] = off, on
@@ -167,7 +177,10 @@ def _backward(
 
 @inlined
 def _pass_back(products: Floats, slopes: Floats) -> None:
-    """Use the chain rule to pass each word's derivative to its last slot and its earlier slots."""
+    """Apply the chain rule to `slopes` in place, so that it has the single slots' derivatives.
+
+    Each word's derivative is passed to its last slot, and to the word of its earlier slots.
+    """
     for word in range(len(products) - 1, 3, -1):
         head, last, slope = (word - 1) // 3, (word - 1) % 3 + 1, _get(slopes, word)
         _add(slopes, head, _times(slope, _transposed(_get(products, last))))

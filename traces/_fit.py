@@ -169,7 +169,7 @@ def usable_chain(fit: ChannelFit) -> tuple[float, float, str | None]:
 
 
 def _count_pairs(states: Array) -> Ints:
-    """Count pairs of slots: entry [lag, i, j] is how often state j comes `lag` slots after i."""
+    """Return counts of pairs of slots: [lag, i, j] is how often state j is `lag` slots after i."""
     is_on, is_measured = states == 1, states != MISSING
     if not is_measured.all() or states.size <= MAX_LAG:
         return _count_both(np.stack([_packed(is_measured & ~is_on), _packed(is_on)]))
@@ -182,7 +182,10 @@ def _count_pairs(states: Array) -> Ints:
 
 
 def _count_both(masks: Array) -> Ints:
-    """Count pairs of set bits: entry [lag, i, j] pairs mask i with mask j, `lag` bits later."""
+    """Return counts of pairs of set bits, for `masks` whose rows come from `_packed`.
+
+    Entry [lag, i, j] counts the set bits of row i for which row j has a set bit `lag` places later.
+    """
     pairs = np.zeros((MAX_LAG + 1, len(masks), len(masks)), np.int64)
     n_words = _WORDS_IN_CACHE // len(masks) ** 2
     for start in range(0, masks.shape[1] - 1, n_words):
@@ -195,7 +198,7 @@ def _count_both(masks: Array) -> Ints:
 
 
 def _packed(bits: Bools) -> Array:
-    """Pack 64 slots into each word, the earliest in the lowest bit, and append an empty word."""
+    """Return the bits packed into 64-bit integers, the earliest lowest, with a final integer 0."""
     packed = np.packbits(bits, bitorder="little")
     return np.append(packed, np.zeros(8 + -packed.size % 8, np.uint8)).view("<u8")
 
@@ -217,7 +220,10 @@ def _wilson(successes: int, trials: int) -> tuple[float, float]:
 
 
 def _flags(p01: float, p10: float, measured: list[float | None], n_pairs: list[int]) -> list[str]:
-    """Return the flags of a channel that changes state in both directions."""
+    """Return the `ChannelFit.flags` of a channel that changes state in both directions.
+
+    `measured` is its autocorrelation at each lag, and `n_pairs` the number of pairs of slots there.
+    """
     flags = []
     memory = 1 - p01 - p10
     # Pearson's test of independence between neighbouring slots.

@@ -23,7 +23,7 @@ from markov_downlink.traces._trace import Trace
 
 MAX_GENERATED_USERS = 1024
 
-Channels = tuple[Replay, Traces]
+Channels = tuple[Replay, Traces]  # the fits and notes for reports, and the slots to replay
 
 _LOWEST_DB, _HIGHEST_DB = -30, 10
 _FITTED, _REPLAYED, _HELD_OUT = range(3)  # the independent samples of each process
@@ -46,7 +46,11 @@ class Sampling(NamedTuple):
 def fading_channels(
     n_users: int, sampling: Sampling, doppler: object, threshold_db: object = 0.0
 ) -> Channels:
-    """Generate a channel with Rayleigh fading for each user."""
+    """Generate a channel with Rayleigh fading for each user, and return their fits and slots.
+
+    `doppler` is the Doppler shift in cycles per slot. A slot is ON if its power is at least
+    `threshold_db` decibels above the mean. Each is one number, or one for each user.
+    """
     whole_number("n_users with doppler", n_users, 1, MAX_GENERATED_USERS)
     dopplers = per_user("doppler", doppler, n_users)
     advice = f"give the Doppler shift in cycles per slot, from {MIN_DOPPLER} to {MAX_DOPPLER}"
@@ -68,7 +72,10 @@ def fading_channels(
 
 
 def heavy_tailed_channels(chains: Network, burst_tail: object, sampling: Sampling) -> Channels:
-    """Generate channels like `chains`, but whose ON bursts have heavy-tailed lengths."""
+    """Return the fits and slots of channels like `chains`, but with heavy-tailed ON bursts.
+
+    The probability that a burst lasts over k slots falls as k to the power -`burst_tail`.
+    """
     readings = _readings(chains, "burst_tail")
     tails = per_user("burst_tail", burst_tail, chains.n_users)
     require_each(
@@ -82,7 +89,10 @@ def heavy_tailed_channels(chains: Network, burst_tail: object, sampling: Samplin
 
 
 def drifting_channels(chains: Network, drift_slots: object, sampling: Sampling) -> Channels:
-    """Generate channels whose statistics drift slowly around those of `chains`."""
+    """Return the fits and slots of channels whose statistics drift around those of `chains`.
+
+    `drift_slots` is the time scale of the drift, in slots.
+    """
     readings = _readings(chains, "drift_slots")
     require_paper_channels(chains, "drift_slots")
     slots = whole_number("drift_slots", drift_slots, 256, PERIOD // 16)
@@ -94,7 +104,10 @@ def drifting_channels(chains: Network, drift_slots: object, sampling: Sampling) 
 
 
 def rotating_channels(n_users: int, rotation: object, sampling: Sampling) -> Channels:
-    """Generate channels that take turns in a fixed order, so that exactly one is ON."""
+    """Return the fits and slots of channels that take turns in a fixed order to be the one ON.
+
+    `rotation` is the probability that the turn passes to the next channel in a slot.
+    """
     whole_number("n_users with rotation", n_users, 2, MAX_GENERATED_USERS)
     chance = positive_number("rotation", rotation)
     if not 0.01 <= chance <= 1:
@@ -118,7 +131,7 @@ def rotating_channels(n_users: int, rotation: object, sampling: Sampling) -> Cha
 
 
 def _readings(chains: Network, key: str) -> list[str]:
-    """Check that `chains` can be used with the scenario key `key`, and describe each chain."""
+    """Check that `chains` can be used with the scenario key `key`, and return a text for each."""
     whole_number(f"n_users with {key}", chains.n_users, 1, MAX_GENERATED_USERS)
     for name, values in (("p01", chains.p01), ("p10", chains.p10)):
         require_each(
@@ -132,7 +145,7 @@ def _readings(chains: Network, key: str) -> list[str]:
 def _generated(
     what: str, generate: Callable[[int, int], Bools], readings: list[str], sampling: Sampling
 ) -> Channels:
-    """Fit one sample of each user's channel, and keep another sample to replay.
+    """Return a fit to one sample of each user's channel, and another sample of it to replay.
 
     `generate(user, sample)` returns the slots. `what` and `readings` describe them in reports.
     """

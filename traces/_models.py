@@ -116,7 +116,11 @@ def fit_traces(
 
 
 def fit_channel(trace: Trace, model: str = MARKOV) -> ChannelFit:
-    """Fit `model` to one trace. A constant or one-way channel always gets the Markov fit."""
+    """Return the fit of `model`, "markov" or "gilbert-elliott", to one trace.
+
+    A channel whose state never changes, or changes in only one direction, always gets the Markov
+    fit.
+    """
     fit = fit_chain(trace)
     if model == MARKOV or not fit.p01 or not fit.p10:
         return fit
@@ -150,7 +154,12 @@ def believed_channel(fit: ChannelFit) -> Channel:
 
 
 def _held_out(trace: Trace, most_slots: int) -> HeldOut | None:
-    """Compare the two models on the first `most_slots` slots. Return None if that is too few."""
+    """Return a comparison of the two models on the first `most_slots` slots of a trace.
+
+    Both are fitted to the first half of those slots, and predict the second half. The result is
+    None if there are too few measured slots, or if the first half does not change state in both
+    directions.
+    """
     states = trace.states[:most_slots]
     half = states.size // 2
     is_tested = states[half:] != MISSING

@@ -48,7 +48,7 @@ def whose_turn(n_users: int, chance: float, sample: int) -> Ints:
     """Return for each slot the position, in the fixed order, of the channel that is ON.
 
     The turn passes on in a fraction `chance` of the slots. We round the number of passes to whole
-    laps, so that the end of the period joins its start.
+    cycles through the users, so that the end of the period joins its start. `sample` is the seed.
     """
     moves = n_users * min(round(chance * PERIOD / n_users), PERIOD // n_users)
     passes = np.random.default_rng([sample, _ROTATING]).permutation(PERIOD) < moves
@@ -56,7 +56,10 @@ def whose_turn(n_users: int, chance: float, sample: int) -> Ints:
 
 
 def _wander(generator: np.random.Generator, drift_slots: int) -> Floats:
-    """Return a smooth Gaussian process of unit variance, whose end joins its start."""
+    """Return a smooth Gaussian process of unit variance, whose end joins its start.
+
+    It has one value for every `_STEADY_SLOTS` slots, and changes over about `drift_slots` slots.
+    """
     noise = np.fft.rfft(generator.standard_normal(PERIOD // _STEADY_SLOTS))
     cycles = np.arange(noise.size) * drift_slots / PERIOD
     smooth = np.fft.irfft(noise * np.exp(-((np.pi * cycles) ** 2) / 2) * (cycles > 0))

@@ -10,7 +10,10 @@ MIN_DOPPLER, MAX_DOPPLER = 0.001, 0.5
 
 
 def rayleigh_channel(doppler: float, threshold_db: float, seed: tuple[int, ...]) -> Bools:
-    """Return one period of slots, ON where the power is at least `threshold_db` above its mean."""
+    """Return for `PERIOD` slots whether the power is at least `threshold_db` above its mean.
+
+    `doppler` is the Doppler shift in cycles per slot.
+    """
     gain = fading_gain(doppler, seed)
     return np.asarray(gain.real**2 + gain.imag**2 >= 10 ** (threshold_db / 10))
 
@@ -18,8 +21,8 @@ def rayleigh_channel(doppler: float, threshold_db: float, seed: tuple[int, ...])
 def fading_gain(doppler: float, seed: tuple[int, ...]) -> Array:
     """Return a complex Gaussian process of unit power with autocorrelation J0(2π doppler lag).
 
-    The process is a sum of harmonics of the period, so its end joins its start smoothly when it is
-    replayed.
+    The array has a value for each of `PERIOD` slots. The process is a sum of harmonics of that
+    period, so its end joins its start smoothly when it is replayed.
     """
     reach = int(doppler * PERIOD + 0.5)
     harmonics = np.arange(-reach, reach + 1)

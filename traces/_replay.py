@@ -45,7 +45,11 @@ class Replay:
 def measured_channels(
     traces: object, fit_share: object = DEFAULT_FIT_SHARE, model: str = MARKOV
 ) -> tuple[Replay, Traces]:
-    """Read the `traces` of a scenario, and return their fits and the slots to replay."""
+    """Read the `traces` of a scenario, and return their fits and the slots to replay.
+
+    `model` is fitted to the first fraction `fit_share` of each channel. The rest is replayed,
+    without its gaps.
+    """
     share = positive_number("fit_share", fit_share)
     if share >= 1:
         raise InputError(
@@ -111,7 +115,10 @@ def _is_file_or_frame(entry: object) -> bool:
 
 
 def _read(position: int, entry: Any) -> list[Trace]:
-    """Read one entry of `traces`: a file with its options, or a sequence of 0 and 1."""
+    """Return a `Trace` for each channel in entry number `position` of a scenario's `traces`.
+
+    The entry is a dictionary with a file and its options, or a sequence of 0 and 1.
+    """
     where = f"traces[{position}]"
     if not isinstance(entry, dict):
         is_flags = isinstance(entry, np.ndarray) and entry.dtype == np.bool_

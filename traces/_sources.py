@@ -33,7 +33,7 @@ if hasattr(os, "register_at_fork"):  # Windows cannot fork
 
 
 def read_traces(source: object, name: str = "trace", **options: Any) -> list[Trace]:
-    """Return the channels of a file, an array or a data frame.
+    """Return a `Trace` for each channel of a file, an array or a data frame.
 
     Messages call the source `name` if it is not a file. `options` are those of `ReadingOptions`.
     """

@@ -57,12 +57,12 @@ class ReadingOptions:
         return values <= threshold + slack if self.below else values >= threshold - slack
 
     def rule(self, threshold: float) -> str:
-        """Describe the threshold for the user."""
+        """Return a text for the user that says which values are ON, such as "ON from 10"."""
         return f"ON {'up to' if self.below else 'from'} {threshold:g}"
 
 
 def checked_options(**given: Any) -> ReadingOptions:
-    """Check the options that a user gave. An option that is None takes its default."""
+    """Check the options that a user gave, and return them. One that is None takes its default."""
     checks = {
         "columns": _names,
         "threshold": _one_number,
@@ -87,7 +87,10 @@ def is_frame(source: object) -> bool:
 
 
 def with_distinct_names(traces: list[Trace]) -> list[Trace]:
-    """Rename channels that share a name: add the file's name, and if need be the user's number."""
+    """Rename the channels that share a name, in the list `traces` itself, and return that list.
+
+    The file's name is put in front. If names are still equal, the position in the list is added.
+    """
     for qualify in ("{file} {name}", "{name} ({user})"):
         _, group, sizes = np.unique([t.name for t in traces], False, True, True)
         for user in np.flatnonzero(sizes[group] > 1):

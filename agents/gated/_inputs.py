@@ -168,9 +168,9 @@ def write_saturated_user(
 ) -> float:
     """Write the 16 inputs of one saturated user to `out`, and return its classical rule's value.
 
-    That value is weight × (Whittle index + exploration bonus) / price. The price is the running
-    mean of the lowest such product among the served users. `scales` holds the user's weight divided
-    by the price, and the result of `bonus_after`.
+    The rule is weight × (Whittle index + exploration bonus), and the result is divided by the
+    price. The price is the running mean of the rule's lowest value among the served users. `scales`
+    holds the user's weight divided by the price, and the result of `bonus_after`.
     """
     weight, bonus = scales
     worth = weight * (channel.whittle + bonus * channel.doubt + _LEAST)

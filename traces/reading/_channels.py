@@ -68,14 +68,14 @@ def table_traces(table: TraceTable, options: ReadingOptions) -> list[Trace]:
 
 
 def _rule(roles: Roles, options: ReadingOptions) -> str:
-    """Describe for the user when a slot counts as ON."""
+    """Return a text for the user that says when a slot counts as ON."""
     if options.threshold is not None:
         return options.rule(options.threshold)
     return "0/1 values" if roles.channels else "ON where there is a row"
 
 
 def _name(table: TraceTable, roles: Roles, log: Log, column: Column | None) -> str:
-    """Name a channel after its user, its column or its file."""
+    """Return a name for a channel, made from that of its user, its column or its file."""
     if column and len(roles.channels) > 1:
         return f"{log.user or table.name} {column.name or column.label}".lstrip()
     return log.user or (column.name if column else "") or stem_of(table.source)
@@ -84,7 +84,10 @@ def _name(table: TraceTable, roles: Roles, log: Log, column: Column | None) -> s
 def _read_logs(
     table: TraceTable, roles: Roles, options: ReadingOptions, notes: list[str], warnings: list[str]
 ) -> list[Log]:
-    """Read every row of the table, and return a log for each user."""
+    """Read every row of the table, and return a `Log` of the rows of each user.
+
+    Messages about missing values and about the users are appended to `notes` and `warnings`.
+    """
     clock = [roles.clock.column] if roles.clock else []
     users, n_unavailable = Users(table, roles.users), 0
     state_blocks, user_blocks = [], []
@@ -117,9 +120,10 @@ def _read_logs(
 def _states(
     table: TraceTable, channels: list[Column], block: Block, options: ReadingOptions
 ) -> tuple[Array, int]:
-    """Return the states of a block, and how many of its values are Android's "unavailable".
+    """Return the states in a block of rows, and how many values are Android's "unavailable".
 
-    If there is no channel column, each row stands for a received packet and is ON.
+    The states have the shape (channels, rows), and are 1 (ON), 0 (OFF) or MISSING. If there is no
+    channel column, there is one channel: each row stands for a received packet and is ON.
     """
     states = np.ones((max(len(channels), 1), block.rows.size), np.int8)
     n_unavailable, faults = 0, []
@@ -153,7 +157,14 @@ def _on_slots(
     notes: list[str],
     warnings: list[str],
 ) -> list[Log]:
-    """Place the rows of each log on slots, by the values of the clock."""
+    """Return the users' logs with a state for each slot, instead of a state for each row.
+
+    The values of the clock say which slot a row belongs to. Only `states` is replaced, so `times`
+    and `rows` still describe the rows. If every log has just one row, nothing changes.
+
+    A description of the slots is appended to `notes`, and any doubts about them to `warnings`.
+    `counters` are the other columns that may count packets, which a warning may suggest.
+    """
     if all(log.times.size == 1 for log in logs):
         return logs
     own_steps = [np.diff(log.times) for log in logs]
@@ -184,7 +195,11 @@ def _on_slots(
 
 
 def _running_forwards(table: TraceTable, clock: Clock, log: Log, notes: list[str]) -> Log:
-    """Undo a clock's wrapping and sort late packets. Refuse any other step backwards."""
+    """Return one user's log with times that never decrease, or raise an error.
+
+    A clock that wraps round to 0 is made to count on, and packets that arrived late are put in
+    order. Each such correction is appended to `notes`. Any other step backwards is refused.
+    """
     if np.all(log.times[1:] >= log.times[:-1]):
         return log
     times, note = unwrapped(clock, log.times)

@@ -31,7 +31,11 @@ _LIKELY_GAIN, _CLEAR_GAIN = 1.5, 2.5
 
 
 def check_rows_are_slots(table: TraceTable, roles: Roles, options: ReadingOptions) -> list[str]:
-    """Refuse a table that has more channels than slots, or return a warning if it may be right."""
+    """Check whether a table may have a row for each user, and return a list of 0 or 1 warnings.
+
+    A table is suspect if it has many channels, and fewer rows than channels. If the evidence is
+    strong, the table is refused.
+    """
     n_columns = len(roles.channels)
     if n_columns < _FEWEST_SLOTS_ACROSS or options.columns:
         return []
@@ -48,7 +52,10 @@ def check_rows_are_slots(table: TraceTable, roles: Roles, options: ReadingOption
 
 
 def check_for_hidden_users(table: TraceTable, roles: Roles, options: ReadingOptions) -> list[str]:
-    """Refuse a log that seems to mix users. With --user-column, return a warning instead."""
+    """Check whether an unused column seems to name users, and return a list of 0 or 1 warnings.
+
+    If one does, the table is refused. It only gets a warning if --user-column was given.
+    """
     likely = _likely_user_columns(table, roles, options)
     if not likely:
         return []
@@ -131,7 +138,11 @@ def _tells_users_apart(column: Column, ids: Ints, steps: Floats, is_on: Bools | 
 
 
 def _once_at_each_stamp(ids: Ints, repeats: Bools) -> bool:
-    """Return whether each time stamp has a value only once, and mostly the same values recur."""
+    """Return whether each id occurs about once per time stamp, and mostly again at the next.
+
+    `ids` has an entry for each row. `repeats` says, for each row after the first, whether its time
+    stamp equals that of the row before.
+    """
     span = ids.max() + 1
     pairs = np.append(0, np.cumsum(~repeats)) * span + ids
     n_clashes = pairs.size - np.unique(pairs).size
@@ -146,11 +157,11 @@ def _takes_turns(ids: Ints) -> bool:
 
 
 def _has_own_memory(ids: Ints, is_on: Bools) -> bool:
-    """Return whether the rows that share a value form a channel with memory.
+    """Return whether the rows that share an id form a channel whose states are correlated.
 
     The rows must be sorted by `ids`. A column that merely follows the signal, such as the
     modulation, also gives groups that seldom change state. But within those groups the remaining
-    variation has no memory.
+    variation is not correlated from one row to the next.
     """
     _, group, sizes = np.unique(ids, return_inverse=True, return_counts=True)
     rest: Array = is_on - (np.bincount(group, is_on) / sizes)[group]

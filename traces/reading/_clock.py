@@ -40,7 +40,10 @@ class Clock(NamedTuple):
 
     @property
     def seconds_per_tick(self) -> float | None:
-        """The unit in seconds, from the name, a row of units or the values' size. Else None."""
+        """The length in seconds of one unit of this column, or None if that is unknown.
+
+        It is found from the column's name, from a row of units, or from the size of the values.
+        """
         column = self.column
         if column.kind == Cell.STAMP:
             return 1.0
@@ -52,6 +55,8 @@ class Clock(NamedTuple):
 
 def counter_period(values: Floats, steps: Floats) -> int | None:
     """Return the number at which a counter wraps round to 0, or None if it does not wrap.
+
+    `steps` are the differences between successive `values` of the same user.
 
     We try the next round number above the largest value. It is accepted if it turns each large fall
     of the counter into a small step forwards.
@@ -68,9 +73,10 @@ def counter_period(values: Floats, steps: Floats) -> int | None:
 
 
 def unwrapped(clock: Clock, times: Floats) -> tuple[Floats, str | None]:
-    """Make one user's clock run on past midnight, or past the point where a counter wraps.
+    """Return one user's `times` counted on past midnight, or past where a counter wraps to 0.
 
-    Return the new values, and a note for the user if any value changed.
+    The second result is a note for the user, or None if no value changed. The array `times` itself
+    is not modified.
     """
     if np.all(times[1:] >= times[:-1]):
         return times, None

@@ -46,7 +46,7 @@ class Roles(NamedTuple):
 
 
 def choose_columns(table: TraceTable, options: ReadingOptions) -> Roles:
-    """Give each column its role, from the options, its name and its first values."""
+    """Return the role of each column, as the options, its name and its first values show it."""
     is_signal = options.threshold is not None
     channels = [_named(table, name) for name in options.columns]
     users = _user_columns(table, options, channels)
@@ -96,7 +96,7 @@ def require_clear_choice(table: TraceTable, roles: Roles, options: ReadingOption
 
 
 def _named(table: TraceTable, name: str) -> Column:
-    """Find a column by its exact name, or else ignoring case, or else punctuation too."""
+    """Return the column with this exact name, or else ignoring case, or else punctuation too."""
     for spelling in (str, str.casefold, plain_name):
         found = [c for c in table.columns if spelling(c.name or c.label) == spelling(name)]
         if len(found) == 1:
@@ -173,7 +173,11 @@ def _clocks(
     options: ReadingOptions,
     needs_channel: bool,
 ) -> dict[Column, Clock]:
-    """Return every column of `rest` that is a time or a counter, and therefore not a channel."""
+    """Return a `Clock` for each column of `rest` that is a time or a counter, keyed by column.
+
+    With `needs_channel`, columns that only look like counters by their values are left out if no
+    other column of numbers would remain to be the channel.
+    """
     if len(table.columns) == 1 and not options.missing_is_off:
         rest = [column for column in rest if names_packet_counter(column.name)]
     whose = list(zip(*(column.sample for column in users), strict=False))
@@ -193,7 +197,11 @@ def _clocks(
 
 
 def _steps(column: Column, whose: Sequence[tuple[str, ...]]) -> Floats:
-    """Return the steps between each user's sampled values, allowing for a counter that wraps."""
+    """Return the differences between successive sampled values of the same user, in one array.
+
+    `whose` has the user of each sampled row, and is empty if there are no user columns. Where a
+    counter wraps round to 0, the difference is as if it had counted on.
+    """
     values, codes = column.values, np.zeros(column.values.size)
     if len(whose) == values.size:
         codes = np.array([whose.index(user) for user in whose])
@@ -270,7 +278,7 @@ def _ticks(column: Column, steps: Floats) -> Ticks:
 
 
 def _merit(clock: Clock, options: ReadingOptions) -> tuple[int, ...]:
-    """Rank a possible clock; the highest is used.
+    """Return a key for sorting the possible clocks. The one with the highest key is used.
 
     With --missing off, a packet counter comes first, because it tells a loss from a pause.
     Otherwise a time comes first. A row number comes last, because it does not show gaps. A name

@@ -12,7 +12,10 @@ _WINDOW = 100  # the time per packet is measured over this many rows, which aver
 
 
 def check_other_counters(table: TraceTable, roles: Roles, logs: list[Log]) -> list[str]:
-    """Return a warning if an unused packet counter is unreadable, or disagrees with the clock."""
+    """Return a list of 0 or 1 warnings about the packet counters that are not the clock.
+
+    There is a warning if such a counter is unreadable, or shows other losses than the clock does.
+    """
     clock = roles.clock
     taken = {*roles.channels, *roles.users, clock and clock.column}
     for other in (c for c in table.columns if c not in taken and names_packet_counter(c.name)):
@@ -36,10 +39,12 @@ def with_hidden_wraps(
     logs: list[Log],
     warnings: list[str],
 ) -> list[Log]:
-    """Add the wraps that a counter made during an outage, where the time confirms them.
+    """Return new logs whose counter also includes the times that it wrapped during an outage.
 
-    `logs` are the logs `as_written`, after their visible wraps were undone. A silence that no
-    whole number of wraps explains is taken for a pause of the sender. Both cases get a warning.
+    A counter wraps when it starts again from 0. That cannot be seen while no packet arrives, but
+    the column `time` can show it. `logs` are the logs `as_written`, after their visible wraps were
+    undone. A silence that no whole number of wraps explains is taken for a pause of the sender. In
+    both cases a message is appended to `warnings`.
     """
     times, corrected, n_silences, n_outages = table.all_values(time.column), [], 0, 0
     for written, log in zip(as_written, logs, strict=True):

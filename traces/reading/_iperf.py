@@ -22,7 +22,10 @@ IPERF_LINE = re.compile(_INTERVAL.encode())
 
 
 def iperf_traces(text: Text, options: ReadingOptions) -> list[Trace]:
-    """Return a channel for each direction of the test. Parallel streams count by their sum."""
+    """Return a `Trace` for each direction of an iperf3 test.
+
+    The rate of parallel streams is their sum. If iperf3 printed no sum, each stream gets a trace.
+    """
     if options.threshold is None:
         raise InputError(
             f"{text.source} is the output of iperf3: give --threshold, the rate in Mbit/s from "
@@ -54,7 +57,10 @@ def iperf_traces(text: Text, options: ReadingOptions) -> list[Trace]:
 
 
 def _intervals(text: Text) -> dict[tuple[str, str], list[tuple[float, float, float]]]:
-    """Return the start, end and Mbit/s of each interval, by direction and stream."""
+    """Return a list of intervals for each (direction, stream) in the output of iperf3.
+
+    An interval is its start and its end in seconds, and its rate in Mbit/s.
+    """
     streams: dict[tuple[str, str], list[tuple[float, float, float]]] = {}
     pattern, latest = re.compile(_INTERVAL), 0.0
     for row, line in enumerate(text.data.decode().split("\n")):
@@ -80,7 +86,11 @@ def _intervals(text: Text) -> dict[tuple[str, str], list[tuple[float, float, flo
 
 
 def _on_slots(text: Text, is_on: Array, starts: Floats, ends: Floats) -> Array:
-    """Give each interval as many slots as it lasts, so a short last interval gets none."""
+    """Return the state of each slot, given each interval's state and its limits in slots.
+
+    An interval fills as many slots as it lasts, rounded, so a short last interval fills none. The
+    slots between two intervals are MISSING.
+    """
     skipped = np.maximum(starts - np.append(0, ends[:-1]), 0)
     lengths = np.rint(np.column_stack([skipped, ends - starts]).ravel())
     if lengths.sum() > MAX_TRACE_SLOTS:

@@ -34,7 +34,11 @@ def split_by_user(
     notes: list[str],
     warnings: list[str],
 ) -> list[Log]:
-    """Split the log of a whole table into one log for each user. `whose` has each row's user."""
+    """Split the log of a whole table, and return a list with one log for each user.
+
+    `whose` has the number of each row's user. Rows whose user is a placeholder, such as -1, may be
+    left out. Messages about the users are appended to `notes` and `warnings`.
+    """
     names, is_named = users.names(), ~users.placeholders()
     by = " and ".join(column.label for column in roles.users)
     known = slice(None) if is_named.all() else is_named[whose]
@@ -75,9 +79,10 @@ def _split(log: Log, whose: Ints, names: list[str]) -> Iterator[Log]:
 
 
 def without_rare_users(table: TraceTable, logs: list[Log], warnings: list[str]) -> list[Log]:
-    """Leave out, with a warning, each user that is never measured in two slots in a row.
+    """Return the logs of the users whose every channel is measured in two slots in a row.
 
-    Such a user cannot be fitted, and that should not prevent the fits of the others.
+    Any other user cannot be fitted, and that should not prevent the fits of the rest. A message
+    that names those users is appended to `warnings`. If no user remains, the table is refused.
     """
     kept, left_out = [], []
     for log in logs:

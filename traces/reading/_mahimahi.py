@@ -59,7 +59,7 @@ def mahimahi_trace(table: TraceTable, options: ReadingOptions) -> Trace:
 
 
 def _stamps(table: TraceTable, slot_ms: float) -> list[Array]:
-    """Return the checked time stamps, in blocks."""
+    """Check the time stamps, and return them in milliseconds, as an array per block of rows."""
     column = replace(table.columns[0], name="the stamp", kind=Cell.NUMBER)
     blocks, previous = [], 0
     for rows, (stamps,), _ in table.blocks([column]):
@@ -80,7 +80,12 @@ def _stamps(table: TraceTable, slot_ms: float) -> list[Array]:
 
 
 def _packets_per_slot(blocks: list[Array], period: float, slot_ms: float) -> Ints:
-    """Count the packets in each slot. Those at the last stamp belong to time 0 of the next loop."""
+    """Return the number of packets that the link could carry in each slot.
+
+    `blocks` holds the time stamps, and `period` is the length of the loop in milliseconds. Packets
+    at the last stamp belong to time 0 of the next loop. A loop that is no longer than one slot is
+    repeated to fill `_SLOTS_OF_A_SHORT_LOOP` slots.
+    """
     if period <= slot_ms:
         stamps = np.concatenate(blocks, dtype=np.float64)
         loops, rest = np.divmod(slot_ms * np.arange(_SLOTS_OF_A_SHORT_LOOP + 1), period)

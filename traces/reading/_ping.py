@@ -38,7 +38,7 @@ PING_LINE = re.compile(f"{_START}|{_ANSWER}".encode())
 
 
 def ping_traces(text: Text, options: ReadingOptions) -> list[Trace]:
-    """Return the one channel in the output of `ping`."""
+    """Return a list of one `Trace`, which has a slot for each probe in the output of `ping`."""
     if options.threshold is not None and not options.below:
         raise InputError(
             f"{text.source} is the output of ping, so --threshold is a delay in ms: add --below to "
@@ -99,7 +99,9 @@ def _unknown_lines(text: Text, lines: pl.Series, first: int) -> tuple[str, ...]:
 
 
 def _probes(lines: pl.Series, is_whole_run: bool) -> tuple[Ints, Ints, bool]:
-    """Return the lines that report a probe, the slot of each, and whether ping numbered them.
+    """Return the numbers of the lines that report a probe, each one's slot, and a flag.
+
+    The flag says whether ping numbered its probes, which it does not do on Windows.
 
     In a whole run, slot 0 is the first probe that was sent. Otherwise it is the first one shown.
     """

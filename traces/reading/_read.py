@@ -24,7 +24,10 @@ _COLOUR_CODE = re.compile(rb"\x1b\[[0-9;]*[mK]")  # in output that was copied fr
 # Values near the largest float overflow when they are subtracted. Later checks deal with them.
 @np.errstate(over="ignore", invalid="ignore")
 def read_source(source: object, name: str, options: ReadingOptions) -> list[Trace]:
-    """Return the channels of a file, an array or a data frame."""
+    """Return a `Trace` for each channel of a file, an array or a data frame.
+
+    Messages call the source `name` if it is not a file.
+    """
     if isinstance(source, str | os.PathLike):
         table = open_file(Path(source), options.columns, options.transpose)
     else:
@@ -41,7 +44,7 @@ def read_source(source: object, name: str, options: ReadingOptions) -> list[Trac
 
 
 def _program_output(text: Text, options: ReadingOptions) -> list[Trace]:
-    """Read the output of ping or iperf3. Return no channels if the text is something else."""
+    """Return the traces in the output of ping or iperf3, or an empty list for any other text."""
     start = _COLOUR_CODE.sub(b"", text.data[:_BYTES_SEARCHED])
     for program, (line, read) in _PROGRAMS.items():
         if not line.search(start):

@@ -34,7 +34,11 @@ class SlotGrid:
     tally: Counter[str] = field(default_factory=Counter)
 
     def lay_out(self, states: Array, times: Floats, steps: Floats) -> Array:
-        """Turn one user's state in each row into its state in each slot. Overwrites `steps`."""
+        """Return one user's states with shape (channels, slots), given them as (channels, rows).
+
+        `times` has the clock's value in each row. `steps` has the differences between those values,
+        and may be overwritten. The counts in `tally` are updated.
+        """
         self.tally.update(rows=times.size, steps=times.size - 1)
         if self.options.slot_ms is None:
             steps /= self.slot
@@ -50,7 +54,7 @@ class SlotGrid:
         return np.repeat(states, lengths.astype(np.int64), axis=1)
 
     def note(self) -> str:
-        """Describe the slots, the gaps and the dropped rows for the user."""
+        """Return a text for the user that describes the slots, the gaps and the dropped rows."""
         column, tally, slot_ms = self.clock.column, self.tally, self.options.slot_ms
         if slot_ms is None:
             unit = " s" if column.kind == Cell.STAMP else ""
@@ -99,9 +103,10 @@ class SlotGrid:
         return found
 
     def _by_steps(self, states: Array, advances: Floats) -> Array:
-        """Keep the last row of each slot, and put MISSING in skipped slots.
+        """Return the states by slot: that of the slot's last row, or MISSING if it has no row.
 
-        `advances` has the number of slots from each row to the next.
+        `advances` has the number of slots from each row to the next. Unless missing slots count as
+        OFF, a long gap is shortened to MAX_LAG slots, in `advances` too. `tally` is updated.
         """
         kept = np.append(advances > 0, True)
         n_dropped, n_gaps = kept.size - np.count_nonzero(kept), np.count_nonzero(advances > 1)
@@ -124,7 +129,7 @@ class SlotGrid:
         return laid_out
 
     def _reserve(self, n_channels: int, n_slots: float) -> int:
-        """Add slots to the count, and refuse the table if it now has too many."""
+        """Add `n_slots` to `tally` and return it as an int. Refuse a table with too many slots."""
         if not n_channels * (self.tally["slots"] + n_slots) <= MAX_TRACE_SLOTS:
             cause = f"{self.source} spans over {MAX_TRACE_SLOTS:,} slots"
             raise InputError(f"{cause}: choose fewer columns or longer slots, or split it")
@@ -133,7 +138,10 @@ class SlotGrid:
 
 
 def make_grid(source: str, clock: Clock, steps: Floats, options: ReadingOptions) -> SlotGrid:
-    """Choose the length of a slot. `steps` are the positive steps between each user's stamps."""
+    """Choose the length of a slot, and return a `SlotGrid` with that length.
+
+    `steps` are the positive differences between successive time stamps of the same user.
+    """
     step = usual_step(steps)
     # On a poor link most packets are lost, so the usual step of a counter is more than 1.
     if clock.ticks == Ticks.PACKETS and step <= 16 and steps.min() == 1:

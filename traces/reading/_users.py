@@ -28,7 +28,7 @@ class Users:
         self._numbers: dict[tuple[str, ...], int] = {}
 
     def of(self, block: Block) -> Array:
-        """Return the number of each row's user."""
+        """Return an array with the number of each row's user. A new user gets the next number."""
         labels = block.labels[: len(self._columns)]
         if not labels:
             return np.zeros(block.rows.size, np.int64)
@@ -72,7 +72,10 @@ class Users:
         return np.asarray(found)
 
     def _cellular_identities(self) -> list[tuple[int, list[str]]]:
-        """Return the place and the values of each user column that is an RNTI, IMSI or the like."""
+        """Return a pair for each user column that holds an RNTI, an IMSI or the like.
+
+        The pair is the column's position among the user columns, and its text for each user.
+        """
         return [
             (index, [cells[index] for cells in self._numbers])
             for index, column in enumerate(self._columns)

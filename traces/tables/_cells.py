@@ -35,7 +35,10 @@ _PADDING = ' \t\r\x0b\x0c"'
 
 
 def classify(cells: pl.Series) -> tuple[Array, Floats]:
-    """Return each cell's kind and its value. Text and missing values get the value NaN."""
+    """Return two arrays: the `Cell` kind of each cell, and its value as a float.
+
+    Text and missing cells get the value NaN. A date or a time gets its value in seconds.
+    """
     values = values_of(cells, Cell.NUMBER).astype(np.float64)
     kinds = np.full(values.size, Cell.STAMP if cells.dtype.is_temporal() else Cell.NUMBER)
     others = np.flatnonzero(values == UNREADABLE)
@@ -47,7 +50,7 @@ def classify(cells: pl.Series) -> tuple[Array, Floats]:
 
 
 def values_of(cells: pl.Series, kind: Cell) -> Array:
-    """Parse cells as numbers, or as times in seconds if `kind` is STAMP.
+    """Return an array of the cells' values: numbers, or times in seconds if `kind` is STAMP.
 
     A missing value becomes NaN, and any other cell that cannot be parsed becomes UNREADABLE.
     """
@@ -105,7 +108,10 @@ def _meanings(spellings: tuple[str, ...]) -> tuple[float, ...]:
 
 
 def _spelled(cells: pl.Series) -> Floats:
-    """Parse the cells that are not plain numbers: padded ones, decimal commas and words."""
+    """Return the values of cells that are not plain numbers: padded, with a comma, or words.
+
+    A word such as ON gives 1 or 0, a mark for a missing value NaN, and other text UNREADABLE.
+    """
     cells = trimmed(cells)
     parsed = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     values, rest = parsed.to_numpy(writable=True), parsed.is_null().arg_true()

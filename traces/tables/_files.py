@@ -58,7 +58,10 @@ def open_file(path: Path, wanted: Sequence[str], transpose: bool) -> Text | Trac
 
 @contextmanager
 def _reading(source: str, kind: str) -> Iterator[None]:
-    """Report any error of a library as a damaged file, since each raises errors of many types."""
+    """Return a context that reports a library's error as a damaged file, with an `InputError`.
+
+    It catches every type of error, because each library that reads a format raises many types.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

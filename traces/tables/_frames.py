@@ -44,7 +44,10 @@ class FrameTable(TraceTable):
 
 
 def table_in_memory(source: str, data: Any, transpose: bool) -> TraceTable:
-    """Make a table from an array, or from a data frame of polars or pandas."""
+    """Make a table from an array, or from a data frame of polars or pandas.
+
+    Messages call the data `source`. With `transpose`, each row of `data` becomes a column.
+    """
     if isinstance(data, pl.DataFrame | pl.Series):
         series = data.get_columns() if isinstance(data, pl.DataFrame) else [data]
         return frame_table(source, [(one.name, one) for one in series], transpose)
@@ -67,7 +70,10 @@ def table_in_memory(source: str, data: Any, transpose: bool) -> TraceTable:
 
 
 def frame_table(source: str, named: Named, transpose: bool) -> TraceTable:
-    """Make a table from pairs of a column's name and its cells."""
+    """Make a table from pairs of a column's name and its cells.
+
+    With `transpose`, each row becomes a column, and a first column of text gives their names.
+    """
     if not named or not len(named[0][1]):
         raise InputError(f"{source} is empty: give a table with a row for each slot")
     series = [_plainly_typed(one) for _, one in named]
@@ -147,7 +153,7 @@ def is_container(kind: pl.DataType) -> bool:
 
 
 def _plainly_typed(cells: pl.Series) -> pl.Series:
-    """Convert a column to numbers, times or text."""
+    """Return a column converted to one of the types that we read: numbers, times or text."""
     if cells.dtype == pl.Float32:
         # Converted directly to 64 bits, 0.9 would fall just short of a threshold of 0.9.
         return cells.cast(pl.String).cast(pl.Float64)

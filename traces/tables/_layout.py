@@ -52,7 +52,10 @@ class _Row(NamedTuple):
 
 
 def find_layout(text: Text, wanted: Sequence[str]) -> Layout:
-    """Find the layout. `wanted` has the user's column names, which help to find the header."""
+    """Return the separator, the first line of data and the columns of the table in a text.
+
+    `wanted` has the names of the columns that the user chose, which help to find the header.
+    """
     lines = first_lines(text, _LONGEST_LINE)
     separator = find_separator(list(lines.values()), wanted)
     rows = _rows(lines, separator)
@@ -75,7 +78,10 @@ def find_layout(text: Text, wanted: Sequence[str]) -> Layout:
 
 
 def first_lines(text: Text, longest: float) -> dict[int, str]:
-    """Return the first lines that are neither blank nor JSON, keyed by their line number from 0."""
+    """Return the first lines that are neither blank nor JSON, keyed by their line number from 0.
+
+    A line of more than `longest` bytes is refused.
+    """
     lines: dict[int, str] = {}
     size = n_comments = 0
     for row, line in enumerate(io.BytesIO(text.data)):
@@ -100,7 +106,11 @@ def first_lines(text: Text, longest: float) -> dict[int, str]:
 
 
 def find_separator(lines: list[str], wanted: Sequence[str]) -> str:
-    """Return the character that separates the cells, or NO_SEPARATOR for a single column."""
+    """Return the character that separates the cells, or NO_SEPARATOR for a single column.
+
+    `wanted` has the names of the columns that the user chose. If it has one name, and a whole line
+    equals that name, the table has a single column.
+    """
     if declared := re.fullmatch(r'"?sep=([\t;|, ])"?', lines[0]):
         return declared[1]
     if len(wanted) == 1 and any(line.strip().casefold() == wanted[0].casefold() for line in lines):
@@ -129,7 +139,7 @@ def is_comment(line: str) -> bool:
 
 
 def _rows(lines: dict[int, str], separator: str) -> list[_Row]:
-    """Split the sampled lines into cells, and classify each cell."""
+    """Return a `_Row` of classified cells for each sampled line that is not wholly blank."""
     # NumPy's savetxt writes its header as a comment.
     cells = [
         split(line[is_comment(line) :], separator)[: limits.MAX_USERS + 2]
@@ -151,7 +161,7 @@ def _filled(row: _Row) -> int:
 
 
 def _without_strays(row: _Row, header: _Row | None) -> _Row:
-    """Remove the blank cells of a row if they alone make it wider than the header."""
+    """Return the row without its blank cells, if they alone make it wider than the header."""
     if header is None or header.is_comment or not 1 < len(header.cells) < _filled(row):
         return row
     kept = [index for index, cell in enumerate(row.cells) if cell]
@@ -171,7 +181,7 @@ def _holds_units(row: _Row) -> bool:
 
 
 def _first_data_row(text: Text, rows: list[_Row]) -> int:
-    """Return the index of the first row of data, below any title, header and row of units."""
+    """Return the position in `rows` of the first row of data, below any title, header or units."""
     later = rows[len(rows) // 2 :]
     later = [row for row in later if not row.is_comment] or later
     texts = Counter(i for row in later for i, kind in enumerate(row.kinds) if kind == Cell.TEXT)
@@ -240,7 +250,11 @@ def _header(above: list[_Row], wanted: Sequence[str]) -> _Row | None:
 def _names(
     text: Text, separator: str, header: _Row | None, n_filled: int, n_cells: int
 ) -> list[str]:
-    """Return the names of the columns, or an empty list if `header` is only a title."""
+    """Return the names of the columns, or an empty list if `header` is only a title.
+
+    `n_cells` is the usual number of cells in a row of data, and `n_filled` is that number without
+    the blank cells at the end. A header that does not match them may be refused.
+    """
     if header is None or _filled(header) == 1 < n_filled:
         return []
     names = header.cells[: _filled(header)]

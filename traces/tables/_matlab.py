@@ -24,7 +24,10 @@ def is_matlab(data: bytes) -> bool:
 
 
 def _is_version_4(data: bytes) -> bool:
-    """Version 4 has no signature, so check that the file starts with a valid array header."""
+    """Return whether `data` is a file in version 4 of MATLAB's MAT-file format (`save -v4`).
+
+    That version has no signature, so we check that the file starts with a valid array header.
+    """
     for order, machine in (("<", 0), (">", 1000)):
         kind, _, _, is_complex, name_size = struct.unpack(f"{order}5I", data[:20].ljust(20))
         if 0 <= kind - machine <= 52 and is_complex <= 1 and 1 < name_size <= 64:
@@ -33,7 +36,7 @@ def _is_version_4(data: bytes) -> bool:
 
 
 def matlab_variables(source: str, data: bytes) -> dict[str, Any]:
-    """Return the vectors and matrices of numbers by name, and skip every other variable."""
+    """Return a MATLAB file's arrays of numbers by name. Scalars and other variables are skipped."""
     from scipy.io import matlab
 
     if data[124:128] in _VERSION_7_3:
@@ -64,7 +67,11 @@ def matlab_variables(source: str, data: bytes) -> dict[str, Any]:
 def matlab_table(
     source: str, variables: dict[str, Any], wanted: Sequence[str], transpose: bool
 ) -> TraceTable:
-    """Make a table from one matrix, or from all the vectors that have the same length."""
+    """Make a table from one matrix, or from all the vectors that have the same length.
+
+    The first name in `wanted` that is a variable chooses the matrix, or the length of the vectors.
+    Without one, the choice must be unambiguous. `transpose` applies only to a matrix.
+    """
     chosen = next((variables[name] for name in wanted if name in variables), None)
     if chosen is None and len({array.shape for array in variables.values()}) == 1:
         chosen = next(iter(variables.values()))

@@ -95,7 +95,10 @@ def seconds_per_unit(label: str) -> float | None:
 
 
 def user_names(names: Sequence[str]) -> list[str]:
-    """Return the names that identify a row's user: one name, the two ends of a link, or none."""
+    """Return those of the column names `names` that say which user a row belongs to.
+
+    The list has one name, or two for the sender and the receiver of a link, or none.
+    """
     plain = {plain_name(name): name for name in reversed(names)}
     for patterns in _USERS:
         matches = [[plain[key] for key in plain if re.fullmatch(one, key)] for one in patterns]

@@ -70,9 +70,10 @@ class TextTable(TraceTable):
     def _read_regular(
         self, chunk: bytes, positions: list[int], numeric: set[int]
     ) -> list[pl.Series] | None:
-        """Read a chunk with polars' CSV reader. Return None unless every line is a full row.
+        """Return a series for each column in `positions`, or None unless each line is a full row.
 
-        We check the widths ourselves, because polars would silently pad a short row.
+        This uses polars' CSV reader, and reads the columns in `numeric` as floats if it can. We
+        check the widths ourselves, because polars would silently pad a short row.
         """
         if b"#" in chunk and _COMMENT.search(chunk):
             return None
@@ -107,7 +108,11 @@ class TextTable(TraceTable):
     def _read_irregular(
         self, chunk: bytes, positions: list[int], numeric: set[int], first_row: int
     ) -> list[pl.Series]:
-        """Read a chunk that may have comments, blank lines or rows of unequal width."""
+        """Return a series for each column in `positions`, from a chunk with irregular lines.
+
+        The chunk may have comments, blank lines or rows of unequal width. `first_row` is the number
+        of its first row in the table, for messages.
+        """
         every_line = _lines(chunk)
         lines = every_line.filter(self._is_row(every_line))
         if 0 < len(lines) < len(every_line):
@@ -124,7 +129,10 @@ class TextTable(TraceTable):
         return ~lines.str.contains(rf"^(?:[\s{fillers}]*$|#(?:[^A-Z]|$))")
 
     def _line(self, row: int) -> int:
-        """Return the line of the text that holds a row. This is slow, and only for messages."""
+        """Return the number of the line of the text, counted from 0, that holds a row.
+
+        This is slow, and is used only for messages.
+        """
         line = self.first_row
         for lines in map(_lines, self._chunks()):
             found = self._is_row(lines).arg_true()
@@ -175,7 +183,10 @@ class TextTable(TraceTable):
 
 
 def text_table(text: Text, wanted: Sequence[str], transpose: bool) -> TraceTable:
-    """Find the table in a text. `wanted` has the names of the columns that the user chose."""
+    """Return the table in a text, with its rows and columns swapped if `transpose` is true.
+
+    `wanted` has the names of the columns that the user chose, which help to find the header.
+    """
     if transpose:
         text = transposed(text)
     layout = find_layout(text, wanted)

@@ -32,7 +32,10 @@ _HOURS_AHEAD = {
 
 
 def stamp_seconds(cells: pl.Series) -> Floats:
-    """Return seconds since 1970, or since midnight if there is no date. Other text gives NaN."""
+    """Return each cell's time in seconds since 1970, or since midnight if it has no date.
+
+    A cell that is not a date or a time gives NaN.
+    """
     seconds = _like_the_first(cells)
     rest = np.flatnonzero(np.isnan(seconds))
     if rest.size:
@@ -43,7 +46,7 @@ def stamp_seconds(cells: pl.Series) -> Floats:
 
 
 def _like_the_first(cells: pl.Series) -> Floats:
-    """Parse the cells that are written like the first one, and give NaN for the others.
+    """Return the time in seconds of each cell that is written like the first, and else NaN.
 
     Neighbouring cells differ only in their seconds, so each minute is parsed once. Without this
     shortcut, a log with dates takes more than twice as long to read.

@@ -73,11 +73,11 @@ class TraceTable(ABC):
 
     @abstractmethod
     def count_rows(self, at_most: int) -> int:
-        """Count the rows of data, but stop at `at_most`."""
+        """Return the number of rows of data, or `at_most` if there are more."""
 
     @abstractmethod
     def place(self, row: int) -> str:
-        """Say where the user finds a row, for example "line 12"."""
+        """Return a text that tells the user where to find a row, for example "line 12"."""
 
     @abstractmethod
     def cell(self, row: int, column: Column) -> str:
@@ -115,7 +115,10 @@ class TraceTable(ABC):
 
 
 def _decoded_counter(column: Column) -> Column:
-    """Turn a packet counter in hexadecimal into numbers. Other such columns stay labels."""
+    """Return the column with numeric values if it is a packet counter in hexadecimal.
+
+    Any other column is returned unchanged, even if it is hexadecimal.
+    """
     if Cell.TEXT not in column.kinds or not names_packet_counter(column.name):
         return column
     values = hexadecimal_values(pl.Series(column.sample))
@@ -127,7 +130,10 @@ def _decoded_counter(column: Column) -> Column:
 
 
 def _values(columns: Sequence[Column], cells: list[pl.Series]) -> list[Array]:
-    """Parse the cells of each column. All text is parsed in one call, as columns may be many."""
+    """Return an array of values for each of `columns`, parsed from its series in `cells`.
+
+    The columns of text are parsed together in one call, because there may be very many.
+    """
     pairs = list(zip(columns, cells, strict=False))
     parsed = {c: hexadecimal_values(one) for c, one in pairs if c.is_hexadecimal}
     texts = [(c, one) for c, one in pairs if one.dtype == pl.String and c not in parsed]

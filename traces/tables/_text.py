@@ -30,7 +30,7 @@ class Text:
         return next(islice(io.BytesIO(self.data), row, None)).decode().rstrip("\n")
 
     def place(self, row: int) -> str:
-        """Say where the user finds a row in the original file, for example "line 12"."""
+        """Return a text that says where a row is in the original file, for example "line 12"."""
         above = islice(io.BytesIO(self.data), row if BREAK_IN_CELL in self.data else 0)
         return f"{self.row_word} {1 + row + sum(line.count(BREAK_IN_CELL) for line in above)}"
 

@@ -16,7 +16,10 @@ _SAMPLE_CHARACTERS = 2**16
 
 
 def transposed(text: Text) -> Text:
-    """Swap rows and columns. A short line is padded with missing values; a title is left out."""
+    """Return a new, tab-separated `Text` in which the rows and the columns are swapped.
+
+    A short line is padded with missing values. A title and any comments are left out.
+    """
     if text.data.count(b"\n") > limits.MAX_USERS:
         raise InputError(f"{text.source} has over {limits.MAX_USERS:,} rows: drop --transpose")
     first = first_lines(text, math.inf)
