@@ -199,7 +199,7 @@ class Findings:
                 user not in users for user in result.starved or ()
             ):
                 raise InputError(
-                    f"the figures by user of {result.policy} do not match the network's users"
+                    f"the values by user of {result.policy} do not match the network's users"
                 )
             curves = (result.cumulative_regret, result.cumulative_regret_interval)
             if any(curve and len(curve) != len(self.regret_slots or ()) for curve in curves):

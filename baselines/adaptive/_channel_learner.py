@@ -23,8 +23,9 @@ class Basics(NamedTuple):
 class ChannelLearner(CompiledPolicy):
     """A policy that is never told the statistics, even on a network where they are known.
 
-    Its `network` is a `HiddenNetwork`, so it cannot read them by mistake. Its rule fills `actions`,
-    also if there is only one server.
+    Its `network` is a `HiddenNetwork`, so it cannot read them by mistake. Beliefs need the
+    statistics too, so they are all 0 in its `View`. Its rule fills `actions`, also if there is only
+    one server.
     """
 
     reads_beliefs = False

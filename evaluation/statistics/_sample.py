@@ -42,7 +42,8 @@ class Sample:
     """The measured runs of one policy, from which its reported metrics are computed.
 
     `sum_throughput`, `weighted_throughput`, `backlog` and `values` have one entry for each run.
-    `values` holds the metric of the network's objective.
+    `values` holds the metric of the network's objective. `backlog` is None if the network is
+    saturated or the policy is unstable.
     """
 
     def __init__(
@@ -63,7 +64,7 @@ class Sample:
         self._throughput = measured.delivered / plan.slots
         self.sum_throughput = self._throughput.sum(axis=1)
         self.weighted_throughput = self._throughput @ network.weights
-        self.backlog = measured.mean_backlog
+        self.backlog = measured.mean_backlog if self._has_mean else None
         self._objective = objective = objective_of(network)
         weights = network.weights if objective.ranks_by_weights else np.ones(network.n_users)
         self.values = objective.value(measured.means(plan.slots), weights)
@@ -98,10 +99,11 @@ class Sample:
 
     def minus(self, baseline: "Sample") -> Difference:
         """Return this policy's throughput and backlog minus those of `baseline`, run by run."""
+        extra_backlog = self._measured.mean_backlog - baseline._measured.mean_backlog  # noqa: SLF001
         estimates = {
             "sum_throughput": mean_of(self.sum_throughput - baseline.sum_throughput),
             "weighted_throughput": mean_of(self.weighted_throughput - baseline.weighted_throughput),
-            "mean_backlog": self._steady_mean(self.backlog - baseline.backlog, baseline),
+            "mean_backlog": self._steady_mean(extra_backlog, baseline),
         }
         return Difference(policy=self.name, baseline=baseline.name, **_fields(estimates))
 

@@ -17,10 +17,13 @@ import pytest
 from networks import MIXED3
 
 import markov_downlink
-from markov_downlink import InputError, baselines, make_policy
+from markov_downlink import InputError, baselines, evaluate, make_policy
+from markov_downlink._support.compiler.kernel_key import is_piece
 from markov_downlink.baselines import BASELINES, CompiledPolicy, View, policy_key
 from markov_downlink.baselines._registry import FOLDERS, find_baselines
+from markov_downlink.envs import HiddenNetwork
 from markov_downlink.evaluation import POLICY_NAMES
+from markov_downlink.experiments.suite._rivals import shipped_scores
 
 ROOT = Path(__file__).parents[2]
 
@@ -51,6 +54,14 @@ def test_a_baseline_has_a_plain_name_and_a_row_in_the_manual(name):
     assert f"`{name}`" in first_cells, "add a row to the first table of docs/policies.md"
 
 
+class NoBeliefs:
+    def __getitem__(self, user):
+        pytest.fail(
+            "this rule reads a belief, which is 0 or out of date for its policy: derive the class "
+            "from CompiledPolicy and not from ChannelLearner, and leave reads_beliefs = True"
+        )
+
+
 # The solved policies are left out, because solving takes long.
 @pytest.mark.parametrize("name", [name for name in BASELINES if name not in ("frame", "optimal")])
 @pytest.mark.parametrize("servers", [1, 2])
@@ -61,14 +72,18 @@ def test_a_rule_stays_inside_its_arrays(name, servers):
     except InputError:
         return
     rule, parameters, queues = policy.rule(), policy.parameters(), np.array([3, 1, 2])
+    assert is_piece(rule), "put @inlined on the rule"
     assert len(inspect.signature(rule).parameters) == 3 + policy.fills_actions, (
         "a rule takes `actions` as its fourth argument if, and only if, its policy fills_actions. "
         "A policy for one server must call require_one_server in __init__"
     )
     memory = policy.start_memory(policy_key(0), 0, np.ones(3, np.int64), queues)
     ack, last_used, actions = np.zeros(3, np.int8), np.full(3, -1), np.zeros(servers, np.int64)
+    has_beliefs = policy.reads_beliefs and not isinstance(policy.network, HiddenNetwork)
+    # The genie gets the true states in place of the beliefs.
+    beliefs = np.full(3, 0.5) if has_beliefs or policy.sees_state else NoBeliefs()
     for slot in range(30):
-        view = View(slot, ack, last_used, np.full(3, 0.5), queues)
+        view = View(slot, ack, last_used, beliefs, queues)
         with np.errstate(over="ignore"):
             if policy.fills_actions:
                 rule(parameters, view, memory, actions)
@@ -77,6 +92,20 @@ def test_a_rule_stays_inside_its_arrays(name, servers):
         assert policy.sends_dummies or actions.max() < 3, "set sends_dummies = True"
         assert len(set(actions % 3)) == servers, "each server must serve a different user"
         ack[actions % 3], last_used[actions % 3] = (1 if slot % 3 else -1), slot
+
+
+def test_every_baseline_has_a_score():
+    unscored = set(POLICY_NAMES) - {one.policy for one in shipped_scores()}
+    assert not unscored, 'add a score for each, as "Score it" in CONTRIBUTING.md shows'
+
+
+def test_a_rule_without_its_decorator_is_refused_with_advice():
+    class Undecorated(BASELINES["rr"]):
+        def rule(self):
+            return lambda parameters, view, memory: 0
+
+    with pytest.raises(TypeError, match="put @inlined on it"):
+        evaluate(MIXED3, Undecorated(MIXED3), slots=64)
 
 
 def test_the_released_baselines_keep_their_order():

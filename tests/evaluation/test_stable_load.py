@@ -10,7 +10,7 @@ from networks import directed_networks
 
 from markov_downlink import InputError, load_scenario, stable_load
 from markov_downlink.bounds import InnerBound
-from markov_downlink.evaluation import StableLoad
+from markov_downlink.evaluation import LoadResponse, StableLoad
 from markov_downlink.evaluation.statistics import find_bracket
 from markov_downlink.experiments.benchmark._curves import _curve
 
@@ -101,3 +101,11 @@ def test_a_curve_reaches_the_stable_load_past_loads_that_did_not_settle():
     assert loads(StableLoad(0.83, 0.9, None)) == [0.3, 0.5, 0.6, 0.7, 0.8, 0.83]
     assert loads(StableLoad(0.83, 1.5, None)) == [0.3, 0.5, 0.6, 0.7, 0.8, 0.83, 0.85, 0.9]
     assert loads(StableLoad(0.0, None, None)) == [0.3, 0.5]
+
+
+def test_a_curve_has_no_point_where_the_backlog_grows():
+    """Random service carries 0.5 packets a slot, which is load 0.8125 of the inner bound."""
+    response = LoadResponse(load_scenario("paper"), "random", 100_000, 4, 0, None)
+    loads = [point.load for point in _curve(response, StableLoad(1.0, 1.1, [0.3, 0.3]), 100_000)]
+    assert 0.7 in loads
+    assert 1.0 not in loads

@@ -42,7 +42,7 @@ def score(
         Path | None,
         typer.Option(
             metavar="SCORE.JSON",
-            help="Play the tasks of this score file again, and check its figures.",
+            help="Play the tasks of this score file again, and check its scores.",
         ),
     ] = None,
     jobs: options.JobsOption = None,

@@ -5,6 +5,7 @@ is compiled as part of each kernel that uses it, and runs as plain Python if Pyt
 docs/compiler.md explains the design.
 """
 
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -12,7 +13,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from markov_downlink._support.compiler.kernel_key import record_piece
+from markov_downlink._support.compiler.kernel_key import is_piece, record_piece
 
 # `linking` and `kernel_cache` import private parts of numba, so they may not work with another
 # release. Without them, kernels compile more slowly, or again in each process. The results are
@@ -68,6 +69,9 @@ def specialised(function: Function, *parts: Callable[..., Any]) -> Function:
     its name. Use this for a kernel whose calls are long: the code that unpacks its arguments is not
     optimised.
     """
+    for part in parts:
+        if inspect.isfunction(part) and not is_piece(part) and not numba.config.DISABLE_JIT:
+            raise TypeError(f"compiled code cannot call {part.__name__}: put @inlined on it")
     function.__qualname__ = "_".join([function.__name__, *(part.__name__ for part in parts)])
     return _compile(function, LONG_KERNEL)
 

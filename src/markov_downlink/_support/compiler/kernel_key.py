@@ -39,6 +39,11 @@ def record_piece(function: Callable[..., Any], options: dict[str, Any]) -> None:
     _piece_options[function].add(_Walk().describe(options))
 
 
+def is_piece(function: Callable[..., Any]) -> bool:
+    """Return whether a decorator such as `inlined` has made this function callable from kernels."""
+    return function in _piece_options
+
+
 def kernel_fingerprint(function: Callable[..., Any]) -> str | None:
     """Return a hash of the kernel's Python function and of everything that it uses.
 
