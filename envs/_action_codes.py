@@ -41,5 +41,5 @@ def is_data_code(code: int, n_users: int) -> bool:
 
 @inlined
 def user_of_code(code: int, n_users: int) -> int:
-    """Return the user to whom `code` sends a packet. It must not be the idle code."""
+    """Return the user to whom the action `code` sends a packet. The action must not be idling."""
     return code if is_data_code(code, n_users) else code - n_users

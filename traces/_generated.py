@@ -23,7 +23,7 @@ from markov_downlink.traces._trace import Trace
 
 MAX_GENERATED_USERS = 1024
 
-Channels = tuple[Replay, Traces]  # the fits and notes for reports, and the slots to replay
+Channels = tuple[Replay, Traces]  # the fitted models for reports, and the ON/OFF traces to replay
 
 _LOWEST_DB, _HIGHEST_DB = -30, 10
 _FITTED, _REPLAYED, _HELD_OUT = range(3)  # the independent samples of each process
@@ -46,7 +46,7 @@ class Sampling(NamedTuple):
 def fading_channels(
     n_users: int, sampling: Sampling, doppler: object, threshold_db: object = 0.0
 ) -> Channels:
-    """Generate a channel with Rayleigh fading for each user, and return their fits and slots.
+    """Generate a channel with Rayleigh fading for each user.
 
     `doppler` is the Doppler shift in cycles per slot. A slot is ON if its power is at least
     `threshold_db` decibels above the mean. Each is one number, or one for each user.
@@ -72,7 +72,7 @@ def fading_channels(
 
 
 def heavy_tailed_channels(chains: Network, burst_tail: object, sampling: Sampling) -> Channels:
-    """Return the fits and slots of channels like `chains`, but with heavy-tailed ON bursts.
+    """Generate channels like `chains`, but with heavy-tailed ON bursts.
 
     The probability that a burst lasts over k slots falls as k to the power -`burst_tail`.
     """
@@ -89,7 +89,7 @@ def heavy_tailed_channels(chains: Network, burst_tail: object, sampling: Samplin
 
 
 def drifting_channels(chains: Network, drift_slots: object, sampling: Sampling) -> Channels:
-    """Return the fits and slots of channels whose statistics drift around those of `chains`.
+    """Generate channels whose statistics drift around those of `chains`.
 
     `drift_slots` is the time scale of the drift, in slots.
     """
@@ -104,7 +104,7 @@ def drifting_channels(chains: Network, drift_slots: object, sampling: Sampling) 
 
 
 def rotating_channels(n_users: int, rotation: object, sampling: Sampling) -> Channels:
-    """Return the fits and slots of channels that take turns in a fixed order to be the one ON.
+    """Generate channels that take turns in a fixed order, so that exactly one is ON at a time.
 
     `rotation` is the probability that the turn passes to the next channel in a slot.
     """

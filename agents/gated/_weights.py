@@ -31,8 +31,9 @@ def kinds_of(network: Network, weights: Mapping[str, Array]) -> tuple[str, str]:
     """Return the names of the two sets of weights that the agent uses on `network`.
 
     It uses the first while it trusts the statistics that it was given, and the second when it
-    estimates them itself. The two names can be the same. With known statistics, "exploring" is
-    named only if that set in `weights` has been trained.
+    estimates them itself. With queues, both are "queued". On a saturated network with hidden
+    statistics, both are "exploring". Otherwise the first is "saturated", and the second is
+    "exploring" if that set has been trained, or else "saturated".
     """
     if not network.saturated:
         return "queued", "queued"

@@ -160,7 +160,10 @@ def _select_most_valuable(simplex: _SimplexState, size: int) -> float:
 
 @inlined
 def _pivot(simplex: _SimplexState, profit: float) -> None:
-    """Bring `simplex.column` into the basis. `profit` is what its round earns above its cost."""
+    """Bring `simplex.column`, the packets that one round delivers to each user, into the basis.
+
+    `profit` is the value of those packets at `simplex.prices`, minus the round's number of visits.
+    """
     inverse, rounds = simplex.inverse, simplex.rounds
     column, change = simplex.column, simplex.change
     leaving, step = 0, np.inf

@@ -39,12 +39,12 @@ def with_hidden_wraps(
     logs: list[Log],
     warnings: list[str],
 ) -> list[Log]:
-    """Return new logs whose counter also includes the times that it wrapped during an outage.
+    """Return copies of `logs` whose packet counter is corrected for wraps during outages.
 
-    A counter wraps when it starts again from 0. That cannot be seen while no packet arrives, but
-    the column `time` can show it. `logs` are the logs `as_written`, after their visible wraps were
-    undone. A silence that no whole number of wraps explains is taken for a pause of the sender. In
-    both cases a message is appended to `warnings`.
+    A counter wraps when it starts again from 0. While no packet arrives, only the column `time` can
+    show that. `as_written` has the original counters, and in `logs` their visible wraps are already
+    undone. A long silence counts as an outage if a whole number of wraps explains it, and otherwise
+    as a pause of the sender. If there is a long silence, a message is appended to `warnings`.
     """
     times, corrected, n_silences, n_outages = table.all_values(time.column), [], 0, 0
     for written, log in zip(as_written, logs, strict=True):

@@ -15,8 +15,9 @@ from markov_downlink._support.files import write_atomically
 def write_view(path: Path, content: bytes | str) -> None:
     """Write a view, which is a table, picture or report whose data is also stored elsewhere.
 
-    If `path` cannot be replaced, warn and write `NAME.pending.SUFFIX` beside it. An error that is
-    not about this one file, such as a full disk, is still raised.
+    If `path` cannot be replaced, warn and write `NAME.pending.SUFFIX` beside it. If permission
+    for that is denied too, only warn. Other errors, such as a full disk, are raised. A successful
+    write to `path` removes any earlier pending file.
     """
     try:
         write_atomically(path, content)
