@@ -199,3 +199,7 @@ def _require_user_features(space: spaces.Space[Any]) -> None:
         raise InputError(
             "this policy reads a row of features for each user: wrap the env in UserFeatures"
         )
+
+
+# A whole policy that `torch.save` stored under release 0.2.0 or earlier has this name in it.
+Scorer = ScorerNetwork

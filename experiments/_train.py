@@ -182,6 +182,8 @@ def train_with(
             try:
                 evolve(plan, validation, backend, folder, checkpoint, provenance)
             except ConnectionError as error:
+                if options.scheduler is None:
+                    raise
                 raise ConnectionError(f"{error} with --resume") from None
     else:
         for key in (key for key, value in options._asdict().items() if value is not None):

@@ -1,6 +1,7 @@
 """The envs and the adapter work with ordinary Stable-Baselines3 code."""
 
 import functools
+import pickle
 
 import gymnasium as gym
 import numpy as np
@@ -155,3 +156,8 @@ def test_the_shared_scorer_rules_out_the_same_users_under_vec_normalize(saturate
         assert allowed.tolist() == (envs.get_original_obs()[..., 0] == 1).tolist()
     with pytest.raises(InputError, match="norm_obs=False"):
         scorer.forward_actor(normalised - 100)
+
+
+def test_a_pickle_of_release_0_2_0_finds_its_scoring_network():
+    stored_class = b"cmarkov_downlink.agents._networks\nScorer\n."
+    assert issubclass(pickle.loads(stored_class), torch.nn.Module)
