@@ -94,7 +94,7 @@ class Score:
     tracks: dict[str, float | None]
     track_intervals: dict[str, Ends | None]
     tasks: list[TaskScore]
-    release: str = __version__
+    release: str = "0.2.0"  # A released default, so it stays. `score` passes the present release.
     format_version: int = FORMAT_VERSION
 
     @property
@@ -162,6 +162,7 @@ def score_of(
     }
     overall, interval = pooled(list(runs_by_task))
     return Score(
+        release=__version__,
         suite=SUITE,
         policy=label,
         fingerprints=fingerprints,

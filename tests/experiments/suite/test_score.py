@@ -15,6 +15,7 @@ from markov_downlink import (
     InputError,
     PolicyError,
     Wrapped,
+    __version__,
     evaluate,
     index_policy,
     load_scenario,
@@ -200,6 +201,10 @@ def test_one_file_under_two_names_is_not_two_training_seeds():
     Path("twice.py").write_text("def mine(seen):\n    return 0\n")
     with pytest.raises(InputError, match="are the same policy"):
         score(["twice.py:mine", "twice:mine"], task="bandit-2", label="m", quick=True)
+
+
+def test_a_score_names_the_release_that_computed_it():
+    assert score("random", task="bandit-2", quick=True).release == __version__
 
 
 def test_other_seeds_with_the_same_results_get_a_warning(capsys):
