@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from markov_downlink._support.lazy import on_first_use as _on_first_use
 
 if TYPE_CHECKING:
-    from markov_downlink._moved import Benchmark, Score, TaskScore, train
+    from markov_downlink._moved import Benchmark, LearnerScore, Score, TaskScore, train
     from markov_downlink.evaluation._evaluate import (
         by_label,
         cost_of,
@@ -42,6 +42,7 @@ __all__ = [
     "ChannelFit",
     "Difference",
     "Evaluation",
+    "LearnerScore",
     "Replay",
     "Result",
     "Scenario",

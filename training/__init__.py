@@ -1,6 +1,7 @@
 """The training loops, with their settings, their validation and the folder of a run.
 
-`evolution/` needs only the core dependencies, and `sb3/` needs the `rl` extra.
+`evolution/` needs only the core dependencies, and `sb3/` needs the `rl` extra. `budget/` has the
+envs in which a user's own learner trains.
 """
 
 from typing import TYPE_CHECKING

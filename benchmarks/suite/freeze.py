@@ -38,7 +38,7 @@ CLASSICAL = [name for name in BASELINES if name not in ("genie", "optimal")]
 EVEN, THREADS, FINISHED = (
     np.full(GROUPS, 1 / GROUPS),
     count_jobs(None),
-    FinishedTasks(Path("out/freeze")),
+    FinishedTasks(Path("out/freeze"), TaskRuns),
 )
 
 

@@ -49,6 +49,8 @@ class OwnCode:
     program: Program
     # An installed module is imported in the usual way, and is shared with the rest of the process.
     is_installed: bool = False
+    # Any other module is imported once in each process for each value of this field.
+    import_id: str = ""
 
     @classmethod
     def read(cls, label: str, path: Path, folder: Path) -> "OwnCode":
@@ -75,11 +77,16 @@ class OwnCode:
             return Guard(self.label, files, modules.visible)
         return Guard(self.label, files, _folder_of(module.partition(".")[0]).entered)
 
+    def module(self) -> ModuleType:
+        """Import and return the user's module. An error in it becomes a `PolicyError`."""
+        modules = self._modules()
+        with self.guard().running(may_refuse=False):
+            return modules.entry() if modules else importlib.import_module(self.program.module)
+
     def load(self) -> Any:
         """Return the named policy. Its module is imported only once in each process."""
-        modules, guard = self._modules(), self.guard()
-        with guard.running(may_refuse=False):
-            module = modules.entry() if modules else importlib.import_module(self.program.module)
+        module = self.module()
+        with self.guard().running(may_refuse=False):
             found = getattr(module, self.name, None)
         if is_policy(found):
             return found
@@ -109,7 +116,7 @@ class OwnCode:
     def _modules(self) -> Modules | None:
         if self.is_installed or not self.program.sources:
             return None
-        return modules_of(self.program, self._version)
+        return modules_of(self.program, self._version + self.import_id)
 
 
 @functools.cache

@@ -51,9 +51,14 @@ def label_of(seeds: list[TrainingSeed], label: str | None) -> str:
             "several policies are scored together, as the training seeds of one method: name "
             "that method with --label, or score each policy separately"
         )
+    return checked_label(label) or seeds[0].label
+
+
+def checked_label(label: str | None) -> str | None:
+    """Return `label` if it is None or some text, and otherwise raise `InputError`."""
     if label is not None and not (isinstance(label, str) and label.strip()):
         raise InputError(f"label is {label!r}: give some text")
-    return label or seeds[0].label
+    return label
 
 
 def _seed(policy: Any, tasks: list[str], allow_pickle: bool) -> TrainingSeed:

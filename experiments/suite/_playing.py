@@ -17,7 +17,7 @@ from markov_downlink._support.sources import fingerprint
 from markov_downlink._support.tasks import SUITE, TASKS, Task
 from markov_downlink.envs import DrawnNetwork, Network
 from markov_downlink.envs.objectives import objective_of
-from markov_downlink.evaluation import is_for_another, runnable, standing_of
+from markov_downlink.evaluation import Portable, is_for_another, runnable, standing_of
 from markov_downlink.evaluation.rollouts import Measurements, RolloutPlan, roll_out
 from markov_downlink.scenarios import Scenario, scoring_scenario
 
@@ -91,6 +91,13 @@ class TaskJob:
     policy: Any
     groups: int = GROUPS
     channels: str | None = None
+
+    @property
+    def identity(self) -> list[Any] | None:
+        """The values that decide the measurements, or None if the policy was given as an object."""
+        if not isinstance(self.policy, Portable):
+            return None
+        return [self.policy.label, self.policy.fingerprint, TASKS[self.task], self.groups]
 
     def run(self, threads: int, advance: Advance) -> TaskRuns:
         """Play the task on `threads` threads, and return the measurements.

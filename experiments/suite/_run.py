@@ -1,7 +1,6 @@
 """The function `score`, which plays a policy on the suite's tasks, here or on a cluster."""
 
 import os
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
@@ -86,7 +85,7 @@ def score(
     folder = None if out is None else Path(out).absolute()  # The policy might call os.chdir.
     seeds = seeds_of(policy, tasks, allow_pickle)
     label, groups = label_of(seeds, label), groups_of(flag("quick", quick))
-    finished = FinishedTasks(folder)
+    finished = FinishedTasks(folder, TaskRuns)
     if folder:
         require_writable(folder)
     task_jobs = {
@@ -115,16 +114,14 @@ def score(
 
 
 def _play_all(
-    task_jobs: list[TaskJob], backend: Backend, finished: FinishedTasks, label: str
+    task_jobs: list[TaskJob], backend: Backend, finished: FinishedTasks[TaskRuns], label: str
 ) -> dict[Any, TaskRuns]:
     """Return a dict from each job to its measurements.
 
     A job that `finished` already holds is not played again. Each other job is stored there as soon
     as it ends. `label` names the policy in the progress bar.
     """
-    done = {job: runs for job in task_jobs if (runs := finished.get(job))}
-    if done:
-        print(f"Resuming: {len(done)} of {len(task_jobs)} already played", file=sys.stderr)
+    done = finished.resume(task_jobs)
     missing = [job for job in task_jobs if job not in done]
     with progress_of(f"score {label}", len(missing)) as advance:
         for job, outcome in backend(missing, advance):

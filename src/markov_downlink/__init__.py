@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from markov_downlink.experiments import train
     from markov_downlink.experiments.benchmark import benchmark
     from markov_downlink.experiments.suite import score
+    from markov_downlink.experiments.suite.learners import score_learner
     from markov_downlink.scenarios import load_scenario
     from markov_downlink.traces import fit_traces
 
@@ -36,6 +37,7 @@ __all__ = [
     "make_policy",
     "policy_factory",
     "score",
+    "score_learner",
     "stable_load",
     "train",
 ]

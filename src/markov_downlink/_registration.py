@@ -18,10 +18,10 @@ def id_of(scenario: str) -> str:
     return f"MarkovOnOffDownlink-{scenario.title().replace('-', '')}-v0"
 
 
-def _keywords_of(task: Task) -> dict[str, Any]:
-    """Return the keywords of a task's env. Its reward adds up to what the suite scores."""
+def env_options_of(task: Task) -> dict[str, Any]:
+    """Return the options of a task's env. Its reward adds up to what the suite scores."""
     reward = "delivered" if task.saturated else "backlog"
-    return {"scenario": task.name, "float32": True, "reward": reward}
+    return {"float32": True, "reward": reward}
 
 
 # Each id, with the keywords that it passes to the env.
@@ -35,7 +35,7 @@ ENV_IDS: dict[str, dict[str, Any]] = {
         for name, one in BUILT_IN.items()
         if one.float32
     },
-    **{id_of(name): _keywords_of(task) for name, task in TASKS.items()},
+    **{id_of(name): {"scenario": name} | env_options_of(task) for name, task in TASKS.items()},
 }
 
 

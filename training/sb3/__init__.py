@@ -7,7 +7,7 @@ from markov_downlink._support.lazy import on_first_use as _on_first_use
 if TYPE_CHECKING:
     from markov_downlink.training.sb3._feature_envs import UserFeatures
     from markov_downlink.training.sb3._loop import run_training
-    from markov_downlink.training.sb3._vec_env import make_vec_env
+    from markov_downlink.training.sb3._vec_env import NativeVecEnv, make_vec_env
 
 
 __all__: list[str] = []
