@@ -10,7 +10,16 @@ from public_names import member_docstring, members, public_packages
 import markov_downlink
 
 PUBLIC = {name: getattr(package, name) for package in public_packages() for name in package.__all__}
-MAIN = ["evaluate", "fit_traces", "index_policy", "load_scenario", "make_policy", "score", "train"]
+MAIN = [
+    "evaluate",
+    "fit_traces",
+    "index_policy",
+    "load_scenario",
+    "make_policy",
+    "score",
+    "score_learner",
+    "train",
+]
 
 
 def documented():

@@ -45,7 +45,7 @@ class FinishedTasks(Generic[Outcome]):
 
     def resume(self, jobs: Sequence[_Job]) -> dict[Any, Outcome]:
         """Return a dict from each stored job to its outcome, and tell the user if there are any."""
-        done = {job: outcome for job in jobs if (outcome := self._get(job))}
+        done = {job: outcome for job in jobs if (outcome := self.get(job))}
         if done:
             print(f"Resuming: {len(done)} of {len(jobs)} already played", file=sys.stderr)
         return done
@@ -63,7 +63,7 @@ class FinishedTasks(Generic[Outcome]):
             with contextlib.suppress(OSError):
                 self._folder.rmdir()
 
-    def _get(self, job: _Job) -> Outcome | None:
+    def get(self, job: _Job) -> Outcome | None:
         """Return the stored outcome of a job, or None if its record is missing or damaged."""
         if (path := self._path(job)) is None or not path.is_file():
             return None

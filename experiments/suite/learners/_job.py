@@ -154,11 +154,16 @@ class _Training:
     def _play(self, policy: Any, origin: str, groups: int, advance: Advance) -> TaskRuns:
         """Play some groups of the task's runs. `origin` starts the error for a wrong `policy`."""
         job = self._job
-        if (ready := playable(policy, f"the policy of {job.learner.label}")) is None:
-            cause = f"{origin} {policy!r:.60}, which is not a policy: give one that evaluate takes"
-            raise self._guard.bug(self._function, cause)
         with repeatable(job.seed), self._guard.visible():
-            return TaskJob(job.task, ready, groups, references()[job.task].channels).run(1, advance)
+            try:
+                ready = playable(policy, f"the policy of {job.learner.label}")
+            except InputError as error:
+                cause = f"{origin} {policy!r:.60}, which is not a policy: {error}"
+                raise self._guard.bug(self._function, cause) from None
+            # Only the final scoring checks the channels. In a checkpoint, that error would pass
+            # through the learner, and count as its refusal of the task.
+            channels = references()[job.task].channels if groups == job.groups else None
+            return TaskJob(job.task, ready, groups, channels).run(1, advance)
 
 
 @functools.lru_cache(maxsize=2)

@@ -6,23 +6,27 @@ import os
 from types import CellType, FunctionType
 from typing import Any
 
+from markov_downlink._support.errors import InputError
 from markov_downlink.agents import Agent
 from markov_downlink.baselines import CompiledPolicy, Policy
 from markov_downlink.envs import HiddenNetwork, Network
+from markov_downlink.evaluation import portable
 from markov_downlink.evaluation.rollouts import Wrapped
 from markov_downlink.evaluation.user_code import Factory, is_policy
 
 
 def playable(policy: Any, label: str) -> Any:
-    """Return a learner's policy in a form that `TaskJob` takes, or None if it is not a policy.
+    """Return a learner's policy in a form that `TaskJob` takes, or raise `InputError`.
 
     A factory or a `Policy` class that the learner wrote is built without the statistics. `label`
     names the policy in error messages.
     """
-    if isinstance(policy, str | os.PathLike | Agent):
+    if isinstance(policy, str | os.PathLike):
+        return portable(policy)
+    if isinstance(policy, Agent):
         return policy
     if not is_policy(policy):
-        return None
+        raise InputError("give one in a form that evaluate takes")
 
     def build(network: Network) -> Any:
         hidden = HiddenNetwork(network)
@@ -38,7 +42,8 @@ def playable(policy: Any, label: str) -> Any:
 def snapshot(policy: Any) -> Any:
     """Return a copy of a policy, so that playing it does not change what the learner holds.
 
-    For a function, the variables of its closure are copied. A part that cannot be copied is shared.
+    For a function or a factory, the variables of its closure are copied. A part that cannot be
+    copied is shared.
     """
     return _copied(policy, {})
 
@@ -53,6 +58,8 @@ def _copied(thing: Any, memo: dict[int, Any]) -> Any:
     try:
         if inspect.isfunction(thing):
             return _copied_function(thing, memo)
+        if isinstance(thing, Factory):
+            return Factory(_copied(vars(thing)["__wrapped__"], memo))
         attempt = dict(memo)  # A copy that fails would leave half-built objects in the memo.
         copied = copy.deepcopy(thing, attempt)
     except Exception:  # Copying runs any code, and so may raise any error.
