@@ -6,7 +6,7 @@ cluster.
 """
 
 from markov_downlink.experiments.jobs._backend import open_backend
-from markov_downlink.experiments.jobs._processes import in_processes
+from markov_downlink.experiments.jobs._processes import InOwnProcess, in_processes
 from markov_downlink.experiments.jobs._threads import in_threads
 
 __all__: list[str] = []

@@ -13,6 +13,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -42,6 +43,25 @@ def in_processes(cores: int) -> Iterator[Backend]:
         finally:
             for worker in workers:
                 worker.stop()
+
+
+@dataclass(frozen=True, eq=False)
+class InOwnProcess:
+    """A piece of work that runs `job` in a new process, and returns its result or a `Failure`.
+
+    Use it on a Dask worker for a job that relies on the global state of its process. Dask itself
+    draws from Python's global random generator, and may run several jobs in threads.
+    """
+
+    job: Work
+
+    def run(self, threads: int, advance: Advance) -> Any:
+        # Dask's workers are daemons, which may not start processes in case those outlive them.
+        # Ours exit when their parent does.
+        multiprocessing.current_process().daemon = False
+        with in_processes(1) as backend:
+            ((_, outcome),) = backend([self.job], advance)
+        return outcome
 
 
 def _run(
@@ -133,6 +153,6 @@ def _safe_path() -> Iterator[None]:
         yield
     finally:
         if before is None:
-            del os.environ[_SAFE_PATH]
+            os.environ.pop(_SAFE_PATH, None)
         else:
             os.environ[_SAFE_PATH] = before

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-# A Dask worker may run jobs in several threads, which would draw from the same generators.
+# Trainings in several threads of a process would draw from the same generators, so they take turns.
 _lock = threading.RLock()
 
 

@@ -1,5 +1,7 @@
 """Draws the learning curves in the report of a learner."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,10 +13,16 @@ from markov_downlink.experiments.suite._references import references
 from markov_downlink.experiments.suite.learners._results import CurvePoint, LearnerScore
 
 _MOST_COLUMNS = 4
-_SEED = {"color": "tab:red", "alpha": 0.4, "linewidth": 0.9, "marker": "o", "markersize": 2.5}
-_MEAN = {"color": "tab:red", "linewidth": 2}
-_FINAL = {"color": "darkred", "marker": "D", "markersize": 5}
-_BEST = {"color": "0.25", "linewidth": 1, "linestyle": "--"}
+_SEED: dict[str, Any] = {
+    "color": "tab:red",
+    "alpha": 0.4,
+    "linewidth": 0.9,
+    "marker": "o",
+    "markersize": 2.5,
+}
+_MEAN: dict[str, Any] = {"color": "tab:red", "linewidth": 2}
+_FINAL: dict[str, Any] = {"color": "darkred", "marker": "D", "markersize": 5}
+_BEST: dict[str, Any] = {"color": "0.25", "linewidth": 1, "linestyle": "--"}
 
 
 def curve_figure(scored: LearnerScore) -> Figure:
@@ -27,7 +35,7 @@ def curve_figure(scored: LearnerScore) -> Figure:
     figure.supxlabel("slots of training", fontsize=10)
     figure.supylabel("score (random = 0)", fontsize=10)
     styles = {"one seed": _SEED, "mean": _MEAN, "final score": _FINAL, "best classical": _BEST}
-    handles = [Line2D([], [], label=label, **style) for label, style in styles.items()]  # type: ignore[arg-type]
+    handles = [Line2D([], [], label=label, **style) for label, style in styles.items()]
     figure.legend(handles=handles, loc="outside upper center", ncols=4, frameon=False)
     return figure
 
@@ -36,17 +44,17 @@ def _draw_task(axes: Axes, scored: LearnerScore, name: str) -> None:
     task, records = scored[name], scored.training[name]
     curves = [record.curve for record in records if record.curve]
     for curve in curves:
-        axes.plot(*_columns(curve), **_SEED)  # type: ignore[arg-type]
+        axes.plot(*_columns(curve), **_SEED)
     if len(curves) == len(records):
-        axes.plot(*_mean_curve(curves), **_MEAN)  # type: ignore[arg-type]
+        axes.plot(*_mean_curve(curves), **_MEAN)
     if all(one.refusal for one in task.played):
         axes.text(0.5, 0.4, "refused", ha="center", color="0.4", transform=axes.transAxes)
     else:
         slots = float(np.mean([record.slots_used for record in records]))
-        axes.vlines(slots, *task.score_interval, color="darkred", zorder=3)
-        axes.plot(slots, task.score, **_FINAL)  # type: ignore[arg-type]
+        axes.plot([slots, slots], task.score_interval, color="darkred")
+        axes.plot(slots, task.score, **_FINAL)
     top = max(1, task.score_interval[1], *(point.score for curve in curves for point in curve))
-    axes.axhline(1, **_BEST)  # type: ignore[arg-type]
+    axes.axhline(1, **_BEST)
     best = references()[name].best_policy
     axes.annotate(best, (0, 1), (0, 3), textcoords="offset points", fontsize=8, color="0.25")
     axes.set(xlim=(-0.03 * scored.budget, 1.08 * scored.budget), ylim=(-0.04, 1.15 * top))

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from markov_downlink._support.progress import Advance, part, showing_progress
 from markov_downlink._support.progress import task as progress_of
 from markov_downlink._support.tables import listing
 from markov_downlink._support.work import Backend, Failure, outcome_of
-from markov_downlink.experiments.jobs import in_processes, open_backend
+from markov_downlink.experiments.jobs import InOwnProcess, in_processes, open_backend
 from markov_downlink.experiments.suite._entry import Names, checked_label, chosen_tasks
 from markov_downlink.experiments.suite._files import OUTPUTS
 from markov_downlink.experiments.suite._finished_tasks import FinishedTasks
@@ -111,7 +112,8 @@ def score_learner(
     finished = FinishedTasks(folder, Trained)
     local = in_processes if ready.can_be_sent else _in_this_process
     with showing_progress(progress), open_backend(jobs, scheduler, local) as backend:
-        done, failed = _train_all(all_jobs, backend, finished, label)
+        run = backend if scheduler is None else partial(_each_in_own_process, backend)
+        done, failed = _train_all(all_jobs, run, finished, label)
     if failed:
         if folder:
             make_room(folder, OUTPUTS)  # An earlier score must not pass for the result of this run.
@@ -167,6 +169,14 @@ def _error_for(failed: dict[LearnerJob, Failure], n_jobs: int) -> Exception:
 
 def _name_of(job: LearnerJob) -> str:
     return f"{job.task} with seed {job.seed}"
+
+
+def _each_in_own_process(
+    cluster: Backend, jobs: Sequence[LearnerJob], advance: Advance
+) -> Iterator[tuple[LearnerJob, Any]]:
+    """Run the jobs on a cluster, where each gets a process whose random generators are its own."""
+    for work, outcome in cluster([InOwnProcess(job) for job in jobs], advance):
+        yield work.job, outcome
 
 
 def _in_this_process(cores: int) -> AbstractContextManager[Backend]:
