@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from markov_downlink._support.arrays import Floats
-from markov_downlink._support.documents import read_document
+from markov_downlink._support.documents import read_document, read_json
 from markov_downlink._support.errors import InputError, unknown
 from markov_downlink._support.files import write_atomically
 from markov_downlink._support.tables import figure, listing
@@ -133,6 +133,11 @@ class Score:
         Raises:
             InputError: if the file cannot be read, is not a score, or has a newer format.
         """
+        if "budget" in read_json(path):
+            raise InputError(
+                f"{path} is the score of a learner, and not of a policy: read it with "
+                "LearnerScore.load, or check it by scoring the learner again"
+            )
         return read_document(cls, path, FORMAT_VERSION, "a score")
 
     def __repr__(self) -> str:

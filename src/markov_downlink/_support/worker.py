@@ -1,5 +1,6 @@
 """Sets up a worker process. This module imports little, so that the setup happens at once."""
 
+import multiprocessing
 import os
 import shutil
 import signal
@@ -23,6 +24,9 @@ def start_worker(parent: Connection, scratch: str) -> None:
     # Send standard output to standard error, so that what a library prints does not get mixed
     # into the command's result.
     os.dup2(2, 1)
+    # loky makes itself the default way to start processes. Any that a user's code starts with the
+    # standard library would then fail at once, because they do not know that method.
+    multiprocessing.set_start_method(None, force=True)
     threading.Thread(target=_end_with_parent, args=(scratch,), daemon=True).start()
 
 

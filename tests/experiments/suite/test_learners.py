@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from markov_downlink import InputError, PolicyError, Wrapped, policy_factory, score, score_learner
-from markov_downlink.evaluation import LearnerScore
+from markov_downlink.evaluation import LearnerScore, Score
 from markov_downlink.experiments.suite._playing import channels_digest
 from markov_downlink.experiments.suite._references import references
 from markov_downlink.experiments.suite.learners._job import _training_network
@@ -312,6 +312,8 @@ def test_bad_arguments_are_refused_before_any_work(arguments, message, mine, run
 
 def test_a_stored_score_loses_nothing():
     assert LearnerScore.load(STORED).to_dict() == json.loads(STORED.read_text())
+    with pytest.raises(InputError, match=r"read it with LearnerScore\.load"):
+        Score.load(STORED)
 
 
 @pytest.mark.slow
@@ -407,7 +409,7 @@ def test_subproc_vec_env_is_refused():
     def learner(task, seed):
         from stable_baselines3.common.vec_env import SubprocVecEnv
 
-        SubprocVecEnv([task.make], start_method="spawn")
+        SubprocVecEnv([task.make])
 
     with pytest.raises(PolicyError, match=r"another process.*task\.make_vec_env"):
-        here(learner)
+        here(learner, jobs=2)
