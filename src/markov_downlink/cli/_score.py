@@ -11,19 +11,29 @@ from markov_downlink._support.errors import InputError
 from markov_downlink.cli import _options as options
 
 
+def _instead_of_policy(context: typer.Context, learner: str | None) -> str | None:
+    """Let --learner take the place of the required --policy, which then gets one empty name."""
+    if learner is not None:
+        context.default_map = {"policy": [""]}
+    return learner
+
+
 def score(
     policy: Annotated[
-        list[str] | None,
+        list[str],
         typer.Option(
             help=f"{options.POLICY_HELP} In a path, {{task}} is replaced by each task's name. If "
-            "you trained one method with several seeds, repeat the option for each agent."
+            "you trained one method with several seeds, repeat the option for each agent. Leave "
+            "it out if you give --learner."
         ),
-    ] = None,
+    ],
     learner: Annotated[
         str | None,
         typer.Option(
             help="Score a learning algorithm instead of a policy. Give FILE.py:NAME or "
-            "MODULE:NAME of a function learner(task, seed) that returns a policy."
+            "MODULE:NAME of a function learner(task, seed) that returns a policy.",
+            callback=_instead_of_policy,
+            is_eager=True,
         ),
     ] = None,
     budget: Annotated[
@@ -82,13 +92,11 @@ def score(
     how: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
     what: dict[str, Any] = {"track": track, "task": task, "quick": quick, "label": label}
     if learner is not None:
-        for_policies = {"policy": policy, "verify": verify, "allow-pickle": allow_pickle}
+        for_policies = {"policy": any(policy), "verify": verify, "allow-pickle": allow_pickle}
         for name in filter(for_policies.get, for_policies):
             raise InputError(f"--{name} cannot be combined with --learner: drop one of them")
         _score_learner(learner, budget, seeds, out, json, what | how)
         return
-    if not policy:
-        raise InputError("there is nothing to score: give --policy or --learner")
     if budget is not None or seeds is not None:
         raise InputError("--budget and --seeds are only for --learner: drop them")
     how["allow_pickle"] = allow_pickle

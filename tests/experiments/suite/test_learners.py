@@ -293,7 +293,7 @@ def test_the_other_jobs_go_on_after_a_crash_and_are_not_run_again(mine, run):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("", "give --policy or --learner"),
+        ("", "Missing option '--policy'"),
         ("--learner mine.py:learner --policy rr", "--policy cannot be combined"),
         ("--learner mine.py:learner --verify score.json", "--verify cannot be combined"),
         ("--policy rr --budget 1e5", "only for --learner"),
