@@ -16,6 +16,8 @@ import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 
+from markov_downlink import InputError
+
 ENVS, STEPS = 64, 32  # Each update learns from STEPS slots in each of ENVS envs.
 EPOCHS, MINIBATCH = 4, 256
 LEARNING_RATE, GAMMA, GAE_LAMBDA, CLIP = 3e-3, 0.99, 0.9, 0.2
@@ -38,7 +40,8 @@ class SetNetwork(nn.Module):
 
     def __init__(self, n_users: int) -> None:
         super().__init__()
-        self.action_space = spaces.Box(-1, 1, (n_users,), np.float32)  # An action is the scores.
+        # This tells the evaluation that `predict` returns scores, and not the numbers of users.
+        self.action_space = spaces.Box(-1, 1, (n_users,), np.float32)
         self.encoder = nn.Linear(N_FEATURES, WIDTH)
         self.embeddings = nn.Parameter(torch.zeros(n_users, WIDTH))  # What makes each user special.
         self.own, self.pooled = nn.Linear(WIDTH, WIDTH), nn.Linear(WIDTH, WIDTH)
@@ -137,14 +140,16 @@ def update(network: SetNetwork, optimizer: torch.optim.Optimizer, batch: Batch) 
 
 def learner(task: Any, seed: int) -> SetNetwork:
     """Train on the task for at most its budget of slots, and return the policy."""
+    if not (updates := task.budget // (ENVS * STEPS)):
+        raise InputError(f"it needs a budget of at least {ENVS * STEPS:,} slots")
     torch.manual_seed(seed)
     # With queues, delivering a packet earlier means less backlog. So the discounted sum of the
     # delivered packets ranks policies as the backlog does, without the noise of the arrivals.
+    # With "SameStep", the last step of an episode also starts the next, so no step is wasted.
     envs = task.make_vec(ENVS, reward="delivered", scores=True, autoreset_mode="SameStep")
     network = SetNetwork(envs.single_action_space.shape[0])
     optimizer = torch.optim.Adam(network.parameters())
     collector = Collector(envs, network, task.servers, seed)
-    updates = task.budget // (ENVS * STEPS)
     for done in range(updates):
         if done and done % max(updates // CHECKPOINTS, 1) == 0:
             task.checkpoint(network)

@@ -3,6 +3,7 @@
 import functools
 import sys
 import time
+import traceback
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from markov_downlink._registration import env_options_of
 from markov_downlink._support.blame import place_of_error
 from markov_downlink._support.errors import InputError, MalformedPolicyError
 from markov_downlink._support.progress import Advance
+from markov_downlink._support.sources import PACKAGE
 from markov_downlink._support.tasks import TASKS
 from markov_downlink.envs import Network
 from markov_downlink.evaluation.user_code import Guard
@@ -133,7 +135,9 @@ class _Training:
         with self._guard.running(self._function):
             try:
                 return self._function(BudgetedTask(self._ledger, defaults), self._job.seed)
-            except MalformedPolicyError as error:
+            except InputError as error:
+                if not isinstance(error, MalformedPolicyError) and not _is_from_us(error):
+                    raise  # The learner refuses the task.
                 where = place_of_error(error, self._guard.files)
                 raise self._guard.bug(self._function, str(error), where) from error
 
@@ -170,6 +174,12 @@ class _Training:
 def _training_network(task: str) -> Network:
     """Return the network of the task's Gymnasium id, which never replays the scored traces."""
     return load_scenario(task).network
+
+
+def _is_from_us(error: BaseException) -> bool:
+    """Return whether this package raised the error, because the learner called it wrongly."""
+    *_, (innermost, _) = traceback.walk_tb(error.__traceback__)
+    return str(innermost.f_globals.get("__name__")).startswith(f"{PACKAGE}.")
 
 
 def _clocks() -> Any:

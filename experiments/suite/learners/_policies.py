@@ -12,7 +12,7 @@ from markov_downlink.baselines import CompiledPolicy, Policy
 from markov_downlink.envs import HiddenNetwork, Network
 from markov_downlink.evaluation import portable
 from markov_downlink.evaluation.rollouts import Wrapped
-from markov_downlink.evaluation.user_code import Factory, is_policy
+from markov_downlink.evaluation.user_code import Factory, OwnCode, is_policy
 
 
 def playable(policy: Any, label: str) -> Any:
@@ -22,7 +22,10 @@ def playable(policy: Any, label: str) -> Any:
     names the policy in error messages.
     """
     if isinstance(policy, str | os.PathLike):
-        return portable(policy)
+        found = portable(policy)
+        if not isinstance(found.source, OwnCode):
+            return found
+        policy = found.source.load()
     if isinstance(policy, Agent):
         return policy
     if not is_policy(policy):

@@ -13,7 +13,15 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from markov_downlink import InputError, PolicyError, Wrapped, policy_factory, score, score_learner
+from markov_downlink import (
+    InputError,
+    PolicyError,
+    Wrapped,
+    load_scenario,
+    policy_factory,
+    score,
+    score_learner,
+)
 from markov_downlink.evaluation import LearnerScore, Score
 from markov_downlink.experiments.suite._playing import channels_digest
 from markov_downlink.experiments.suite._references import references
@@ -413,3 +421,20 @@ def test_subproc_vec_env_is_refused():
 
     with pytest.raises(PolicyError, match=r"another process.*task\.make_vec_env"):
         here(learner, jobs=2)
+
+
+def test_a_factory_that_is_returned_by_name_gets_no_statistics(mine):
+    Path("named.py").write_text(
+        "from markov_downlink import policy_factory\n"
+        "@policy_factory\n"
+        "def build(network):\n"
+        "    first = network.p01.argmax()\n"
+        "    return lambda seen: first\n"
+    )
+    result = here(lambda task, seed: "named.py:build", quick=True)
+    assert "not told p01" in result["bandit-2"].played[0].refusal
+
+
+def test_a_wrong_call_of_the_package_is_a_crash_and_no_refusal():
+    with pytest.raises(PolicyError, match=r"test_learners\.py, line \d+: .*no-such-scenario"):
+        here(lambda task, seed: load_scenario("no-such-scenario"))
