@@ -34,8 +34,7 @@ def measure_objective(
     plan = make_plan(network, slots // runs, runs, 0, None)
     measured = roll_out(policy, network, replace(plan, seed=seed), 1, lambda done: None)
     objective = objective_of(network)
-    is_weighted = always_weighted or objective.ranks_by_weights
-    weights = network.weights if is_weighted else np.ones(network.n_users)
+    weights = network.weights if always_weighted else objective.reported_weights(network.weights)
     return float(objective.value(measured.means(plan.slots), weights).mean())
 
 

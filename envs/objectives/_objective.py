@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from markov_downlink._support.arrays import Floats
 
 
@@ -80,3 +82,7 @@ class Objective(ABC):
     def reported(self) -> Metric:
         """The metric by which reports rank policies."""
         return self.weighted if self.ranks_by_weights else self.unweighted
+
+    def reported_weights(self, weights: Floats) -> Floats:
+        """Return the users' weights in the `reported` metric: these, or 1 for every user."""
+        return weights if self.ranks_by_weights else np.ones(weights.size)

@@ -66,7 +66,7 @@ class Sample:
         self.weighted_throughput = self._throughput @ network.weights
         self.backlog = measured.mean_backlog if self._has_mean else None
         self._objective = objective = objective_of(network)
-        weights = network.weights if objective.ranks_by_weights else np.ones(network.n_users)
+        weights = objective.reported_weights(network.weights)
         self.values = objective.value(measured.means(plan.slots), weights)
 
     def result(self, optimal: "Sample | None", reference: "Sample | None" = None) -> Result:
